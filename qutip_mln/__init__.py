@@ -1,0 +1,23 @@
+"""Non-Markovian dynamics of two-level emitters in lossy, open structures, for QuTiP."""
+
+from ._errors import AccuracyWarning, ConvergenceError
+from ._exports_3d import *  # noqa: F403
+from ._exports_data import *  # noqa: F403
+from ._materials.models import Conductor, Dielectric, Drude, Lorentz
+from ._modes.rates import DecayRates, decay_rates
+from ._solvers import integrators as _integrators  # noqa: F401
+from ._structures.emitter import Emitter
+from ._version import __version__
+
+__all__ = [
+    "AccuracyWarning",
+    "ConvergenceError",
+    "Conductor",
+    "Dielectric",
+    "Drude",
+    "Lorentz",
+    "DecayRates",
+    "decay_rates",
+    "Emitter",
+    "__version__",
+]

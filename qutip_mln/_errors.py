@@ -1,0 +1,24 @@
+"""The package's own warning and error. Bad input raises ValueError, TypeError or MemoryError."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+
+class AccuracyWarning(UserWarning):
+    """A result was returned, but it may be less accurate than you expect."""
+
+
+class ConvergenceError(RuntimeError):
+    """A calculation did not reach its tolerance, so there is no result."""
+
+
+def warn_accuracy(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the user's own line."""
+    package = str(Path(__file__).parent)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Materials: callables from frequency to relative permittivity."""

@@ -1,0 +1,1 @@
+"""The quantum model: bases, states and Hamiltonians."""

@@ -1,0 +1,1 @@
+"""From the response of a structure to a short list of modes."""

@@ -1,0 +1,1 @@
+"""Integrators that QuTiP solvers take by name."""

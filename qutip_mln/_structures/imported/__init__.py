@@ -1,0 +1,1 @@
+"""Structures known only through results from elsewhere."""

@@ -1,0 +1,1 @@
+"""Layered structures in one dimension."""
