@@ -1,1 +1,3 @@
-__all__: list[str] = []
+from . import units
+
+__all__ = ["units"]
