@@ -113,7 +113,9 @@ def test_close_outputs_do_not_multiply_the_products(outputs):
 
 def test_a_real_problem_stays_real_across_windows(workspace):
     matrix = Counted(arrow(30))
-    list(propagate(matrix, np.eye(30, dtype=complex)[0], np.linspace(0, 30, 301), bounds=(-68, 68)))
+    list(
+        propagate(matrix, np.eye(30, dtype=complex)[0], np.linspace(0, 30, 301), bounds=(-68, 68), tol=1e-10)
+    )
     assert set(matrix.kinds) == {"f"}
     assert len(matrix.kinds) < 1.4 * 68 * 30
 

@@ -26,10 +26,10 @@ Product = Callable[[Array], Array]
 
 # The workspace, in complex states. Past the largest size, forming outputs costs more than it saves.
 _BUDGET_BYTES = 256e6
-_FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 12, 32, 160
+_FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 12, 40, 160
 _TABLE_SIZE = 2.0**16  # outputs times phase in one window
-_CHUNK = 2**17  # numbers in a partial sum that stays in the cache
-_MOST_MIRRORS = 64  # rounding errors can grow as the square of this
+_CHUNK = 2**18  # numbers in a partial sum that stays in the cache
+_SAFE_MIRRORS = 8
 _LANCZOS_STEPS = 40
 _MARGIN = 0.01
 _WIDENINGS = (0.05, 0.25, 1.0)
@@ -322,11 +322,12 @@ def _mirror_stride(phases: Array, rows: int, tol: float) -> int:
     outputs = _summed_outputs(phases, many)
     if outputs == len(phases):
         return outputs
-    if outputs < 2 or len(phases) > _MOST_MIRRORS * (outputs - 1):
+    if outputs < 2 or np.abs(phases - np.linspace(0, phases[-1], len(phases))).max() > 1e-15 * phases[-1]:
         return 0
-    if np.abs(phases - np.linspace(0, phases[-1], len(phases))).max() > 1e-15 * phases[-1]:
+    span, mirrors = phases[outputs - 1], (len(phases) - 1) / (outputs - 1)
+    # Rounding errors grow as the square of the number of mirror images.
+    if mirrors > _SAFE_MIRRORS and 1e-15 * (1 + span) * mirrors**2 > tol:
         return 0
-    span = phases[outputs - 1]
     # A complex product costs two real ones.
     pays = _term_count(span, tol) * _reach(many, tol) < 2 * many * span
     return outputs - 1 if pays else 0

@@ -1,0 +1,92 @@
+"""What our integrators share: QuTiP's data as arrays, checked options, and the present state."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from qutip import QobjEvo, data
+from qutip.solver.integrator import Integrator
+
+from ..._checks import Array, positive, real
+
+_SMALL_MATRIX = 64
+_DENSE_SHARE = 0.2
+
+
+def norm(array: Array) -> float:
+    return math.sqrt(np.vdot(array, array).real)
+
+
+def as_matrix(operator: data.Data) -> Any:
+    """An ndarray if the operator is small or full, and otherwise a scipy CSR matrix."""
+    if isinstance(operator, data.CSR | data.Dia) and operator.shape[0] > _SMALL_MATRIX:
+        return operator.as_scipy().tocsr()
+    array = operator.to_array()
+    if len(array) <= _SMALL_MATRIX or np.count_nonzero(array) > _DENSE_SHARE * array.size:
+        return array
+    return scipy.sparse.csr_matrix(array)
+
+
+class ArrayIntegrator(Integrator):
+    """An integrator of dy/dt = A(t) y that holds y as an array, which it never changes in place."""
+
+    def __init__(self, system: QobjEvo, options: dict[str, Any]) -> None:
+        self.name = self.method
+        super().__init__(system, options)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """
+        atol, rtol : float
+            Tolerances on the error that builds up in the state over the whole run.
+
+        dt : float or None
+            A fixed step for "crank_nicolson" and "rk4". If None, the tolerances choose the steps.
+
+        max_step : float
+            The longest step of "crank_nicolson" and "rk4", or 0 for no limit.
+
+        nsteps : int
+            The most steps that "crank_nicolson" and "rk4" take from one time to the next.
+        """
+        return self._options
+
+    @options.setter
+    def options(self, given: dict[str, Any]) -> None:
+        options = dict(self.integrator_options)
+        for key in options:
+            if given.get(key) is not None:
+                check = positive if key in ("dt", "nsteps") else real
+                options[key] = check(f"The option {key}", given[key])
+                if options[key] < 0:
+                    raise ValueError(f"The option {key} must not be negative, but it is {given[key]}.")
+        if not options["atol"] + options["rtol"]:
+            raise ValueError("One of the options atol and rtol must be positive, but both are zero.")
+        self._options = options
+
+    @property
+    def _has_matrix(self) -> bool:
+        """False where QuTiP only applies A: mesolve's matrix form, and feedback from the state."""
+        return type(self.system) is QobjEvo and not self.system._feedback_functions
+
+    def _matrix_at(self, time: float) -> Any:
+        matrix = as_matrix(self.system(time).data)
+        if not np.isfinite(matrix.data if scipy.sparse.issparse(matrix) else matrix).all():
+            raise ValueError(f"The Hamiltonian or Liouvillian holds NaN or infinity at t = {time:g}.")
+        return matrix
+
+    def set_state(self, t: float, state0: data.Data) -> None:
+        time, state = real("The initial time", t), state0.to_array()
+        if not np.isfinite(state).all():
+            raise ValueError("The initial state must be finite, but it holds NaN or infinity.")
+        self._time, self._state, self._is_set = time, state, True
+
+    def get_state(self, copy: bool = True) -> tuple[float, data.Data]:
+        return self._time, data.Dense(np.array(self._state, order="F"), copy=False)
+
+    @staticmethod
+    def _checked_time(t: float) -> float:
+        if not math.isfinite(t):
+            raise ValueError(f"Times must be finite, but one is {t}.")
+        return float(t)
