@@ -1,0 +1,166 @@
+"""The response of a structure that is known at sample frequencies only."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from ..._checks import Array, Band
+from ..._errors import warn_accuracy
+from ..._numerics.exponentials import blocks
+from ..._numerics.factors import outer, square_root
+from ..._numerics.quadrature import gauss_panels, principal_value_weights
+from ..interface import Emission, Response, Sample
+from .interpolant import Interpolant
+from .passivity import pair_scales
+
+COARSE = 3e-3
+"""An interpolation error above this share of the nearby samples gets a warning."""
+
+_NEGLIGIBLE = 1e-3
+_HILBERT_NODES = 16
+
+
+class Samples(NamedTuple):
+    """Matrices [w, j, k], per unit dipole: J_jk = dipoles_j · ω^power · density_jk · dipoles*_k."""
+
+    frequencies: Array
+    dipoles: Array
+    densities: dict[str, Array]
+    """By family, each positive semidefinite."""
+    power: int = 0
+    """The trend of the vacuum, which is known and need not be interpolated."""
+    shift: Array | None = None
+    """Δ, without the power of ω, where the data hold it."""
+    places: tuple[Array, Array] | None = None
+    """The radiated and the absorbed density, where the data tell them apart."""
+
+
+class SampledResponse(Response):
+    def __init__(self, samples: Samples, name: str, resolved: bool = False) -> None:
+        """`resolved` says that the samples have been checked against the function that they come from."""
+        self._samples, self._name = samples, name
+        self._knots = samples.frequencies
+        self._total = np.sum(list(samples.densities.values()), axis=0)
+        self._scales = pair_scales(self._knots, self._total)
+        self._resolved = self._warned = resolved
+        self._used = np.zeros(len(self._knots) - 1, bool)
+
+    def prepare(self, band: Band) -> None:
+        self._use((self._knots[1:] > band[0]) & (self._knots[:-1] < band[1]))
+
+    def prepare_at(self, frequencies: Array) -> None:
+        index = np.clip(np.searchsorted(self._knots, frequencies) - 1, 0, len(self._used) - 1)
+        start, stop = self._knots[index], self._knots[index + 1]
+        between = np.minimum(frequencies - start, stop - frequencies) > 1e-6 * (stop - start)
+        self._use(np.isin(np.arange(len(self._used)), index[between]))
+
+    def sample(self, frequencies: Array) -> Sample:
+        couplings = {name: self._couplings(curve, frequencies) for name, curve in self._families.items()}
+        local = -1j * np.pi * sum(np.sum(np.abs(g) ** 2, axis=2) for g in couplings.values())
+        if self._samples.shift is not None:
+            local = local + np.diagonal(self._shift(frequencies), axis1=1, axis2=2).real
+        return Sample(couplings, np.asarray(local))
+
+    def self_energy(self, frequencies: Array) -> Array:
+        shift = self._hilbert if self._samples.shift is None else self._shift
+        return shift(frequencies) - 1j * np.pi * self._density(frequencies)
+
+    def emission(self, frequencies: Array) -> Emission:
+        if self._samples.places is None:
+            return Emission({}, {})
+        radiated, absorbed = (self._couplings(curve, frequencies) for curve in self._places)
+        return Emission({"radiated": radiated}, {"absorbed": absorbed})
+
+    def check_points(self, points: ArrayLike) -> NoReturn:
+        raise ValueError(
+            f"Imported data give no fields, intensities or g2: {self._name} describes the emitters' own "
+            "positions alone. Populations, concurrence, photon numbers and the spectrum are available. "
+            "For fields, describe the structure as a Stack or a Scene."
+        )
+
+    def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> NoReturn:
+        self.check_points(points)
+
+    def mesh_error(self) -> float:
+        return 0.0 if self._resolved else float(self._errors[self._used].max(initial=0))
+
+    def knots(self) -> Array:
+        return self._knots
+
+    def _use(self, intervals: Array) -> None:
+        self._used |= intervals
+        if not self._warned and self.mesh_error() > COARSE:
+            self._warned = True
+            worst = np.argmax(self._errors * self._used)
+            warn_accuracy(
+                f"The samples of {self._name} are too coarse for a peak, or noisy, between the frequencies "
+                f"{self._knots[worst]:.8g} and {self._knots[worst + 1]:.8g}: interpolations differ by "
+                f"{self._errors[worst]:.1%} there, and a line may hide between the samples. Sample more "
+                "finely, with about ten points across the full width of each line."
+            )
+
+    @cached_property
+    def _errors(self) -> Array:
+        """The error of each interval, relative to the samples around it."""
+        size = np.abs(self._total / self._scales).max(axis=(1, 2))
+        errors = sum(curve.errors for curve in self._families.values()) / _nearby(size)
+        if self._samples.shift is not None:
+            size = np.pi * size + np.abs(self._samples.shift / self._scales).max(axis=(1, 2))
+            errors = np.maximum(errors, self._shift_curve.errors / _nearby(size))
+        return errors
+
+    @cached_property
+    def _families(self) -> dict[str, Interpolant]:
+        return {name: self._positive_curve(values) for name, values in self._samples.densities.items()}
+
+    @cached_property
+    def _places(self) -> list[Interpolant]:
+        return [self._positive_curve(values) for values in self._samples.places or ()]
+
+    @cached_property
+    def _shift_curve(self) -> Interpolant:
+        return Interpolant(self._knots, np.asarray(self._samples.shift) / self._scales)
+
+    def _positive_curve(self, density: Array) -> Interpolant:
+        curve = Interpolant(self._knots, density / self._scales)
+        curve.lift()
+        return curve
+
+    @cached_property
+    def _strengths(self) -> Array:
+        return self._samples.dipoles * np.sqrt(np.diagonal(self._scales))
+
+    def _couplings(self, curve: Callable[[Array], Array], frequencies: Array) -> Array:
+        trend = np.abs(frequencies)[:, None, None] ** (self._samples.power / 2)
+        return self._strengths[:, None] * trend * square_root(curve(frequencies))
+
+    def _density(self, frequencies: Array) -> Array:
+        return np.sum(
+            [outer(self._couplings(curve, frequencies)) for curve in self._families.values()], axis=0
+        )
+
+    def _shift(self, frequencies: Array) -> Array:
+        return self._shift_curve(frequencies) * np.outer(self._strengths, self._strengths.conj())
+
+    @cached_property
+    def _density_at_nodes(self) -> Array:
+        return self._density(gauss_panels(self._knots[:-1], self._knots[1:], _HILBERT_NODES)[0].ravel())
+
+    def _hilbert(self, frequencies: Array) -> Array:
+        """Δ(ω) = PV ∫ J(x) / (ω − x) dx over the range of the samples."""
+        density = self._density_at_nodes
+        starts, stops, span = self._knots[:-1], self._knots[1:], np.ptp(self._knots)
+        shift = np.empty((len(frequencies), *density.shape[1:]), density.dtype)
+        for part in blocks(len(frequencies), len(density)):
+            weights = principal_value_weights(starts, stops, _HILBERT_NODES, frequencies[part], span)
+            shift[part] = np.tensordot(weights.reshape(-1, len(density)), density, 1)
+        return shift
+
+
+def _nearby(sizes: Array) -> Array:
+    """For each interval, the largest of the four samples around it."""
+    return np.maximum(sliding_window_view(np.pad(sizes, 1), 4).max(axis=1), _NEGLIGIBLE)

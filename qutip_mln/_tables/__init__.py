@@ -1,0 +1,1 @@
+"""The one reader of text tables, shared by materials and imported structures."""
