@@ -15,10 +15,10 @@ class CrankNicolson(SteppingIntegrator):
     Examples
     --------
     >>> import qutip, qutip_mln
-    >>> options = {"method": "crank_nicolson"}
-    >>> result = qutip.sesolve(qutip.sigmax(), qutip.basis(2, 0), [0, 1], options=options)
-    >>> print(f"{result.states[-1].full()[0, 0].real:.4f}")  # cos(1)
-    0.5403
+    >>> solver = qutip.SESolver(qutip.sigmax(), options={"method": "crank_nicolson", "dt": 2})
+    >>> solver.start(qutip.basis(2, 0), 0)
+    >>> abs(solver.step(2).full().ravel()).round(12)  # a turn by 2 arctan(dt / 2)
+    array([0., 1.])
     """
 
     method = "crank_nicolson"
