@@ -1,0 +1,38 @@
+"""How much the populations would change if the band had no edges."""
+
+import numpy as np
+
+from .._checks import Array
+from .._numerics.arrow import Arrow
+from .._numerics.factors import adjoint
+from .bath import Bath
+from .survey import Scope
+
+_SAFETY = 1.3
+_TIMES = np.concatenate([np.geomspace(1e-4, 1, 40), np.arange(1, 200) * (np.sqrt(5) - 1) / 2 % 1])
+"""Shares of the duration, uneven so that no oscillation hides between them."""
+
+
+def estimate_band_error(bath: Bath, detunings: Array, term: Array, slope: Array, scope: Scope) -> float:
+    """The largest change in population when S gets back its dependence on frequency, to first order.
+
+    The slope rescales the emitters by Z = 1/(1 − dS/dω). One quantum is evolved with and without Z from
+    the starts that it affects most. Weight in dressed states outside the band counts as wholly wrong.
+    """
+    values, vectors = np.linalg.eigh(-slope if slope.imag.any() else -slope.real)
+    values = np.abs(values)
+    leak_rate = (vectors * values) @ adjoint(vectors)
+    root = (vectors / np.sqrt(1 + values)) @ adjoint(vectors)
+    starts = np.eye(len(values))[:, np.argsort(-np.diagonal(leak_rate).real)[:4]]
+    if len(values) > 1:
+        starts = np.hstack([starts, vectors[:, np.argsort(-values)[:2]]])
+    head = np.diag(detunings) + term
+    corrected = root @ (head + leak_rate * (detunings[:, None] + detunings) / 2) @ root
+    plain = Arrow(head, bath.couplings, bath.detunings).propagator(starts, scope.duration)
+    better = Arrow(corrected, root @ bath.couplings, bath.detunings).propagator(root @ starts, scope.duration)
+    times = _TIMES * scope.duration
+    change = np.abs(plain(times)) ** 2 - np.abs(root @ better(times)) ** 2
+    low, high = scope.detunings
+    outside = plain.weights[(plain.frequencies < low) | (plain.frequencies > high)].sum(axis=0)
+    escaped = np.abs((starts.conj() * outside).sum(axis=0)).max()
+    return min(1.0, float(_SAFETY * max(np.abs(change).max(), np.abs(change.sum(axis=1)).max()) + escaped))

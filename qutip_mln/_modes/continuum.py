@@ -1,0 +1,159 @@
+"""Adaptive sampling of a continuum of modes."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Array
+from .._memory import require_memory
+from .._numerics.exponentials import ExponentialSum, blocks
+from .._numerics.factors import adjoint
+from .._numerics.panels import MAX_PHASE, NODES, Panels, resolve
+from .._numerics.quadrature import gauss_panels, interpolation, principal_value_weights
+from .._structures.interface import FAMILIES, UNLABELLED
+from .bath import Bath, bright_modes, gauss_modes, join, kernel_error
+from .survey import Survey, weighted_outer
+
+MAX_MODES = 2_000_000
+"""For each independent channel."""
+
+_FIRST_PANELS = 8
+
+
+class Continuum(Survey):
+    @cached_property
+    def _panels(self) -> Panels:
+        low, high = self.scope.detunings
+        knots = self.response.knots() - self.scope.frame
+        edges = np.union1d(np.linspace(low, high, _FIRST_PANELS + 1), knots[(knots > low) & (knots < high)])
+        # A sliver between a knot and a neighbour would hold no distinct nodes.
+        edges = edges[np.append(np.diff(edges) > 1e-12 * (high - low), True)]
+        edges[0] = low
+
+        def monitor(frequencies: Array) -> Array:
+            sample = self.response.sample(frequencies)
+            return np.concatenate([sample.local / np.pi, self._sketch(sample.couplings.values())], axis=1)
+
+        return self._resolve_couplings(monitor, edges)
+
+    def _sketch(self, couplings: Iterable[Array]) -> Array:
+        """J times a fixed vector: smooth in frequency whatever the gauge, and as rough as any J_jk."""
+        vector = np.exp(1j * np.arange(self.emitters) ** 2)[:, None] / np.sqrt(self.emitters)
+        return np.concatenate([(part @ (adjoint(part) @ vector))[..., 0] for part in couplings], axis=1)
+
+    def _resolve_couplings(self, monitor: Callable[[Array], Array], edges: Array) -> Panels:
+        # A missed spectral weight g² changes an amplitude by at most g²·duration².
+        def allowance(weight: Array) -> Array:
+            return 0.1 * self.scope.tol * np.minimum(weight, self.scope.duration**-2)
+
+        cure = "Narrow the band, raise tol, or check that the materials are smooth functions of frequency."
+        return self._resolve(lambda frequencies: monitor(frequencies)[:, None], edges, allowance, cure)
+
+    def _resolve(
+        self, monitor: Callable[[Array], Array], edges: Array, allowance: Callable[[Array], Array], cure: str
+    ) -> Panels:
+        frame, noise, tol = self.scope.frame, self.response.noise, self.scope.tol
+        return resolve(lambda x: monitor(frame + x), edges, allowance, origin=frame, noise=noise, tol=tol, cure=cure)
+
+    def _compress(self, couplings: Callable[[Array], dict[str, Array]], panels: Panels) -> dict[str, Bath]:
+        """Gauss modes for each named set of couplings, one sub-band at a time."""
+        duration, tol = self.scope.duration, self.scope.tol
+        parts: dict[str, list[Bath]] = {}
+        for nodes, weights in _sub_bands(panels.quadrature(duration, kernel_error(tol)), duration):
+            for name, density in couplings(self.scope.frame + nodes).items():
+                bright = bright_modes(nodes, density * np.sqrt(weights)[:, None, None], tol)
+                parts.setdefault(name, []).append(gauss_modes(bright, duration, tol))
+        return {name: join(baths) for name, baths in parts.items()}
+
+    def _families(self, frequencies: Array) -> dict[str, Array]:
+        couplings = self.response.sample(frequencies).couplings
+        if UNLABELLED in couplings:
+            if self.scope.families != FAMILIES:
+                raise ValueError(
+                    "These data cannot tell BA from MA modes, so families must be left at its default. "
+                    "Import the BA and MA fields to choose between them."
+                )
+            return couplings
+        dark = np.zeros((len(frequencies), self.emitters, 0))
+        return {name: couplings.get(name, dark) if name in self.scope.families else dark for name in FAMILIES}
+
+    def _chosen(self, frequencies: Array) -> dict[str, Array]:
+        return {"": np.concatenate(list(self._families(frequencies).values()), axis=2)}
+
+    def _places(self, frequencies: Array) -> dict[str, Array]:
+        radiated, absorbed = self.response.emission(frequencies)
+        return radiated | absorbed
+
+    def modes(self) -> Bath:
+        width = np.ptp(self.scope.band)
+        count = width * self.scope.duration / 4
+        what = f"A band of width {width:.4g} for a duration of {self.scope.duration:.4g} ({count:.3g} modes or more)"
+        cure = "Narrow the band or shorten the duration."
+        if count > MAX_MODES:
+            raise MemoryError(f"{what} is past the limit of {MAX_MODES} modes for each channel. {cure}")
+        channels = min(self.emitters, self._chosen(np.array([self.scope.frame]))[""].shape[2])
+        require_memory(100 * count * channels * self.emitters, what, cure)
+        return self._compress(self._chosen, self._panels)[""]
+
+    def by_family(self) -> dict[str, Bath]:
+        if UNLABELLED in self._families(np.array([self.scope.frame])):
+            return {}
+        return self._compress(self._families, self._panels)
+
+    def by_destination(self) -> dict[str, Bath]:
+        if self.scope.families != FAMILIES or not self._places(np.array([self.scope.frame])):
+            return {}
+        panels = self._resolve_couplings(lambda w: self._sketch(self._places(w).values()), self._panels.edges)
+        return self._compress(self._places, panels)
+
+    def densities(self, detunings: Array, channel: str | None) -> Array:
+        source = self._chosen if channel is None else self._families if channel in FAMILIES else self._places
+        return source(self.scope.frame + detunings)[channel or ""]
+
+    def principal_value(self, poles: Array) -> tuple[Array, Array]:
+        starts, stops, errors = self._panels
+        total = np.zeros((len(poles), self.emitters, self.emitters), complex)
+        local = []
+        for part in blocks(len(starts), NODES * (len(poles) + 4 * self.emitters)):
+            nodes, _ = gauss_panels(starts[part], stops[part], NODES)
+            sample = self.response.sample(self.scope.frame + nodes.ravel())
+            factors = np.concatenate(list(sample.couplings.values()), axis=2)
+            weights = principal_value_weights(starts[part], stops[part], NODES, poles, stops[-1] - starts[0])
+            weights = np.repeat(weights.reshape(len(poles), -1), factors.shape[2], axis=1)
+            total += weighted_outer(factors.transpose(1, 0, 2).reshape(self.emitters, -1), weights)
+            local.append(sample.local.reshape(*nodes.shape, -1))
+        # A line too weak for the panels to resolve still shows in Σ right on top of it.
+        home = np.searchsorted(stops, poles)
+        place = (2 * poles - starts[home] - stops[home]) / (stops - starts)[home]
+        smooth = np.einsum("pn,pnj->pj", interpolation(place, NODES), np.concatenate(local)[home])
+        surprise = np.abs(self.response.sample(self.scope.frame + poles).local - smooth).max(axis=1)
+        return total, errors[home] + surprise
+
+    def field_kernel(self, points: Array) -> ExponentialSum:
+        duration, tol, families = self.scope.duration, self.scope.tol, self.scope.families
+
+        def monitor(frequencies: Array) -> Array:
+            both = np.concatenate(self.response.field(points, frequencies, families), axis=3)
+            return both.reshape(len(frequencies), len(points), -1)
+
+        share = tol / max(1.0, np.ptp(self.scope.band) * duration)
+        cure = "If a point is much farther away than light travels within the duration, choose a nearer one."
+        panels = self._resolve(monitor, self._panels.edges, lambda weight: share * weight, cure)
+        nodes, weights = map(np.concatenate, zip(*panels.quadrature(duration, kernel_error(tol))))
+        size = points.size * self.emitters
+        require_memory(100 * len(nodes) * size, "The field at these points", "Ask for fewer or nearer points.")
+        density = np.concatenate(
+            [self.response.field(points, self.scope.frame + nodes[part], families).density for part in blocks(len(nodes), size)]
+        )
+        return ExponentialSum(nodes, density.reshape(len(nodes), -1, self.emitters) * weights[:, None, None])
+
+
+def _sub_bands(rules: list[tuple[Array, Array]], duration: float) -> list[tuple[Array, Array]]:
+    """Merge neighbouring panels as far as dense linear algebra on their modes stays cheap."""
+    groups: list[list[tuple[Array, Array]]] = []
+    for rule in rules:
+        if not groups or (rule[0][-1] - groups[-1][0][0][0]) * duration / 2 > MAX_PHASE:
+            groups.append([])
+        groups[-1].append(rule)
+    return [(np.concatenate([r[0] for r in group]), np.concatenate([r[1] for r in group])) for group in groups]

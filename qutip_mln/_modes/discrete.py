@@ -1,0 +1,55 @@
+"""The discrete lines of a closed, lossless structure."""
+
+import numpy as np
+
+from .._checks import Array
+from .._numerics.exponentials import ExponentialSum
+from .._structures.interface import Lines, Response
+from .bath import Bath, bright_modes, empty_bath
+from .continuum import Continuum
+from .survey import Scope, Survey, weighted_outer
+
+_RESIDUE_ERROR = 1e-10
+
+
+class Discrete(Survey):
+    """The lines count as MA modes: with no open end, that is what they are for the least loss."""
+
+    def __init__(self, response: Response, scope: Scope, emitters: int, lines: Lines) -> None:
+        super().__init__(response, scope, emitters)
+        self._detunings = lines.frequencies - scope.frame
+        self._all = bright_modes(self._detunings, lines.couplings, scope.tol)
+
+    def modes(self) -> Bath:
+        return self._all if "MA" in self.scope.families else empty_bath(self.emitters)
+
+    def by_family(self) -> dict[str, Bath]:
+        return {"BA": empty_bath(self.emitters), "MA": self.modes()}
+
+    def by_destination(self) -> dict[str, Bath]:
+        return {"trapped": self.modes()}
+
+    def densities(self, detunings: Array, channel: str | None) -> Array:
+        raise ValueError(
+            "A closed, lossless structure has discrete lines at modes.frequencies and no continuous "
+            "spectrum. Add some loss or open one end."
+        )
+
+    def principal_value(self, poles: Array) -> tuple[Array, Array]:
+        distances = poles[:, None] - self._all.detunings
+        jitter = 8 * np.finfo(float).eps * self.scope.frame
+        inverse = 1 / np.where(np.abs(distances) < jitter, jitter, distances)
+        weights = (np.abs(self._all.couplings) ** 2).max(axis=0)
+        errors = (_RESIDUE_ERROR * np.abs(inverse) + jitter * inverse**2) @ weights
+        return weighted_outer(self._all.couplings, inverse), errors
+
+    def field_kernel(self, points: Array) -> ExponentialSum:
+        fields = self.response.line_fields(points, self.scope.band) * ("MA" in self.scope.families)
+        return ExponentialSum(self._detunings, fields.reshape(len(fields), points.size, self.emitters))
+
+
+def survey_band(response: Response, scope: Scope, emitters: int) -> Survey:
+    """Prepare a response for a band, and see whether the band holds lines or a continuum."""
+    response.prepare(scope.band)
+    lines = response.lines(scope.band)
+    return Continuum(response, scope, emitters) if lines is None else Discrete(response, scope, emitters, lines)

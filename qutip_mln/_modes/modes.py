@@ -1,0 +1,208 @@
+"""The set of modes that the quantum model is built on."""
+
+import os
+import pickle
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Array, Band, read_only
+from .._numerics.factors import adjoint, hermitian_part
+from .._structures.emitter import Emitter, check_emitters
+from .._structures.interface import FAMILIES, Settings, Structure, respond
+from . import storage
+from .bath import Bath
+from .discrete import survey_band
+from .record import Record
+from .survey import Scope, Survey
+
+
+class Modes:
+    """Field modes and their couplings to the emitters. Immutable.
+
+    `find_modes` and `load_modes` return these. Call the class itself for couplings that you already have.
+
+    Parameters
+    ----------
+    emitters : list of Emitter, or their transition frequencies
+    frequencies : array [l]
+    couplings : array [j, l]
+        g_jl in the Hamiltonian Σ g_jl σ+_j b_l + h.c.
+    out_of_band : array [j, k], optional
+        Hermitian shifts and exchange S_jk.
+    duration : float, optional
+        If the modes sample a continuum, the time up to which they stand for it.
+
+    Examples
+    --------
+    >>> import qutip_mln as mln
+    >>> len(mln.Modes([50.0], frequencies=[49.0, 51.0], couplings=[[0.2, 0.3]]))
+    2
+    """
+
+    _record: Record
+
+    def __init__(
+        self,
+        emitters: Emitter | Iterable[Emitter] | ArrayLike,
+        frequencies: ArrayLike,
+        couplings: ArrayLike,
+        *,
+        out_of_band: ArrayLike | None = None,
+        duration: float = np.inf,
+    ) -> None:
+        self._adopt(_own_record(emitters, frequencies, couplings, out_of_band, duration))
+
+    @classmethod
+    def _from_record(cls, record: Record, survey: Survey | None = None) -> "Modes":
+        modes = cls.__new__(cls)
+        modes._adopt(record)
+        if survey is not None:
+            vars(modes)["_survey"] = survey
+        return modes
+
+    def _adopt(self, record: Record) -> None:
+        for array in (*record.bath, record.emitter_frequencies, record.out_of_band):
+            read_only(array)
+        vars(self)["_record"] = record
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"Modes are immutable, so {name} cannot be set. Make new ones instead.")
+
+    @property
+    def frequencies(self) -> Array:
+        """ω[l], in the lab frame."""
+        return read_only(self._record.scope.frame + self._record.bath.detunings)
+
+    @property
+    def couplings(self) -> Array:
+        """g[j, l]."""
+        return self._record.bath.couplings
+
+    @property
+    def out_of_band(self) -> Array:
+        """S[j, k]: the shifts and exchange that the modes outside the band give."""
+        return self._record.out_of_band
+
+    @property
+    def emitters(self) -> tuple[Emitter, ...]:
+        """The emitters; empty if only their frequencies were given."""
+        return self._record.emitters
+
+    @property
+    def structure(self) -> Structure | None:
+        """Where the modes come from, if that is known."""
+        return self._record.structure
+
+    @property
+    def band(self) -> Band:
+        """The range of frequencies that the modes stand for."""
+        return self._record.scope.band
+
+    @property
+    def duration(self) -> float:
+        """The longest time for which the modes are right."""
+        return self._record.scope.duration
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        """Which of "BA" and "MA" are included."""
+        return self._record.scope.families
+
+    @property
+    def band_error(self) -> float:
+        """Estimated error in populations from cutting the band. NaN for couplings of your own."""
+        return self._record.band_error
+
+    @property
+    def mesh_error(self) -> float:
+        """Estimated relative error of the finite elements. NaN for couplings of your own."""
+        return self._record.mesh_error
+
+    def __len__(self) -> int:
+        return len(self._record.bath.detunings)
+
+    def __repr__(self) -> str:
+        low, high = self.band
+        digits = int(np.clip(4 + np.log10(high / max(high - low, 1e-300)), 6, 16)) if high > low else 6
+        text = (
+            f"Modes({len(self)} modes for {len(self.couplings)} emitter(s), "
+            f"band {low:.{digits}g} to {high:.{digits}g}, duration {self.duration:.6g}"
+        )
+        if not np.isnan(self.band_error):
+            text += f", {'+'.join(self.families)}, band error {self.band_error:.2g}, mesh error {self.mesh_error:.1g}"
+        return text + ")"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the modes to one file, for `load_modes`. An existing file is replaced only by a whole one."""
+        storage.write(self._whole_record(), path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        record = self._whole_record()
+        try:
+            pickle.dumps(record.structure)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            reason = "their structure holds a function that cannot be pickled"
+            record = replace(record, structure=None, why_no_structure=reason)
+        return Modes._from_record, (record,)
+
+    def _whole_record(self) -> Record:
+        return replace(self._record, by_family=self._by_family, by_destination=self._by_destination)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        record = self._record
+        if record.structure is None:
+            raise ValueError(
+                f"Fields and spectra need the structure, and these modes lack it: {record.why_no_structure}. "
+                "Populations and emitter states work. For the rest, call find_modes on the structure."
+            )
+        response, _ = respond(record.structure, record.emitters, Settings(record.scope.tol))
+        return survey_band(response, record.scope, len(record.emitters))
+
+    @cached_property
+    def _by_family(self) -> dict[str, Bath]:
+        known = self._record.by_family
+        return self._survey.by_family() if known is None else known
+
+    @cached_property
+    def _by_destination(self) -> dict[str, Bath]:
+        known = self._record.by_destination
+        return self._survey.by_destination() if known is None else known
+
+
+def load_modes(path: str | os.PathLike[str]) -> Modes:
+    """Read modes that `Modes.save` wrote. Loading runs no code from the file."""
+    return Modes._from_record(storage.read(path))
+
+
+def _own_record(emitters: Any, frequencies: ArrayLike, couplings: ArrayLike, term: ArrayLike | None, duration: float) -> Record:
+    listed = list(emitters) if isinstance(emitters, Iterable) else [emitters]
+    known = check_emitters(listed) if any(isinstance(item, Emitter) for item in listed) else ()
+    own = _checks.finite_vector("emitters", [emitter.frequency for emitter in known] or listed)
+    omega = _checks.finite_vector("frequencies", frequencies)
+    _checks.positive("Every frequency", min(own.min(), omega.min()))
+    g = np.atleast_2d(_checks.finite_array("couplings", couplings, complex))
+    if g.shape != (len(own), len(omega)):
+        raise ValueError(
+            f"couplings must have the shape (emitters, modes) = {(len(own), len(omega))}, but it has {g.shape}."
+        )
+    shape = (len(own), len(own))
+    shifts = np.zeros(shape) if term is None else np.atleast_2d(_checks.finite_array("out_of_band", term, complex))
+    if shifts.shape != shape or np.abs(shifts - adjoint(shifts)).max() > 1e-12 * np.abs(shifts).max():
+        raise ValueError(f"out_of_band must be a Hermitian matrix of shape {shape}, but it is {term!r}.")
+    g, shifts = (array if array.imag.any() else array.real.copy() for array in (g, hermitian_part(shifts)))
+    duration = duration if duration == np.inf else _checks.positive("duration", duration)
+    scope = Scope((float(omega.min()), float(omega.max())), duration, FAMILIES, 1e-6, mean_frequency(own))
+    bath = Bath(omega - scope.frame, g)
+    return Record(scope, bath, own, shifts, np.nan, np.nan, True, known, None, "they were made from couplings", {}, {})
+
+
+def mean_frequency(frequencies: Array) -> float:
+    """The frequency of the rotating frame. For like emitters it is exactly theirs."""
+    return float(frequencies[0] + np.mean(frequencies - frequencies[0]))

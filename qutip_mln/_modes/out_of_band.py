@@ -1,0 +1,61 @@
+"""The shifts and exchange that the modes outside the band would have given."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._checks import Array
+from .._errors import warn_accuracy
+from .._numerics.factors import hermitian_part
+from .survey import Survey
+
+_MARGIN = 0.6
+_MOST_DIRECT = 4_000_000
+"""Numbers in the matrices at all distinct mean frequencies."""
+
+
+def out_of_band_term(survey: Survey, detunings: Array) -> tuple[Array, Array]:
+    """S_jk = Δ_jk − PV ∫ J_jk/(ω̄ − ω) dω at the mean ω̄ of each pair of emitters, and dS/dω̄.
+
+    S is smooth between the logarithms at the band's edges, and so a polynomial in u = artanh of the place
+    in the band. The polynomial gives the slope. It also stands in on a sharp line, where S is the
+    difference of two huge numbers.
+    """
+    low, high = survey.scope.detunings
+    duration, tol = survey.scope.duration, survey.scope.tol
+    centre, radius = (low + high) / 2, (high - low) / 2
+    means = (detunings[:, None] + detunings) / 2
+    u = np.arctanh((means - centre) / radius)
+    middle, half = (u.max() + u.min()) / 2, np.ptp(u) / 2 + _MARGIN
+    degree = int(np.ceil(23 / np.arcsinh(np.pi / 2 / half)))
+    x = chebyshev.chebpts1(2 * (3 * degree // 2 + 1))
+    distinct, index = np.unique(means, return_inverse=True)
+    if distinct.size * means.size > _MOST_DIRECT:
+        distinct = distinct[:0]
+    poles = np.concatenate([centre + radius * np.tanh(middle + half * x), distinct])
+    inside, errors = survey.principal_value(poles)
+    values = hermitian_part(survey.response.self_energy(survey.scope.frame + poles)) - inside
+    broken = ~np.isfinite(values).all(axis=(1, 2)) | ~np.isfinite(errors)
+    values[broken], errors[broken] = 0, np.inf
+
+    usual = max(np.median(errors[: len(x)]), 0.1 * tol / duration)
+    weights = (usual / np.maximum(errors[: len(x)], usual))[:, None]
+    design, targets = chebyshev.chebvander(x, degree) * weights, values[: len(x)].reshape(len(x), -1) * weights
+    coefficients = np.linalg.pinv(design) @ targets
+    series, place = coefficients.reshape(-1, *means.shape), (u - middle) / half
+    term = chebyshev.chebval(place, series, tensor=False)
+    slope = chebyshev.chebval(place, chebyshev.chebder(series), tensor=False) * np.cosh(u) ** 2 / (half * radius)
+
+    direct = np.zeros(means.shape, bool)
+    if distinct.size:
+        index = index.reshape(means.shape) + len(x)
+        direct = errors[index] <= 30 * usual
+        term = np.where(direct, np.take_along_axis(values, index[None], axis=0)[0], term)
+    misfit = np.abs(design @ coefficients - targets).max()
+    if not direct.all() and misfit * duration > 1e-2:
+        warn_accuracy(
+            f"The out-of-band term is uncertain by about {misfit:.2g}, because Re G and Im G do not fit the "
+            "Kramers–Kronig relations near the emitters' frequencies. Check the materials or the data."
+        )
+    term = hermitian_part(term)
+    real = np.abs(term.imag).max() * duration <= 1e-3 * tol
+    return term.real if real else term, hermitian_part(slope)

@@ -1,0 +1,93 @@
+"""Sums of undamped oscillations."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._checks import Array
+from .gridding import MAX_RATE, REACH, damping, real_product, spreading
+
+_BLOCK = 2**21
+_CLOSEST_PHASE = 1e-6
+
+
+def blocks(count: int, cost: int) -> list[slice]:
+    """Cut `count` items into slices that take a few tens of megabytes, at `cost` numbers an item."""
+    step = max(1, _BLOCK // max(cost, 1))
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+class ExponentialSum(NamedTuple):
+    """f(t) = Σ_a weights[a, ...]·exp(−i·frequencies[a]·t)."""
+
+    frequencies: Array
+    weights: Array
+
+    def __call__(self, times: Array) -> Array:
+        """Values as [t, ...]."""
+        terms, shape = len(self.frequencies), self.weights.shape[1:]
+        weights = self.weights.reshape(terms, int(np.prod(shape)))
+        values = np.zeros((len(times), weights.shape[1]), complex)
+        if terms and values.size:
+            cells = np.ptp(self.frequencies) * np.ptp(times) / np.pi
+            direct = terms * len(times) * (40 + weights.shape[1] / 4)
+            gridded = 3e5 + (terms + len(times) + 4 * cells) * (500 + 20 * weights.shape[1])
+            if direct < gridded or cells < 1:
+                for part in blocks(len(times), terms):
+                    values[part] = np.exp(-1j * np.outer(times[part], self.frequencies)) @ weights
+            else:
+                _sum_by_fft(self.frequencies, weights, times, values)
+        return values.reshape(len(times), *shape)
+
+    def derivative(self) -> "ExponentialSum":
+        return ExponentialSum(self.frequencies, (-1j * self.frequencies * self.weights.T).T)
+
+
+def _sum_by_fft(frequencies: Array, weights: Array, times: Array, out: Array) -> None:
+    """Spread the frequencies onto a grid, transform to a grid of times, and interpolate."""
+    middle, instant = (frequencies.max() + frequencies.min()) / 2, (times.max() + times.min()) / 2
+    step = 2 * MAX_RATE / np.ptp(frequencies)
+    rates, places = (frequencies - middle) * step, (times - instant) / step
+    last = int(places.max()) + REACH + 1
+    size = fft.next_fast_len(4 * last)
+    indices = np.arange(-last, last + 1)
+    gather = spreading(rates * (size / (2 * np.pi)), size).T
+    scatter = spreading(places + last, len(indices))
+    before = (np.exp(-1j * (frequencies - middle) * instant) / damping(rates))[:, None]
+    between = damping(indices * (2 * np.pi / size))[:, None]
+    after = np.exp(-1j * middle * times)[:, None]
+    for part in blocks(weights.shape[1], size + len(times) + len(frequencies)):
+        grid = fft.fft(real_product(gather, before * weights[:, part]), axis=0)[indices] / between
+        out[:, part] = after * real_product(scatter, grid)
+
+
+def keep_apart(frequencies: Array, others: Array, duration: float) -> Array:
+    """Nudge `frequencies` off `others`, so that their differences can be divided by.
+
+    The nudge moves a phase by at most 1e-6 within `duration`, and it is rare.
+    """
+    gap = _CLOSEST_PHASE / duration
+    fence = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
+    moved = frequencies.copy()
+    while True:
+        highest = fence[np.searchsorted(fence, moved + gap / 2) - 1]
+        close = highest > moved - gap / 2
+        if not close.any():
+            return moved
+        moved[close] = np.maximum(highest[close] + gap, np.nextafter(moved[close], np.inf))
+
+
+def convolve(kernel: ExponentialSum, source: ExponentialSum, duration: float) -> ExponentialSum:
+    """−i ∫₀ᵗ kernel(t − s) @ source(s) ds for matrix-valued sums, in closed form."""
+    poles = keep_apart(kernel.frequencies, source.frequencies, duration)
+    driven = np.zeros((len(source.frequencies), *kernel.weights.shape[1:]), complex)
+    free = np.empty((len(poles), *source.weights.shape[1:]), complex)
+    for part in blocks(len(poles), len(source.frequencies)):
+        cauchy = 1 / (source.frequencies[:, None] - poles[part])
+        driven += real_product(cauchy, kernel.weights[part])
+        free[part] = real_product(cauchy.T, source.weights)
+    return ExponentialSum(
+        np.concatenate([source.frequencies, poles]),
+        np.concatenate([driven @ source.weights, -kernel.weights @ free]),
+    )

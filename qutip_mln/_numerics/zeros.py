@@ -1,0 +1,79 @@
+"""All zeros of an analytic function in a rectangle, by the argument principle and the secant method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import Array
+from .._errors import ConvergenceError
+
+Logarithm = Callable[[Array], Array]
+
+_MAX_POINTS = 200_000
+_MAX_ZEROS = 5_000
+_SMALLEST_BOX = 1e-11
+_OFF_CENTRE = 0.4871
+"""Symmetric problems put zeros on the centre lines."""
+
+
+def complex_zeros(logarithm: Logarithm, lower: complex, upper: complex, spacing: float) -> Array:
+    """Zeros between two corners, given log f. Away from them, log f changes by about 1 over `spacing`."""
+    zeros: list[complex] = []
+    boxes = [(lower, upper)]
+    while boxes:
+        low, high = boxes.pop()
+        count, total = _survey(logarithm, low, high, spacing)
+        if not 0 <= count <= _MAX_ZEROS:
+            raise ConvergenceError(f"the region holds a singularity, or more than {_MAX_ZEROS} zeros.")
+        size = high - low
+        if count == 0:
+            continue
+        if abs(size) < _SMALLEST_BOX * abs(high):
+            zeros += [total / count] * count
+        elif count == 1 and (zero := _polish(logarithm, total, low, high)) is not None:
+            zeros.append(zero)
+        elif size.real > size.imag:
+            cut = low.real + _OFF_CENTRE * size.real
+            boxes += [(low, complex(cut, high.imag)), (complex(cut, low.imag), high)]
+        else:
+            cut = low.imag + _OFF_CENTRE * size.imag
+            boxes += [(low, complex(high.real, cut)), (complex(low.real, cut), high)]
+    if len(zeros) != _survey(logarithm, lower, upper, spacing / 2)[0]:
+        raise ConvergenceError("the zeros found are not all that the contour counts.")
+    return np.array(zeros, complex)
+
+
+def _survey(logarithm: Logarithm, low: complex, high: complex, spacing: float) -> tuple[int, complex]:
+    """The number of zeros in a box, and roughly their sum."""
+    corners = np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag), low])
+    counts = np.minimum(16 + 3 * np.abs(np.diff(corners)) / spacing, _MAX_POINTS).astype(int)
+    sides = [np.linspace(a, b, n, endpoint=False) for a, b, n in zip(corners, corners[1:], counts)]
+    path = np.concatenate([*sides, [low]])
+    values = logarithm(path)
+    for _ in range(60):
+        if len(path) > _MAX_POINTS or not np.isfinite(values).all():
+            break
+        steps = np.diff(values.real) + 1j * ((np.diff(values.imag) + np.pi) % (2 * np.pi) - np.pi)
+        middles = (path[:-1] + path[1:]) / 2
+        coarse = np.flatnonzero(np.abs(steps) > 0.5)
+        if not len(coarse):
+            return round(steps.imag.sum() / (2 * np.pi)), middles @ steps / (2j * np.pi)
+        path = np.insert(path, coarse + 1, middles[coarse])
+        values = np.insert(values, coarse + 1, logarithm(middles[coarse]))
+    raise ConvergenceError("the function varies too fast to follow.")
+
+
+def _polish(logarithm: Logarithm, guess: complex, low: complex, high: complex) -> complex | None:
+    """The zero near `guess`, or None if the iteration leaves the box."""
+    before, now = guess + 1e-3 * (high - low), guess
+    log_before = logarithm(np.array([before]))[0]
+    for _ in range(50):
+        if not (low.real <= now.real <= high.real and low.imag <= now.imag <= high.imag):
+            return None
+        log_now = logarithm(np.array([now]))[0]
+        if log_now.real < log_before.real - 200 or abs(now - before) < 1e-14 * abs(now):
+            return now
+        if log_now == log_before:
+            return None
+        before, now, log_before = now, now - (now - before) / (1 - np.exp(log_before - log_now)), log_now
+    return None

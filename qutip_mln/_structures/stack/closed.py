@@ -1,0 +1,74 @@
+"""The discrete modes of lossless matter between two mirrors."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._checks import Array, Band
+from ..._errors import ConvergenceError
+from ..._memory import require_memory
+from .green import Green
+from .layout import Layout
+
+_DEGENERATE = 1e-10
+_PROBES = 1025
+
+
+def is_lossless(layout: Layout, band: Band, knots: Array) -> bool:
+    """Whether no slab absorbs anywhere in the band."""
+    frequencies = np.union1d(np.linspace(*band, _PROBES), knots[(knots > band[0]) & (knots < band[1])])
+    eps = layout.permittivities(frequencies)
+    if eps.imag.any():
+        return False
+    # ω²ε rises with frequency in lossless matter. It drops from above zero only across a pole of ε.
+    weight = frequencies**2 * eps.real
+    drops = (np.diff(weight) < 0) & (weight[:, :-1] > 0)
+    if drops.any():
+        raise ConvergenceError(
+            f"A lossless material has a resonance near frequency {frequencies[np.nonzero(drops)[1][0]]:.6g}, "
+            "where infinitely many modes pile up. Give it a little damping, or choose a band without it."
+        )
+    return True
+
+
+def _count_below(green: Green) -> Array:
+    """The number of modes below each frequency: by Sturm's theorem, the zeros of the left solution."""
+    u, flux = green.left.u.real, green.left.flux.real
+    sign = np.where(u == 0, np.sign(flux), np.sign(u))
+    flips = sign[:-1] != sign[1:]
+    k = green.wavenumber.real
+    turns = (np.arctan2(k * np.abs(u[:-1]), sign[:-1] * flux[:-1]) + k * green.lengths) / np.pi
+    # The signs fix the parity, so that rounding cannot count a zero at a node twice.
+    zeros = flips + 2 * np.rint((turns - 0.5 - flips) / 2)
+    return np.where(green.eps.real > 0, zeros, flips).sum(axis=0)
+
+
+def eigenfrequencies(solve: Callable[[Array], Green], band: Band) -> Array:
+    """All mode frequencies in the band. Those that double precision cannot tell apart count as one."""
+    edges = solve(np.array(band))
+    first, last = _count_below(edges)
+    require_memory(400 * (last - first) * len(edges.nodes), f"{last - first:.3g} cavity modes", "Narrow the band.")
+    numbers = np.arange(first, last) + 1
+    if not len(numbers):
+        return np.empty(0)
+    low, high = np.full(len(numbers), band[0]), np.full(len(numbers), band[1])
+    while (high - low > 2 * np.spacing(high)).any():
+        middle = (low + high) / 2
+        above = _count_below(solve(middle)) >= numbers
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return high[np.diff(high, prepend=-np.inf) > _DEGENERATE * high]
+
+
+def residues(function: Callable[[Array], Array], poles: Array, rows: int) -> Array:
+    """Residues of a matrix function at its real poles, by symmetric differences of fourth order."""
+    if not len(poles):
+        return function(np.ones(1))[:0].reshape(0, rows, -1)
+    gaps = np.minimum(np.diff(poles, prepend=-np.inf), np.diff(poles, append=np.inf))
+    # A neighbour may sit just outside the band, so a lone pole still takes a small step.
+    gaps = np.minimum(gaps, 1e-3 * poles)
+    steps = gaps * (np.finfo(float).eps * poles / gaps) ** 0.2 / 4
+    estimates = []
+    for step in (steps, 2 * steps):
+        above, below = poles + step, poles - step
+        estimates.append((function(above) - function(below)) * ((above - below) / 4)[:, None, None])
+    return (4 * estimates[0] - estimates[1]) / 3
