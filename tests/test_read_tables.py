@@ -52,6 +52,7 @@ SPELLINGS = {
     "unit after comma": '"Wavelength, µm",eps1,eps2\n' + ROWS,
     "unit in words": "wavelength in microns,eps (real),eps (imag)\n" + ROWS,
     "row of units": "Wavelength,eps1,eps2\nµm,-,-\n" + ROWS,
+    "row of dashes": HEADER + "-,-,-\n" + ROWS,
     "descending": HEADER + "".join(reversed(ROWS.splitlines(True))),
     "repeated rows and header": PLAIN + PLAIN,
     "typographic signs": PLAIN.replace("-", "−").replace("(", "（").replace(")", "）"),
@@ -76,7 +77,7 @@ def test_spellings_read_alike(load, name):
         ("(1+-2j)", 1 - 2j),
         ("1,5 - 2,5i", 1.5 - 2.5j),
         ("-.5i", -0.5j),
-        *((cell, None) for cell in ("1_0", "1+2", "(1", "1.2.3", "1e", "0x10", "5-", "")),
+        *((cell, None) for cell in ("1_0", "1+2", "(1", "(8.5)", "1.2.3", "1e", "0x10", "5-", "")),
     ],
 )
 def test_numbers(cell, value):
@@ -104,6 +105,8 @@ def test_numbers(cell, value):
         (PLAIN.replace("µm", "eV"), "line 1: .*'eV', which is unknown or ambiguous"),
         (PLAIN.replace("Wavelength (µm)", "omega (THz)"), "'THz', which is unknown or ambiguous"),
         (PLAIN.replace("Wavelength (µm)", "energy (MeV)"), "'MeV', which is unknown"),
+        (PLAIN.replace("Wavelength (µm)", "wavenumber (1/m)"), "may be 1/λ or 2π/λ"),
+        (HEADER + "nm,-,-\n" + ROWS, "m or nm', which is unknown"),
         (PLAIN.replace("Wavelength", "depth"), "no column is named wavelength"),
         (PLAIN.replace("µ", "μ").encode("cp1253"), "encoding"),
         (PLAIN.encode("utf-16")[:-1], "not utf-16 text"),

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import units
 from .._checks import Array
 from .labels import Label
 from .table import Table
@@ -12,8 +13,8 @@ from .unit_names import NATURAL, Unit, find_unit, unit_argument
 
 _KINDS = {
     "wavelength": ("length",),
-    "energy": ("energy",),
-    "frequency": ("cycles", "angular", "energy"),
+    "energy": ("energy", "per length"),
+    "frequency": ("cycles", "angular", "energy", "per length"),
     "omega": ("angular", "energy", "per time", "per length"),
     "wavenumber": ("per length", "angular"),
     "": ("length", "energy", "cycles", "angular", "per length"),
@@ -50,7 +51,15 @@ def frequency_column(table: Table, unit: str | None, allow_zero: bool = False) -
         raise table.fault(
             f"unit={unit!r} does not suit the column {label.text!r}. Use one of {_EXAMPLES}, ..."
         )
-    values = table.numbers(column) * found.factor
+    factor = found.factor
+    if found == find_unit("1/cm"):
+        # Spectroscopists mean 1/λ by it, whatever they call the column.
+        factor = units.per_cm
+    elif found.kind == "per length" and meaning != "omega":
+        raise table.fault(
+            f"{label.text or unit!r} may be 1/λ or 2π/λ. Use 1/cm for the first, or rad/um for the second."
+        )
+    values = table.numbers(column) * factor
     is_wavelength = meaning == "wavelength" or found.kind == "length"
     bad = values < 0 if allow_zero and not is_wavelength else values <= 0
     if bad.any():
@@ -58,9 +67,7 @@ def frequency_column(table: Table, unit: str | None, allow_zero: bool = False) -
         raise table.fault(
             f"the {meaning or 'axis'} must be positive, but it is {table.rows[row][column]}.", row
         )
-    if is_wavelength:
-        return column, 2 * np.pi / values
-    return column, 2 * np.pi * values if found.kind == "per length" and meaning != "omega" else values
+    return column, 2 * np.pi / values if is_wavelength else values
 
 
 def _find_axis(table: Table) -> int:

@@ -9,6 +9,7 @@ from .labels import Label, is_unit_cell, parse_label
 from .numbers import is_number
 from .table import Columns, Table
 from .text import FilePath, fault, file_name, read_text, too_large
+from .unit_names import find_unit
 
 MAX_CELLS = 5_000_000
 _HEADER_REACH = 8
@@ -114,14 +115,21 @@ def _header(above: list[_Line], separator: str, width: int) -> tuple[int, list[L
         fitting = [names for names in splits if len(names) == width]
         unit_row = next((names for names in splits if names and all(map(is_unit_cell, names))), None)
         if unit_row and not units and line is not above[0]:
-            units = [unit.strip("()[] ") for unit in unit_row]
+            units = [unit.strip("()[] ") if find_unit(unit.strip("()[] ")) else "" for unit in unit_row]
             continue
         # A title may mention a wavelength. Only the nearest line can be a header that does not fit.
         for names in fitting or ([splits[0]] if not options and line.cells else []):
             padded = units + [""] * len(names)
-            labels = [parse_label(f"{name} ({unit})" if unit else name) for name, unit in zip(names, padded)]
+            labels = [_with_unit(parse_label(name), unit) for name, unit in zip(names, padded)]
             options.append((line.number, labels, any(label.axis is not None for label in labels)))
     return max(options, key=lambda option: option[2], default=(0, [], False))
+
+
+def _with_unit(label: Label, unit: str) -> Label:
+    """Add the unit from a row of units. Two different ones make a unit that nothing accepts."""
+    if not unit or find_unit(label.unit) == find_unit(unit):
+        return label
+    return label._replace(unit=f"{label.unit} or {unit}" if label.unit else unit)
 
 
 def _table(path: str, above: list[_Line], rows: list[_Line], separator: str, decimal: str | None) -> Table:

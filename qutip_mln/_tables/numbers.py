@@ -13,8 +13,14 @@ _FOR_PYTHON = str.maketrans(",dD", ".ee")
 _LONGEST = 200
 
 
+def _match(cell: str) -> re.Match[str] | None:
+    match = _NUMBER.fullmatch(cell) if len(cell) <= _LONGEST else None
+    # Brackets belong to complex numbers. A spreadsheet may mean −8.5 by (8.5).
+    return None if match and match["open"] and not match["second"] else match
+
+
 def is_number(cell: str) -> bool:
-    return len(cell) <= _LONGEST and _NUMBER.fullmatch(cell) is not None
+    return _match(cell) is not None
 
 
 def shows_decimal_comma(cell: str) -> bool:
@@ -24,7 +30,7 @@ def shows_decimal_comma(cell: str) -> bool:
 
 def to_number(cell: str) -> complex | None:
     """The value of a cell such as 1.5, 1,5, 1D-3, 1.2+3.4i or (1+2j), or None if it holds no number."""
-    match = _NUMBER.fullmatch(cell) if len(cell) <= _LONGEST else None
+    match = _match(cell)
     if match is None:
         return None
     first = float(match["first"].translate(_FOR_PYTHON))

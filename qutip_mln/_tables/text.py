@@ -60,7 +60,7 @@ def read_text(path: str, encoding: str | None) -> str:
 
 def _decode(path: str, data: bytes, encoding: str | None) -> str:
     stated = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if stated is None and b"\0" in data[:200]:
+    if stated is None and data[:200].count(0) > len(data[:200]) / 4:
         stated = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         return data.decode(stated or "utf-8")

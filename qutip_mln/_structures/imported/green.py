@@ -86,8 +86,13 @@ class GreenTable(ImportedStructure):
             object.__setattr__(self, "dimensions", 3)
         self._store(values=values)
         known = np.nan_to_num(self.values)
-        if self.imaginary_only and known.imag.any() and not known.real.any():
-            raise ValueError("With imaginary_only=True, values must be Im G, but they are i·Im G.")
+        if (
+            self.imaginary_only
+            and np.abs(np.einsum("wjj...->wj...", known).imag).max() > self.noise * np.abs(known).max()
+        ):
+            raise ValueError(
+                "With imaginary_only=True, values must be Im G, with a real diagonal: not G or i·Im G."
+            )
         if not self.imaginary_only and not known.imag.any() and (known.any() or not self.scattered):
             raise ValueError(
                 "G has no imaginary part, so nothing would decay. If the values are Im G, pass "

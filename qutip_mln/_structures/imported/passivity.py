@@ -43,7 +43,7 @@ def passive(frequencies: Array, density: Array, noise: float, name: str, cure: s
         raise sample_error(
             frequencies[worst],
             f"{name} {what} at frequency {frequencies[worst]:.8g}, by {depth[worst]:.2g} of its size. "
-            f"That is gain, not rounding. {cure}If the data are no more accurate, raise noise={noise:g}.",
+            f"That is gain, not rounding. {cure}If it is the data's own error, pass a larger noise.",
         )
     mended = density.copy()
     mended[depth > 0] = outer(square_root(density[depth > 0] / scales)) * scales

@@ -95,12 +95,16 @@ class SampledResponse(Response):
         self._used |= intervals
         if not self._warned and self.mesh_error() > COARSE:
             self._warned = True
-            worst = np.argmax(self._errors * self._used)
+            # Splines ring beside a peak, so the worst interval is not where the samples are missing.
+            height = np.abs(self._total / self._scales).max(axis=(1, 2))
+            worst = np.argmax(
+                (height[1:] + height[:-1] + _NEGLIGIBLE) * (self._used & (self._errors > COARSE))
+            )
             warn_accuracy(
                 f"The samples of {self._name} are too coarse for a peak, or noisy, between the frequencies "
                 f"{self._knots[worst]:.8g} and {self._knots[worst + 1]:.8g}: interpolations differ by "
-                f"{self._errors[worst]:.1%} there, and a line may hide between the samples. Sample more "
-                "finely, with about ten points across the full width of each line."
+                f"{min(self.mesh_error(), 1):.1%} nearby, and a line may hide between the samples. "
+                "Sample more finely, with about ten points across the full width of each line."
             )
 
     @cached_property
