@@ -4,9 +4,15 @@ from ._errors import AccuracyWarning, ConvergenceError
 from ._exports_3d import *  # noqa: F403
 from ._exports_data import *  # noqa: F403
 from ._materials.models import Conductor, Dielectric, Drude, Lorentz
+from ._modes.find import find_modes
+from ._modes.modes import Modes, load_modes
 from ._modes.rates import DecayRates, decay_rates
 from ._solvers import integrators as _integrators  # noqa: F401
 from ._structures.emitter import Emitter
+from ._structures.stack.geometry import Stack
+from ._structures.stack.layout import Slab
+from ._structures.stack.profiles import ModeProfiles, mode_profiles
+from ._structures.stack.resonances import resonances
 from ._version import __version__
 
 __all__ = [
@@ -19,5 +25,13 @@ __all__ = [
     "DecayRates",
     "decay_rates",
     "Emitter",
+    "Slab",
+    "Stack",
+    "ModeProfiles",
+    "mode_profiles",
+    "resonances",
+    "Modes",
+    "find_modes",
+    "load_modes",
     "__version__",
 ]
