@@ -111,6 +111,8 @@ def test_numbers(cell, value):
         (PLAIN.replace("µ", "μ").encode("cp1253"), "encoding"),
         (PLAIN.encode("utf-16")[:-1], "not utf-16 text"),
         (b"PK\x03\x04\x14", "not a text file"),
+        ("wl (nm);n\n1.200,5;1,5\n1.300,5;1,6", "line 2: '1.200,5' has thousands marks"),
+        ('wl (nm),n\n800,1\n900,1\n"1,200.5",2', "line 4: .*Remove thousands marks"),
         (HEADER, "no rows of numbers"),
         ("", "no rows of numbers"),
     ],

@@ -1,12 +1,13 @@
 """Find the tables in a text: their rows, and the header among the titles above them."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
 from . import cells
 from .labels import Label, is_unit_cell, parse_label
-from .numbers import is_number
+from .numbers import has_thousands_marks, is_number
 from .table import Columns, Table
 from .text import FilePath, fault, file_name, read_text, too_large
 from .unit_names import find_unit
@@ -73,15 +74,24 @@ def _first_row(path: str, lines: list[_Line]) -> int:
         if sum(found) > 1 and (all(found) or repeats):
             break
     else:
-        cause = (
-            "there are no rows of numbers. A table needs two columns or more, split by commas, semicolons, "
-        )
-        raise fault(path, lines[-1].number if lines else None, cause + "tabs or spaces.")
+        raise _no_rows(path, lines)
     while index and any(above := pattern(lines[index - 1])):
         if not above[0] and len(lines[index - 1].cells) != len(line.cells):
             break
         index -= 1
     return index
+
+
+def _no_rows(path: str, lines: list[_Line]) -> ValueError:
+    for line in lines[-_HEADER_REACH:]:
+        for cell in filter(has_thousands_marks, re.split(r'[;"\s]+', line.text[:_LONGEST_HEADER])):
+            return fault(path, line.number, f"{cell!r} has thousands marks. Save the table without them.")
+    return fault(
+        path,
+        lines[-1].number if lines else None,
+        "there are no rows of numbers. A table needs two columns or more, split by commas, semicolons, "
+        "tabs or spaces.",
+    )
 
 
 def _blocks(path: str, lines: list[_Line], separator: str) -> list[tuple[list[_Line], list[_Line]]]:

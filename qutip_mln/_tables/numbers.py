@@ -9,6 +9,7 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.'])\d{3}(?:\1\d{3})*(?:[.,]\d+)?")
 _FOR_PYTHON = str.maketrans(",dD", ".ee")
 _LONGEST = 200
 
@@ -21,6 +22,11 @@ def _match(cell: str) -> re.Match[str] | None:
 
 def is_number(cell: str) -> bool:
     return _match(cell) is not None
+
+
+def has_thousands_marks(cell: str) -> bool:
+    """True for 1,250.5 or 1.250.000, but not for 1,250, which may be a decimal number."""
+    return _GROUPED.fullmatch(cell) is not None and not is_number(cell)
 
 
 def shows_decimal_comma(cell: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .labels import Label, parse_label
-from .numbers import is_number, shows_decimal_comma, to_number
+from .numbers import has_thousands_marks, is_number, shows_decimal_comma, to_number
 from .text import fault
 from .unit_names import find_unit
 
@@ -110,9 +110,8 @@ class Table:
             found = f"holds {reprlib.repr(cells[row])}" if cells[row] else "is empty"
             name = repr(self.labels[column].text) if self.labels[column].text else column + 1
             kind = "number" if dtype is complex else "real number"
-            raise self.fault(
-                f"column {name} {found} where a finite {kind} belongs. Mend or remove the row.", row
-            )
+            cure = "Remove thousands marks." if has_thousands_marks(cells[row]) else "Mend or remove the row."
+            raise self.fault(f"column {name} {found} where a finite {kind} belongs. {cure}", row)
         self._check_decimal_mark(cells)
         return values if dtype is complex else values.real
 

@@ -25,6 +25,7 @@ from .vacuum import VACUUM_DENSITY
 
 _RATE_KINDS = ("energy", "angular", "per time")
 _RATE_UNITS = '"eV", "meV", "1/s", "1/ps"'
+_CUT_OFF = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +33,7 @@ class SpectralDensityTable(ImportedStructure):
     """A structure known by its spectral density J_jk(ω) = Σ_l g_jl g*_kl δ(ω − ω_l).
 
     The golden-rule rate is Γ = 2πJ. J holds the dipoles already, so only the number of the emitters
-    and their frequencies count. Shifts are the Hilbert transform of J over the table's range.
+    and their frequencies count. J is zero outside the table, and shifts are its Hilbert transform.
 
     Parameters
     ----------
@@ -82,8 +83,23 @@ class SpectralDensityTable(ImportedStructure):
 
     def _respond(self, emitters: tuple[Emitter, ...], settings: Settings) -> Response:
         self._fit(emitters, self.values.shape[1])
-        samples = Samples(self.frequencies, np.ones(len(emitters)), {UNLABELLED: self._density()})
+        density, caveat = {UNLABELLED: self._density()}, "" if self._resolved else self._cut_off(emitters)
+        samples = Samples(self.frequencies, np.ones(len(emitters)), density, caveat=caveat)
         return SampledResponse(samples, self._name, self._resolved)
+
+    def _cut_off(self, emitters: tuple[Emitter, ...]) -> str:
+        """A warning if the ends of the table act as band edges, which no band error would count."""
+        own = np.array([emitter.frequency for emitter in emitters])
+        distances = np.abs(self.frequencies[[0, -1], None] - own).min(axis=1)
+        levels = np.linalg.eigvalsh(self.values[[0, -1]])[:, -1]
+        # A flat J, cut at width W, costs 1.5·Γ/W = 2.4·Σ J/distance.
+        error = 2.4 * np.sum(levels / np.maximum(distances, 1e-15 * own.max()))
+        if error <= _CUT_OFF:
+            return ""
+        return (
+            f"J has not died away at the ends of {self._name}, and counts as zero beyond them. If it goes on "
+            f"in truth, populations may be off by {min(error, 1):.2g}: supply a wider range."
+        )
 
     @classmethod
     def _from_function(
@@ -149,7 +165,7 @@ class PurcellTable(ImportedStructure):
     """A structure known by the Purcell factor F(ω) = Γ / Γ_vacuum of one emitter.
 
     Γ_vacuum is ω·d² for a 1D emitter, and ω³·d²/3π for a 3D one. The emitter's position and direction
-    are those for which F was found. Its shift is the Hilbert transform of J over the table's range.
+    are those for which F was found. Its shift is the Hilbert transform of what F − 1 adds to J.
 
     Parameters
     ----------
@@ -186,7 +202,8 @@ class PurcellTable(ImportedStructure):
         sizes, unit = directions(self._fit(emitters, 1))
         dimensions = unit.shape[1]
         density = {UNLABELLED: VACUUM_DENSITY[dimensions] * self._factor()}
-        return SampledResponse(Samples(self.frequencies, sizes, density, dimensions), self._name)
+        samples = Samples(self.frequencies, sizes, density, dimensions, emitters=emitters)
+        return SampledResponse(samples, self._name)
 
     @classmethod
     def read(

@@ -29,7 +29,8 @@ class FieldTable(ImportedStructure):
     """A structure known by the fields E_r(r_j) of its BA and MA modes at the emitters.
 
     The index r counts the modes of one frequency, and J_jk(ω) = Σ_r weight_r · (d_j·E_r)(d_k·E_r)*.
-    Shifts are the Hilbert transform of J over the table's range.
+    Shifts and exchange are the vacuum's, for the emitters' positions, plus the Hilbert transform of the
+    rest of J. What the structure adds from far outside the table's range is unknown.
 
     Parameters
     ----------
@@ -111,7 +112,7 @@ class FieldTable(ImportedStructure):
         complete = (mismatch <= _INCOMPLETE * np.maximum(np.abs(total / scales).max(axis=(1, 2)), 1)).all()
         places = (outgoing["BA"], outgoing["MA"]) if complete else None
         return SampledResponse(
-            Samples(self.frequencies, sizes, incoming, dimensions, None, places), self._name
+            Samples(self.frequencies, sizes, incoming, dimensions, None, places, emitters), self._name
         )
 
     def _needed(self, fields: Array, unit: Array) -> Array:

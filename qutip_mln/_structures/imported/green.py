@@ -45,7 +45,7 @@ class GreenTable(ImportedStructure):
         Whether the values lack the vacuum's part, which is then added for the emitters' positions.
         In 3D, Re G(r, r) of the vacuum is infinite: a total G must hold the scattered part there.
     imaginary_only : bool
-        Whether the values are Im G. Shifts are then the Hilbert transform of J over the table's range.
+        Whether the values are Im G. Shifts and exchange are then inferred, as for a `FieldTable`.
     convention : {"exp(-iwt)", "exp(+iwt)"}
         The time dependence that the values assume.
     dimensions : {1, 3}, optional
@@ -138,7 +138,8 @@ class GreenTable(ImportedStructure):
         if power == 3 and not self.scattered and not self.imaginary_only:
             self._check_self_field(np.diagonal(green, axis1=1, axis2=2))
         density = {UNLABELLED: omega ** (2.0 - power) / np.pi * imaginary}
-        return SampledResponse(Samples(self.frequencies, sizes, density, power, shift), self._name)
+        samples = Samples(self.frequencies, sizes, density, power, shift, emitters=emitters)
+        return SampledResponse(samples, self._name)
 
     def _complete(self, green: Array, needed: Array, reciprocal: bool) -> Array:
         """Fill gaps from reciprocity, and impose it: a solver's error in Re G would else pass for gain."""

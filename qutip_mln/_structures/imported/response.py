@@ -1,7 +1,6 @@
 """The response of a structure that is known at sample frequencies only."""
 
-from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -10,18 +9,18 @@ from numpy.typing import ArrayLike
 
 from ..._checks import Array, Band
 from ..._errors import warn_accuracy
-from ..._numerics.exponentials import blocks
 from ..._numerics.factors import outer, square_root
-from ..._numerics.quadrature import gauss_panels, principal_value_weights
+from ..emitter import Emitter
 from ..interface import Emission, Response, Sample
 from .interpolant import Interpolant
 from .passivity import pair_scales
+from .shifts import ContinuedShift, HilbertShift, Matrices
+from .vacuum import vacuum_self_energy
 
 COARSE = 3e-3
 """An interpolation error above this share of the nearby samples gets a warning."""
 
 _NEGLIGIBLE = 1e-3
-_HILBERT_NODES = 16
 
 
 class Samples(NamedTuple):
@@ -37,6 +36,10 @@ class Samples(NamedTuple):
     """Δ, without the power of ω, where the data hold it."""
     places: tuple[Array, Array] | None = None
     """The radiated and the absorbed density, where the data tell them apart."""
+    emitters: tuple[Emitter, ...] = ()
+    """Given if the samples are a window on a structure in vacuum. Otherwise J is zero beyond them."""
+    caveat: str = ""
+    """A warning that concerns dynamics, but not rates."""
 
 
 class SampledResponse(Response):
@@ -50,6 +53,9 @@ class SampledResponse(Response):
         self._used = np.zeros(len(self._knots) - 1, bool)
 
     def prepare(self, band: Band) -> None:
+        if self._samples.caveat:
+            warn_accuracy(self._samples.caveat)
+            self._samples = self._samples._replace(caveat="")
         self._use((self._knots[1:] > band[0]) & (self._knots[:-1] < band[1]))
 
     def prepare_at(self, frequencies: Array) -> None:
@@ -66,7 +72,7 @@ class SampledResponse(Response):
         return Sample(couplings, np.asarray(local))
 
     def self_energy(self, frequencies: Array) -> Array:
-        shift = self._hilbert if self._samples.shift is None else self._shift
+        shift = self._inferred_shift if self._samples.shift is None else self._shift
         return shift(frequencies) - 1j * np.pi * self._density(frequencies)
 
     def emission(self, frequencies: Array) -> Emission:
@@ -138,7 +144,7 @@ class SampledResponse(Response):
     def _strengths(self) -> Array:
         return self._samples.dipoles * np.sqrt(np.diagonal(self._scales))
 
-    def _couplings(self, curve: Callable[[Array], Array], frequencies: Array) -> Array:
+    def _couplings(self, curve: Matrices, frequencies: Array) -> Array:
         trend = np.abs(frequencies)[:, None, None] ** (self._samples.power / 2)
         return self._strengths[:, None] * trend * square_root(curve(frequencies))
 
@@ -151,18 +157,11 @@ class SampledResponse(Response):
         return self._shift_curve(frequencies) * np.outer(self._strengths, self._strengths.conj())
 
     @cached_property
-    def _density_at_nodes(self) -> Array:
-        return self._density(gauss_panels(self._knots[:-1], self._knots[1:], _HILBERT_NODES)[0].ravel())
-
-    def _hilbert(self, frequencies: Array) -> Array:
-        """Δ(ω) = PV ∫ J(x) / (ω − x) dx over the range of the samples."""
-        density = self._density_at_nodes
-        starts, stops, span = self._knots[:-1], self._knots[1:], np.ptp(self._knots)
-        shift = np.empty((len(frequencies), *density.shape[1:]), density.dtype)
-        for part in blocks(len(frequencies), len(density)):
-            weights = principal_value_weights(starts, stops, _HILBERT_NODES, frequencies[part], span)
-            shift[part] = np.tensordot(weights.reshape(-1, len(density)), density, 1)
-        return shift
+    def _inferred_shift(self) -> Matrices:
+        if not self._samples.emitters:
+            return HilbertShift(self._knots, self._density)
+        vacuum = partial(vacuum_self_energy, self._samples.emitters)
+        return ContinuedShift(self._knots, self._density, vacuum, self._name)
 
 
 def _nearby(sizes: Array) -> Array:

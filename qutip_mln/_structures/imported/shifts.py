@@ -1,0 +1,76 @@
+"""Shifts and exchange for data that hold J alone, by the Kramers–Kronig relation."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..._checks import Array
+from ..._errors import warn_accuracy
+from ..._numerics.exponentials import blocks
+from ..._numerics.factors import hermitian_part
+from ..._numerics.quadrature import gauss_panels, principal_value_weights
+
+Matrices = Callable[[Array], Array]
+"""From frequencies [w] to matrices [w, j, k]."""
+
+_NODES = 16
+_CLOSEST = 1e-15
+"""How near `principal_value_weights` lets a pole come to an end, as a share of the range."""
+_SLIGHT = 1e-2
+
+
+class HilbertShift:
+    """Δ(ω) = PV ∫ J(x) / (ω − x) dx, for a J that is smooth between the knots and zero beyond them."""
+
+    def __init__(self, knots: Array, density: Matrices) -> None:
+        self._knots, self._density = knots, density
+
+    @cached_property
+    def _at_nodes(self) -> Array:
+        return self._density(gauss_panels(self._knots[:-1], self._knots[1:], _NODES)[0].ravel())
+
+    def __call__(self, frequencies: Array) -> Array:
+        density = self._at_nodes
+        starts, stops, span = self._knots[:-1], self._knots[1:], np.ptp(self._knots)
+        shift = np.empty((len(frequencies), *density.shape[1:]), density.dtype)
+        for part in blocks(len(frequencies), len(density)):
+            weights = principal_value_weights(starts, stops, _NODES, frequencies[part], span)
+            shift[part] = np.tensordot(weights.reshape(-1, len(density)), density, 1)
+        return shift
+
+
+class ContinuedShift:
+    """Δ for a J that is a window on a structure in vacuum, and so goes on beyond the knots.
+
+    The vacuum's part is exact: it holds the near-field exchange, which no finite window shows. The rest
+    is transformed as if it kept its end values, so that the ends do not act as band edges.
+    """
+
+    def __init__(self, knots: Array, density: Matrices, vacuum: Matrices, name: str) -> None:
+        """`vacuum` gives the self-energy Δ − iπJ of the same emitters without the structure."""
+        self._ends, self._vacuum, self._name = knots[[0, -1]], vacuum, name
+
+        def scattered(frequencies: Array) -> Array:
+            return density(frequencies) - hermitian_part(1j * vacuum(frequencies)) / np.pi
+
+        self._inside = HilbertShift(knots, scattered)
+        self._at_ends = scattered(self._ends)
+        self._check_exchange(density(self._ends))
+
+    def __call__(self, frequencies: Array) -> Array:
+        # The far parts of the two tails are unknown. They are taken to cancel at the middle of the range.
+        distances = np.maximum(np.abs(frequencies[:, None] - self._ends) / np.ptp(self._ends), _CLOSEST)
+        tails = np.tensordot(np.log(2 * distances) * [-1, 1], self._at_ends, 1)
+        return hermitian_part(self._vacuum(frequencies)) + self._inside(frequencies) + tails
+
+    def _check_exchange(self, total_at_ends: Array) -> None:
+        """A lone emitter's unknown shift only moves its line. Unknown exchange moves populations."""
+        unknown = np.abs(self._at_ends).max(axis=0) * (1 - np.eye(self._at_ends.shape[1]))
+        own = np.abs(np.diagonal(total_at_ends, axis1=1, axis2=2)).max(axis=0)
+        if (unknown > _SLIGHT * np.sqrt(np.outer(own, own))).any():
+            warn_accuracy(
+                f"The exchange between the emitters is uncertain by about {np.pi * unknown.max():.2g}, or by "
+                f"more close to matter: {self._name} has no Re G, and the structure still couples the "
+                "emitters at the ends of its range. Import the complex G as a GreenTable to settle it."
+            )
