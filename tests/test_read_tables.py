@@ -113,6 +113,8 @@ def test_numbers(cell, value):
         (b"PK\x03\x04\x14", "not a text file"),
         ("wl (nm);n\n1.200,5;1,5\n1.300,5;1,6", "line 2: '1.200,5' has thousands marks"),
         ('wl (nm),n\n800,1\n900,1\n"1,200.5",2', "line 4: .*Remove thousands marks"),
+        ("wl (nm),n,k\n400,(1),3\n500,2,(1)", "line 2: column 'n' holds '.1.'"),
+        ('wl (nm),note,n,k\n400,"two\nlines",1,2\n500,a,2,1\n600,b,2,1', "line 3: .*broken over two lines"),
         (HEADER, "no rows of numbers"),
         ("", "no rows of numbers"),
     ],

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 
-from .numbers import is_number
+from .numbers import has_thousands_marks, is_number
 
 SPACES = " "
 COMMENT_MARKS = ("#", "%", "!", "//")
@@ -45,6 +45,11 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells[:end]
 
 
+def _is_numeric(cell: str) -> bool:
+    """A number with thousands marks is refused later, but must not be cut in two."""
+    return is_number(cell) or has_thousands_marks(cell)
+
+
 def find_separator(lines: list[str]) -> str:
     """The separator that turns most digits into numbers."""
     content = [line for line in lines if line.strip() and not is_comment(line)]
@@ -52,10 +57,10 @@ def find_separator(lines: list[str]) -> str:
 
     def rows(separator: str) -> list[list[str]]:
         found = (split(line, separator) for line in trial)
-        return [cells for cells in found if sum(map(is_number, cells)) > 1]
+        return [cells for cells in found if sum(map(_is_numeric, cells)) > 1]
 
     def digits(separator: str) -> int:
-        numbers = (cell for cells in rows(separator) for cell in cells if is_number(cell))
+        numbers = (cell for cells in rows(separator) for cell in cells if _is_numeric(cell))
         return sum(character.isdigit() for cell in numbers for character in cell)
 
     scores = {separator: digits(separator) for separator in _SEPARATORS}

@@ -1,6 +1,5 @@
 """Find the tables in a text: their rows, and the header among the titles above them."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
@@ -68,15 +67,18 @@ def _first_row(path: str, lines: list[_Line]) -> int:
     def pattern(line: _Line) -> list[bool]:
         return [is_number(cell) for cell in cells.trimmed(line.cells)]
 
-    for index, line in enumerate(lines):
+    index = None
+    for place, line in enumerate(lines):
         found = pattern(line)
-        repeats = index + 1 < len(lines) and pattern(lines[index + 1]) == found
-        if sum(found) > 1 and (all(found) or repeats):
-            break
-    else:
+        if sum(found) > 1:
+            index = place
+            if all(found) or (place + 1 < len(lines) and pattern(lines[place + 1]) == found):
+                break
+    if index is None:
         raise _no_rows(path, lines)
+    width = len(lines[index].cells)
     while index and any(above := pattern(lines[index - 1])):
-        if not above[0] and len(lines[index - 1].cells) != len(line.cells):
+        if not above[0] and len(lines[index - 1].cells) != width:
             break
         index -= 1
     return index
@@ -84,7 +86,7 @@ def _first_row(path: str, lines: list[_Line]) -> int:
 
 def _no_rows(path: str, lines: list[_Line]) -> ValueError:
     for line in lines[-_HEADER_REACH:]:
-        for cell in filter(has_thousands_marks, re.split(r'[;"\s]+', line.text[:_LONGEST_HEADER])):
+        for cell in filter(has_thousands_marks, line.cells):
             return fault(path, line.number, f"{cell!r} has thousands marks. Save the table without them.")
     return fault(
         path,
@@ -147,6 +149,9 @@ def _table(path: str, above: list[_Line], rows: list[_Line], separator: str, dec
     line, labels, has_axis = _header(above, separator, usual)
     # A column that is mostly empty shows in the header and in the separators alone.
     width = len(labels) if usual < len(labels) <= len(rows[0].cells) else usual
+    for text in above:
+        if has_axis and text.number > line and sum(map(is_number, text.cells)) > 1:
+            raise fault(path, text.number, "this row is damaged or broken over two lines. Mend or remove it.")
     problem = ""
     if len(labels) != width:
         if has_axis and len(labels) > 1:
