@@ -31,6 +31,11 @@ def apply(operator: Any, columns: Array) -> Array:
     return result
 
 
+def _view(matrix: Any) -> Array:
+    """The stored entries. The view does not keep the matrix alive."""
+    return matrix.AsVector().FV().NumPy()
+
+
 class Part:
     """The elements of one object, with their own numbering of unknowns."""
 
@@ -88,39 +93,63 @@ class Elements:
         jacobian = ng.Id(3) + ng.grad(moves[0]) + 1j * ng.grad(moves[1])
         return jacobian.trans * jacobian / ng.Det(jacobian)
 
-    def _form(self, stiffness: float, mass: complex, masses: Array, condense: bool = False) -> Any:
-        """Assemble stiffness·K + mass·M + Σ masses_i·M_i."""
+    def _assemble(self, space: Any, *integrals: Any) -> Any:
+        """A zero term over the whole mesh gives all matrices the same pattern of entries."""
         ng = self._ng
-        u, v = self.space.TnT()
-        values = {f"object{k}(ball.*)?": complex(mass + extra) for k, extra in enumerate(masses)}
-        inside = self.mesh.MaterialCF(values, default=complex(mass)) * u * v
-        outside = complex(mass) * (ng.Inv(self._metric) * u) * v
-        if stiffness:
-            inside += stiffness * ng.curl(u) * ng.curl(v)
-            outside += stiffness * (self._metric * ng.curl(u)) * ng.curl(v)
-        form = ng.BilinearForm(self.space, symmetric=True, symmetric_storage=not condense, condense=condense)
+        form = ng.BilinearForm(space, symmetric=True, symmetric_storage=True)
+        u, v = space.TnT()
+        one_point = {shape: ng.IntegrationRule(shape, 0) for shape in (ng.TET, ng.PRISM)}
+        for integral in (ng.Parameter(0) * u * v * ng.dx(intrules=one_point), *integrals):
+            form += integral
+        return form.Assemble().mat
+
+    def _entries(self, integral: Any) -> Array:
+        """Real forms assemble many times faster than complex ones."""
+        matrix = self._assemble(self.real_space, integral)
+        return _view(matrix).copy()
+
+    def _matrix(self, entries: Array) -> Any:
+        matrix = self._pattern.CreateMatrix()
+        _view(matrix)[:] = entries
+        return matrix
+
+    @cached_property
+    def _pattern(self) -> Any:
+        return self._assemble(self.space)
+
+    def _weighted(self, u: Any, v: Any, metric: Any) -> Any:
+        """The matrix of ∫ u·v, with `metric` between them in the PML."""
+        ng = self._ng
         # Gradients must meet the same quadrature here as in `Part.mass`.
-        form += inside * ng.dx(_INSIDE, bonus_intorder=_CURVED_BONUS)
-        form += outside * ng.dx("pml", bonus_intorder=2)
-        return form.Assemble()
+        inside = u * v * ng.dx(_INSIDE, bonus_intorder=_CURVED_BONUS)
+        real, imaginary = ((part * u) * v * ng.dx("pml", bonus_intorder=2) for part in (metric.real, metric.imag))
+        return self._matrix(self._entries(inside + real) + 1j * self._entries(imaginary))
 
     @cached_property
     def stiffness(self) -> Any:
-        return self._form(1, 0, np.zeros(0)).mat
+        return self._weighted(*map(self._ng.curl, self.real_space.TnT()), self._metric)
 
     @cached_property
     def mass(self) -> Any:
-        return self._form(0, 1, np.zeros(0)).mat
+        return self._weighted(*self.real_space.TnT(), self._ng.Inv(self._metric))
+
+    def _system(self, masses: Array) -> Any:
+        """K − masses_0·M − Σ masses_(1+i)·M_i."""
+        u, v = self.real_space.TnT()
+        entries = _view(self.stiffness) - masses[0] * _view(self.mass)
+        measure = self._ng.dx("object.*", bonus_intorder=_CURVED_BONUS)
+        for unit, values in ((1, masses[1:].real), (1j, masses[1:].imag)):
+            weight = self.mesh.MaterialCF({f"object{k}(ball.*)?": value for k, value in enumerate(values)})
+            entries -= unit * self._entries(weight * u * v * measure)
+        return self._matrix(entries)
 
     def solve(self, masses: Array, loads: Array) -> Array:
         """Taylor terms x[m, dof, s] of the solution of A(t) x(t) = b(t), from one factorisation.
 
         `loads` holds the terms of b, and `masses[m]` those of (ω², ω²χ_0, ω²χ_1, ...).
         """
-        ng = self._ng
-        form = self._form(1, -masses[0, 0], -masses[0, 1:], condense=True)
-        inverse = form.mat.Inverse(self.space.FreeDofs(True), inverse="sparsecholesky")
-        one = ng.IdentityMatrix(self.size, complex=True)
+        matrix = self._system(masses[0])
+        inverse = matrix.Inverse(self.space.FreeDofs(), inverse="sparsecholesky")
         terms = np.zeros(loads.shape, complex)
         for m, load in enumerate(loads):
             load = load.astype(complex)
@@ -129,18 +158,16 @@ class Elements:
                 load += apply(self.mass, mixed[0])
                 for part, columns in zip(self.parts, mixed[1:]):
                     load[part.dofs] += part.mass @ columns[part.dofs]
-            condensed = apply(one + form.harmonic_extension_trans, load)
-            outer = apply(inverse, condensed)
+            terms[m] = apply(inverse, load)
             if not m:
                 # The factorisation does not pivot, so its accuracy has to be seen.
-                correction = apply(inverse, condensed - apply(form.mat, outer))
-                if not np.linalg.norm(correction) <= 1e-3 * np.linalg.norm(outer):
+                correction = apply(inverse, load - apply(matrix, terms[0]))
+                if not np.linalg.norm(correction) <= 1e-3 * np.linalg.norm(terms[0]):
                     raise ConvergenceError(
                         "The finite-element matrix is singular. Give lossless metals some damping, and "
                         "avoid ε = 0."
                     )
-                outer += correction
-            terms[m] = apply(one + form.harmonic_extension, outer) + apply(form.inner_solve, load)
+                terms[0] += correction
         return terms
 
     def evaluate(self, space: Any, columns: Array, mesh_points: Array) -> Array:
