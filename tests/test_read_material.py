@@ -92,6 +92,7 @@ def test_a_formula_continues_to_complex_frequencies_and_a_table_refuses(load):
         ["Wavelength (nm),n,k\n400,1,3\n500,2,1\n800,3,0"],
         ["λ [Å]\tε′\tε″\n4000\t-8\t6\n5000\t3\t4\n8000\t9\t0"],
         ["lambda_nm,Re(eps),Im(eps)\n400,-8,6\n500,3,4\n800,9,0"],
+        ["lambda_nm,eps_r,eps_i\n400,-8,6\n500,3,4\n800,9,0"],
         ["wavenumber (cm^-1),eps1,eps2\n25000,-8,6\n20000,3,4\n12500,9,0"],
         ["E (eV) eps\n3.09960496 -8+6i\n2.479683969 3+4i\n1.54980248 9"],
         ["f (THz),n\n749.481145,1+3j\n599.584916,2+1j\n374.7405725,3"],

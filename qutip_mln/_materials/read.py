@@ -108,6 +108,8 @@ def _meaning(label: Label) -> tuple[str, str] | None:
         return INDEX, "im"
     if label.word == "e" and label.digits in (("1",), ("2",)):
         label = label._replace(word="eps")
+    if label.word in ("epsi", "epsiloni") and not label.digits:
+        return PERMITTIVITY, "im"
     for quantity, pattern in _SYMBOLS.items():
         if found := label.quantity(pattern):
             match, side = found

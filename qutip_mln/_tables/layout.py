@@ -50,15 +50,17 @@ def find_tables(path: str, text: str, decimal: str | None) -> list[Table]:
 
 
 def _split_lines(path: str, texts: list[str], separator: str) -> list[_Line]:
-    lines, room = [], MAX_CELLS
-    for number, text in enumerate(texts, 1):
-        if text.strip(' \t,;"\x1a'):
-            # Counted before the split, which takes many times the memory of the line.
-            room -= len(text.split(None, room)) if separator == cells.SPACES else text.count(separator) + 1
-            if room < 0:
-                raise too_large(path, f"{MAX_CELLS:,} cells")
-            lines.append(_Line(number, text, [] if cells.is_comment(text) else cells.split(text, separator)))
-    return lines
+    room = MAX_CELLS
+    # Counted before the split, which takes many times the memory and the time.
+    for text in filter(None, texts):
+        room -= len(text.split(None, room)) if separator == cells.SPACES else text.count(separator) + 1
+        if room < 0:
+            raise too_large(path, f"{MAX_CELLS:,} cells")
+    return [
+        _Line(number, text, [] if cells.is_comment(text) else cells.split(text, separator))
+        for number, text in enumerate(texts, 1)
+        if text.strip(' \t,;"\x1a')
+    ]
 
 
 def _first_row(path: str, lines: list[_Line]) -> int:
