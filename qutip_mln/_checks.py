@@ -67,6 +67,14 @@ def frequency_band(value: Any) -> Band:
     return float(edges[0]), float(edges[1])
 
 
+def rising_times(tlist: ArrayLike) -> Array:
+    times = finite_vector("tlist", tlist)
+    if (np.diff(times) < 0).any():
+        index = int(np.argmax(np.diff(times) < 0))
+        raise ValueError(f"tlist must rise, but {times[index]:g} comes before {times[index + 1]:g}. Sort it.")
+    return times
+
+
 def read_only(array: Array) -> Array:
     array.setflags(write=False)
     return array

@@ -47,9 +47,37 @@ class Basis:
 
     def entries(self, quanta: int) -> int:
         """An upper bound on the matrix elements of a sector's Hamiltonian."""
-        exchange = sum(b.rows * b.columns * (1 + b.excited * (self.emitters.sites - b.excited)) for b in self.blocks(quanta))
-        return exchange + 2 * sum(b.rows * b.columns * b.excited * self.photons.sites for b in self.blocks(quanta))
+        exchange = sum(
+            b.rows * b.columns * (1 + b.excited * (self.emitters.sites - b.excited))
+            for b in self.blocks(quanta)
+        )
+        return exchange + 2 * sum(
+            b.rows * b.columns * b.excited * self.photons.sites for b in self.blocks(quanta)
+        )
 
-    def emitter_offsets(self, quanta: int) -> Array:
-        """Where each number of excited emitters starts in the list of all patterns up to `quanta`."""
-        return np.cumsum([0, *(self.emitters.count(n) for n in range(min(quanta, self.emitters.sites) + 1))])
+    def photon_removal(self, quanta: int) -> tuple[Array, Array]:
+        """⟨s|b_l|ψ⟩ = elements[s, l]·ψ[index[s, l]] for the states s with one quantum less."""
+        index, elements = [], []
+        for block in self.blocks(quanta):
+            if block.photons:
+                ranks, enhancement = self.photons.raising(block.photons - 1)
+                starts = block.start + block.columns * np.arange(block.rows)
+                index.append((starts[:, None, None] + ranks).reshape(block.rows * len(ranks), ranks.shape[1]))
+                elements.append(np.tile(enhancement, (block.rows, 1)))
+        return np.concatenate(index), np.concatenate(elements)
+
+    def emitter_removal(self, quanta: int) -> tuple[Array, Array]:
+        """The same for σ−_j."""
+        size, sites = self.size(quanta - 1), self.emitters.sites
+        index, elements = np.zeros((size, sites), np.int64), np.zeros((size, sites))
+        lower = {block.excited: block for block in self.blocks(quanta - 1)}
+        for block in self.blocks(quanta):
+            if block.excited:
+                ranks, allowed = self.emitters.raising(block.excited - 1)
+                rows = slice(lower[block.excited - 1].start, lower[block.excited - 1].stop)
+                places = block.start + block.columns * ranks[:, None] + np.arange(block.columns)[:, None]
+                index[rows], elements[rows] = (
+                    places.reshape(-1, sites),
+                    np.repeat(allowed, block.columns, axis=0),
+                )
+        return index, elements

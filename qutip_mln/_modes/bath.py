@@ -88,7 +88,9 @@ def gauss_modes(bath: Bath, duration: float, tol: float) -> Bath:
     seeds = adjoint(scaled) @ channels[:, strengths > _DARK**2 * strengths[-1]]
     width = steps * seeds.shape[1]
     if min(size, width) > _LARGEST_SIDE or size * min(size, width) > _LARGEST_AREA:
-        halves = join(gauss_modes(bath.part(half), duration, tol) for half in np.array_split(np.arange(size), 2))
+        halves = join(
+            gauss_modes(bath.part(half), duration, tol) for half in np.array_split(np.arange(size), 2)
+        )
         order = np.argsort(halves.detunings)
         return gauss_modes(halves.part(order), duration, tol) if len(order) < size / 2 else halves
     polynomials = chebyshev.chebvander(x, steps - 1)

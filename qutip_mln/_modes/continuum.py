@@ -54,7 +54,9 @@ class Continuum(Survey):
         self, monitor: Callable[[Array], Array], edges: Array, allowance: Callable[[Array], Array], cure: str
     ) -> Panels:
         frame, noise, tol = self.scope.frame, self.response.noise, self.scope.tol
-        return resolve(lambda x: monitor(frame + x), edges, allowance, origin=frame, noise=noise, tol=tol, cure=cure)
+        return resolve(
+            lambda x: monitor(frame + x), edges, allowance, origin=frame, noise=noise, tol=tol, cure=cure
+        )
 
     def _compress(self, couplings: Callable[[Array], dict[str, Array]], panels: Panels) -> dict[str, Bath]:
         """Gauss modes for each named set of couplings, one sub-band at a time."""
@@ -111,6 +113,10 @@ class Continuum(Survey):
         source = self._chosen if channel is None else self._families if channel in FAMILIES else self._places
         return source(self.scope.frame + detunings)[channel or ""]
 
+    def resolving_detunings(self) -> Array:
+        nodes, _ = gauss_panels(self._panels.starts, self._panels.stops, 2 * NODES)
+        return nodes.ravel()
+
     def principal_value(self, poles: Array) -> tuple[Array, Array]:
         starts, stops, errors = self._panels
         total = np.zeros((len(poles), self.emitters, self.emitters), complex)
@@ -142,9 +148,14 @@ class Continuum(Survey):
         panels = self._resolve(monitor, self._panels.edges, lambda weight: share * weight, cure)
         nodes, weights = map(np.concatenate, zip(*panels.quadrature(duration, kernel_error(tol))))
         size = points.size * self.emitters
-        require_memory(100 * len(nodes) * size, "The field at these points", "Ask for fewer or nearer points.")
+        require_memory(
+            100 * len(nodes) * size, "The field at these points", "Ask for fewer or nearer points."
+        )
         density = np.concatenate(
-            [self.response.field(points, self.scope.frame + nodes[part], families).density for part in blocks(len(nodes), size)]
+            [
+                self.response.field(points, self.scope.frame + nodes[part], families).density
+                for part in blocks(len(nodes), size)
+            ]
         )
         return ExponentialSum(nodes, density.reshape(len(nodes), -1, self.emitters) * weights[:, None, None])
 
@@ -156,4 +167,6 @@ def _sub_bands(rules: list[tuple[Array, Array]], duration: float) -> list[tuple[
         if not groups or (rule[0][-1] - groups[-1][0][0][0]) * duration / 2 > MAX_PHASE:
             groups.append([])
         groups[-1].append(rule)
-    return [(np.concatenate([r[0] for r in group]), np.concatenate([r[1] for r in group])) for group in groups]
+    return [
+        (np.concatenate([r[0] for r in group]), np.concatenate([r[1] for r in group])) for group in groups
+    ]

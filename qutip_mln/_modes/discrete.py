@@ -10,6 +10,10 @@ from .continuum import Continuum
 from .survey import Scope, Survey, weighted_outer
 
 _RESIDUE_ERROR = 1e-10
+_NO_CONTINUUM = (
+    "A closed, lossless structure has discrete lines at modes.frequencies and no continuous spectrum. "
+    "Add some loss or open one end."
+)
 
 
 class Discrete(Survey):
@@ -30,10 +34,10 @@ class Discrete(Survey):
         return {"trapped": self.modes()}
 
     def densities(self, detunings: Array, channel: str | None) -> Array:
-        raise ValueError(
-            "A closed, lossless structure has discrete lines at modes.frequencies and no continuous "
-            "spectrum. Add some loss or open one end."
-        )
+        raise ValueError(_NO_CONTINUUM)
+
+    def resolving_detunings(self) -> Array:
+        raise ValueError(_NO_CONTINUUM)
 
     def principal_value(self, poles: Array) -> tuple[Array, Array]:
         distances = poles[:, None] - self._all.detunings
@@ -52,4 +56,6 @@ def survey_band(response: Response, scope: Scope, emitters: int) -> Survey:
     """Prepare a response for a band, and see whether the band holds lines or a continuum."""
     response.prepare(scope.band)
     lines = response.lines(scope.band)
-    return Continuum(response, scope, emitters) if lines is None else Discrete(response, scope, emitters, lines)
+    return (
+        Continuum(response, scope, emitters) if lines is None else Discrete(response, scope, emitters, lines)
+    )

@@ -13,7 +13,7 @@ from .._errors import warn_accuracy
 from .._progress import ProgressBar
 from .._structures.emitter import Emitter
 from .._structures.interface import FAMILIES, Settings, Structure, require_covered, respond
-from .auto_band import USUAL_BUDGET, widen_until_converged
+from .auto_band import Budget, widen_until_converged
 from .band_error import estimate_band_error
 from .discrete import Discrete, survey_band
 from .modes import Modes, mean_frequency
@@ -74,7 +74,7 @@ def find_modes(
     True
     """
     settings = Settings(tol, executor, cache, progress_bar)
-    modes = search(structure, emitters, duration, band, families, settings)
+    modes = search(structure, emitters, duration, band, families, settings, Budget())
     warn_of_band_error(modes)
     return modes
 
@@ -86,7 +86,7 @@ def search(
     band: Band | None,
     families: str | Iterable[str],
     settings: Settings,
-    budget: float = USUAL_BUDGET,
+    budget: Budget,
 ) -> Modes:
     """`find_modes` without its warning. An automatic band aims to stay within `budget` modes."""
     response, checked = respond(structure, emitters, settings)
@@ -110,7 +110,11 @@ def with_band(modes: Modes, band: Band) -> Modes:
     """The modes of the same problem for a part of their band."""
     record, survey = modes._record, modes._survey
     assert record.structure is not None
-    return _assemble(survey_band(survey.response, replace(record.scope, band=band), survey.emitters), record.structure, record.emitters)
+    return _assemble(
+        survey_band(survey.response, replace(record.scope, band=band), survey.emitters),
+        record.structure,
+        record.emitters,
+    )
 
 
 def _assemble(survey: Survey, structure: Structure, emitters: tuple[Emitter, ...]) -> Modes:
@@ -120,7 +124,17 @@ def _assemble(survey: Survey, structure: Structure, emitters: tuple[Emitter, ...
     term, slope = out_of_band_term(survey, detunings)
     error = estimate_band_error(bath, detunings, term, slope, survey.scope)
     discrete = isinstance(survey, Discrete)
-    record = Record(survey.scope, bath, frequencies, term, error, survey.response.mesh_error(), discrete, emitters, structure)
+    record = Record(
+        survey.scope,
+        bath,
+        frequencies,
+        term,
+        error,
+        survey.response.mesh_error(),
+        discrete,
+        emitters,
+        structure,
+    )
     return Modes._from_record(record, survey)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array, Band, read_only
-from .._numerics.factors import adjoint, hermitian_part
+from .._numerics.factors import adjoint, hermitian_part, outer
 from .._structures.emitter import Emitter, check_emitters
 from .._structures.interface import FAMILIES, Settings, Structure, respond
 from . import storage
@@ -124,6 +124,18 @@ class Modes:
         """Estimated relative error of the finite elements. NaN for couplings of your own."""
         return self._record.mesh_error
 
+    def spectral_density(self, frequencies: ArrayLike, channel: str | None = None) -> Array:
+        """J[w, j, k] at frequencies inside the band, from the structure and not from the compressed modes.
+
+        `channel` picks a part: "BA", "MA", or a destination such as "left".
+        """
+        detunings = self._detunings_in_band(_checks.finite_vector("frequencies", frequencies))
+        if channel is not None:
+            self._channels_with(channel)
+        density = outer(self._survey.densities(detunings, channel))
+        real = np.abs(density.imag).max() <= 1e-10 * np.abs(density).max()
+        return (density.real if real else density).reshape(*np.shape(frequencies), *density.shape[1:])
+
     def __len__(self) -> int:
         return len(self._record.bath.detunings)
 
@@ -150,6 +162,38 @@ class Modes:
             reason = "their structure holds a function that cannot be pickled"
             record = replace(record, structure=None, why_no_structure=reason)
         return Modes._from_record, (record,)
+
+    def _require_within_duration(self, name: str, elapsed: float) -> None:
+        if elapsed > self.duration * (1 + 1e-12):
+            raise ValueError(
+                f"{name} reaches {elapsed:.8g} after the start, past the duration {self.duration:.8g} for "
+                "which the modes are right. Call find_modes with a longer duration."
+            )
+
+    def _detunings_in_band(self, frequencies: Array) -> Array:
+        low, high = self._survey.scope.band
+        outside = (frequencies < low * (1 - 1e-15)) | (frequencies > high * (1 + 1e-15))
+        if outside.any():
+            raise ValueError(
+                f"The frequency {frequencies[outside][0]:.8g} is outside the band ({low:.8g}, {high:.8g}), "
+                "where there are no modes. Give lab-frame frequencies inside it, or widen the band."
+            )
+        return frequencies - self._record.scope.frame
+
+    def _channels_with(self, name: str) -> dict[str, Bath]:
+        """The families or the destinations, whichever holds the channel `name`."""
+        baths = self._by_family if name in FAMILIES else self._by_destination
+        if name not in list(baths):
+            known = ", ".join(map(repr, [*self._by_family, *self._by_destination]))
+            raise ValueError(
+                f"These modes have no channel {name!r}. "
+                + (
+                    f"Choose one of {known}."
+                    if known
+                    else "Their data cannot tell BA from MA, so ask for the total."
+                )
+            )
+        return baths
 
     def _whole_record(self) -> Record:
         return replace(self._record, by_family=self._by_family, by_destination=self._by_destination)
@@ -181,7 +225,9 @@ def load_modes(path: str | os.PathLike[str]) -> Modes:
     return Modes._from_record(storage.read(path))
 
 
-def _own_record(emitters: Any, frequencies: ArrayLike, couplings: ArrayLike, term: ArrayLike | None, duration: float) -> Record:
+def _own_record(
+    emitters: Any, frequencies: ArrayLike, couplings: ArrayLike, term: ArrayLike | None, duration: float
+) -> Record:
     listed = list(emitters) if isinstance(emitters, Iterable) else [emitters]
     known = check_emitters(listed) if any(isinstance(item, Emitter) for item in listed) else ()
     own = _checks.finite_vector("emitters", [emitter.frequency for emitter in known] or listed)
@@ -193,14 +239,18 @@ def _own_record(emitters: Any, frequencies: ArrayLike, couplings: ArrayLike, ter
             f"couplings must have the shape (emitters, modes) = {(len(own), len(omega))}, but it has {g.shape}."
         )
     shape = (len(own), len(own))
-    shifts = np.zeros(shape) if term is None else np.atleast_2d(_checks.finite_array("out_of_band", term, complex))
+    shifts = (
+        np.zeros(shape) if term is None else np.atleast_2d(_checks.finite_array("out_of_band", term, complex))
+    )
     if shifts.shape != shape or np.abs(shifts - adjoint(shifts)).max() > 1e-12 * np.abs(shifts).max():
         raise ValueError(f"out_of_band must be a Hermitian matrix of shape {shape}, but it is {term!r}.")
     g, shifts = (array if array.imag.any() else array.real.copy() for array in (g, hermitian_part(shifts)))
     duration = duration if duration == np.inf else _checks.positive("duration", duration)
     scope = Scope((float(omega.min()), float(omega.max())), duration, FAMILIES, 1e-6, mean_frequency(own))
     bath = Bath(omega - scope.frame, g)
-    return Record(scope, bath, own, shifts, np.nan, np.nan, True, known, None, "they were made from couplings", {}, {})
+    return Record(
+        scope, bath, own, shifts, np.nan, np.nan, True, known, None, "they were made from couplings", {}, {}
+    )
 
 
 def mean_frequency(frequencies: Array) -> float:

@@ -39,11 +39,16 @@ def out_of_band_term(survey: Survey, detunings: Array) -> tuple[Array, Array]:
 
     usual = max(np.median(errors[: len(x)]), 0.1 * tol / duration)
     weights = (usual / np.maximum(errors[: len(x)], usual))[:, None]
-    design, targets = chebyshev.chebvander(x, degree) * weights, values[: len(x)].reshape(len(x), -1) * weights
+    design, targets = (
+        chebyshev.chebvander(x, degree) * weights,
+        values[: len(x)].reshape(len(x), -1) * weights,
+    )
     coefficients = np.linalg.pinv(design) @ targets
     series, place = coefficients.reshape(-1, *means.shape), (u - middle) / half
     term = chebyshev.chebval(place, series, tensor=False)
-    slope = chebyshev.chebval(place, chebyshev.chebder(series), tensor=False) * np.cosh(u) ** 2 / (half * radius)
+    slope = (
+        chebyshev.chebval(place, chebyshev.chebder(series), tensor=False) * np.cosh(u) ** 2 / (half * radius)
+    )
 
     direct = np.zeros(means.shape, bool)
     if distinct.size:

@@ -57,6 +57,10 @@ class Survey(ABC):
     def densities(self, detunings: Array, channel: str | None) -> Array:
         """Coupling densities [w, j, r] of a family, of a destination, or of all chosen families."""
 
+    @abstractmethod
+    def resolving_detunings(self) -> Array:
+        """Rising points that show every line of the densities."""
+
 
 def weighted_outer(couplings: Array, weights: Array) -> Array:
     """Σ_l weights[p, l]·g_jl g*_kl as [p, j, k]."""

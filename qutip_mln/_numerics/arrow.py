@@ -46,7 +46,10 @@ class Arrow(NamedTuple):
         routes = {
             None: ((rows + modes) ** 3 / 2 + 1e5, 64 * (rows + modes) ** 2),
             _moments_by_recurrence: (degree * (8e3 + modes * columns * (6 + rows / 2)), 0),
-            _moments_by_resolvent: (1e6 + degree * (4e3 + 1500 * rows**2 + 8 * rows**3), 600 * degree * rows**2),
+            _moments_by_resolvent: (
+                1e6 + degree * (4e3 + 1500 * rows**2 + 8 * rows**3),
+                600 * degree * rows**2,
+            ),
         }
         route = min(routes, key=lambda route: routes[route][0] + routes[route][1])
         terms = rows + modes if route is None else degree

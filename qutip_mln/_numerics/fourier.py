@@ -1,9 +1,7 @@
 """Fourier series that equal a band-limited function on an interval of time."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy import fft, special
+from scipy import fft, sparse, special
 
 from .._checks import Array
 from .gridding import MAX_RATE, damping, real_product, spreading
@@ -24,8 +22,8 @@ class FourierWindow:
         self.period = stop - start + 4 * _SIGMAS * flank
         size = fft.next_fast_len(int((reach + spill) * self.period / np.pi) + 2)
         self.times = start - 2 * _SIGMAS * flank + np.arange(size) * (self.period / size)
-        self._harmonics = np.rint(fft.fftfreq(size, 1 / size)).astype(int)
-        self.frequencies = self._harmonics * (2 * np.pi / self.period)
+        self.harmonics = np.rint(fft.fftfreq(size, 1 / size)).astype(int)
+        self.frequencies = self.harmonics * (2 * np.pi / self.period)
         outside = np.maximum(start - self.times, self.times - stop)
         self._window = special.erfc(outside / flank - _SIGMAS) / 2
 
@@ -34,14 +32,26 @@ class FourierWindow:
         weights = fft.ifft(values.T * self._window) * np.exp(1j * self.frequencies * self.times[0])
         return np.ascontiguousarray(weights.T)
 
-    def transform(self, nodes: Array) -> Callable[[Array], Array]:
-        """The map from amplitudes [n, ...] at the first n nodes to Σ_n amplitudes·exp(−i·frequencies·node)."""
-        size = fft.next_fast_len(int(len(self.times) * np.pi / MAX_RATE))
-        spread = spreading(nodes * (size / self.period), size)
-        gain = 1 / damping(self._harmonics * (2 * np.pi / size))
 
-        def apply(amplitudes: Array) -> Array:
-            grid = real_product(spread[: len(amplitudes)].T, amplitudes)
-            return (fft.fft(grid, axis=0, overwrite_x=True)[self._harmonics].T * gain).T
+class Transform:
+    """Fast sums between a window's frequencies and arbitrary nodes in time."""
 
-        return apply
+    def __init__(self, window: FourierWindow, nodes: Array) -> None:
+        self._harmonics = window.harmonics
+        self._size = fft.next_fast_len(int(len(window.times) * np.pi / MAX_RATE))
+        self._spread = spreading(nodes * (self._size / window.period), self._size)
+        self._gain = 1 / damping(window.harmonics * (2 * np.pi / self._size))
+
+    def to_frequencies(self, amplitudes: Array) -> Array:
+        """Σ_n amplitudes[n, ...]·exp(−i·frequency·node_n) over the first nodes."""
+        count, spread = len(amplitudes), self._spread
+        end = spread.indptr[count]
+        first = spread.data[:end], spread.indices[:end], spread.indptr[: count + 1]
+        grid = real_product(sparse.csc_array(first, shape=(self._size, count)), amplitudes)
+        return (fft.fft(grid, axis=0, overwrite_x=True)[self._harmonics].T * self._gain).T
+
+    def to_nodes(self, weights: Array) -> Array:
+        """Σ_a weights[a, ...]·exp(−i·frequency_a·node)."""
+        grid = np.zeros((self._size, *weights.shape[1:]), complex)
+        grid[self._harmonics] = (weights.T * self._gain).T
+        return real_product(self._spread, fft.fft(grid, axis=0, overwrite_x=True))

@@ -29,7 +29,9 @@ class Panels(NamedTuple):
     def edges(self) -> Array:
         return np.append(self.starts, self.stops[-1])
 
-    def quadrature(self, duration: float, error: float, max_phase: float = MAX_PHASE) -> list[tuple[Array, Array]]:
+    def quadrature(
+        self, duration: float, error: float, max_phase: float = MAX_PHASE
+    ) -> list[tuple[Array, Array]]:
         """Nodes and weights, panel by panel, that integrate the function times exp(−iωt) up to `duration`."""
         rules = []
         for start, stop in zip(self.starts, self.stops):

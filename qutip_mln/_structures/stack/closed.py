@@ -47,7 +47,9 @@ def eigenfrequencies(solve: Callable[[Array], Green], band: Band) -> Array:
     """All mode frequencies in the band. Those that double precision cannot tell apart count as one."""
     edges = solve(np.array(band))
     first, last = _count_below(edges)
-    require_memory(400 * (last - first) * len(edges.nodes), f"{last - first:.3g} cavity modes", "Narrow the band.")
+    require_memory(
+        400 * (last - first) * len(edges.nodes), f"{last - first:.3g} cavity modes", "Narrow the band."
+    )
     numbers = np.arange(first, last) + 1
     if not len(numbers):
         return np.empty(0)

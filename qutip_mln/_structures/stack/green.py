@@ -78,7 +78,10 @@ class Green:
         admittance = np.concatenate([vacuum, self.admittance, vacuum])[above]
         waves = []
         # Each solution is carried in the direction in which it grows, which is stable.
-        for wave, start in (self.left, np.maximum(above - 1, 0)), (self.right, np.minimum(above, len(self.nodes) - 1)):
+        for wave, start in (
+            (self.left, np.maximum(above - 1, 0)),
+            (self.right, np.minimum(above, len(self.nodes) - 1)),
+        ):
             phase = wavenumber * (points - self.nodes[start])[:, None]
             u, flux = carry(wave.u[start], wave.flux[start], phase, admittance)
             waves.append(Wave(u, flux, wave.level[start] + np.abs(phase.imag)))

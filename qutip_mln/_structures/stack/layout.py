@@ -54,7 +54,9 @@ class Layout(NamedTuple):
     def nodes(self, extra: ArrayLike = ()) -> Array:
         """Mirrors, faces and `extra` points, in rising order."""
         faces = [face for slab in self.slabs for face in (slab.start, slab.stop)]
-        points = np.concatenate([np.clip(faces, self.left, self.right), np.ravel(extra), [self.left, self.right]])
+        points = np.concatenate(
+            [np.clip(faces, self.left, self.right), np.ravel(extra), [self.left, self.right]]
+        )
         points = np.unique(points[np.isfinite(points)])
         return points if len(points) else np.zeros(1)
 
@@ -73,7 +75,9 @@ class Layout(NamedTuple):
         """ε[slab, w], with a last row for vacuum."""
         materials = {id(slab.material): slab.material for slab in self.slabs}
         values = {key: evaluate(material, frequencies) for key, material in materials.items()}
-        return np.array([*(values[id(slab.material)] for slab in self.slabs), np.ones(len(frequencies), complex)])
+        return np.array(
+            [*(values[id(slab.material)] for slab in self.slabs), np.ones(len(frequencies), complex)]
+        )
 
     def check_points(self, name: str, points: ArrayLike) -> Array:
         checked = _checks.finite_array(name, points)

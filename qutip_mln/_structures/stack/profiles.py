@@ -88,9 +88,13 @@ def mode_profiles(
     green = Green(layout, nodes, omega, eps, Settings(tol).tol)
     w = omega[0]
     ba = {
-        name: np.sqrt(w**3 / np.pi) * np.exp(1j * sign * w * nodes[end]) * green.from_points(points, np.array([end])).ravel()
+        name: np.sqrt(w**3 / np.pi)
+        * np.exp(1j * sign * w * nodes[end])
+        * green.from_points(points, np.array([end])).ravel()
         for name, mirror, end, sign in (("left", layout.left, 0, 1), ("right", layout.right, -1, -1))
         if np.isinf(mirror)
     }
-    ma = 1j * w**2 * np.sqrt(loss / np.pi) * green.from_points(points, np.searchsorted(nodes, origins))[..., 0]
+    ma = (
+        1j * w**2 * np.sqrt(loss / np.pi) * green.from_points(points, np.searchsorted(nodes, origins))[..., 0]
+    )
     return ModeProfiles(stack, float(w), points, ba, ma.T, origins)

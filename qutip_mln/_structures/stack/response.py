@@ -26,7 +26,9 @@ class StackResponse(Response):
         self._open_ends = {name: node for name, (mirror, node) in ends.items() if np.isinf(mirror)}
 
     def _solve(self, frequencies: Array) -> Green:
-        return Green(self._layout, self._nodes, frequencies, self._layout.permittivities(frequencies), self._tol)
+        return Green(
+            self._layout, self._nodes, frequencies, self._layout.permittivities(frequencies), self._tol
+        )
 
     def _blocks(self, frequencies: Array, points: int = 0) -> list[Array]:
         cost = 8 * len(self._nodes) + 4 * len(self._sources) * (points + 2 * len(self._layout.slabs) + 2)
@@ -81,7 +83,9 @@ class StackResponse(Response):
 
     def self_energy(self, frequencies: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return -np.outer(self._dipoles, self._dipoles.conj()) * self._radiated_field(self._positions, frequencies)
+            return -np.outer(self._dipoles, self._dipoles.conj()) * self._radiated_field(
+                self._positions, frequencies
+            )
 
     def check_points(self, points: ArrayLike) -> Array:
         return self._layout.check_points("x", points)[..., None]
@@ -90,9 +94,13 @@ class StackResponse(Response):
         tails = self._radiated_field(points[:, 0], frequencies) / np.pi
         density = -tails.imag
         if set(families) != set(FAMILIES):
-            ba = np.concatenate([self._ba_density(points[:, 0], part) for part in self._blocks(frequencies, len(points))])
+            ba = np.concatenate(
+                [self._ba_density(points[:, 0], part) for part in self._blocks(frequencies, len(points))]
+            )
             density = ba if "BA" in families else density - ba
-        return FieldSample((density * self._dipoles.conj())[:, :, None], (tails * self._dipoles.conj())[:, :, None])
+        return FieldSample(
+            (density * self._dipoles.conj())[:, :, None], (tails * self._dipoles.conj())[:, :, None]
+        )
 
     def _ba_density(self, points: Array, frequencies: Array) -> Array:
         # The end nodes must enclose the points, or they would not stand for sources at infinity.

@@ -1,0 +1,42 @@
+"""QuTiP's description of our Hilbert space."""
+
+from typing import Any, NoReturn
+
+import qutip
+from qutip.core.dimensions import Dimensions, Space
+from scipy import sparse
+
+from .._checks import Array
+
+
+class ExcitationSpace(Space):
+    """Mixes freely with a plain space of its size, but refuses what needs a tensor product."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self._pure_dims = False
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) in (Space, ExcitationSpace) and getattr(other, "size", None) == self.size
+
+    def __hash__(self) -> int:
+        # QuTiP caches dimensions by their spaces. An equal hash would hand ours to unrelated objects.
+        return hash((self.size, "excitations"))
+
+    def _require_pure_dims(self, operation: str) -> NoReturn:
+        raise NotImplementedError(
+            f"The space of a TavisCummings model is no tensor product, so a {operation} is not defined on it. "
+            "Call model.reduce(state) for the state of the emitters, and go on from that."
+        )
+
+
+def as_qobj(matrix: Array | sparse.sparray, **known: Any) -> qutip.Qobj:
+    """A ket or an operator of the model's space."""
+    space = ExcitationSpace(matrix.shape[0])
+    dims = Dimensions(space if matrix.shape[1] > 1 else Space(1), space)
+    data = sparse.csr_matrix(matrix, dtype=complex) if sparse.issparse(matrix) else matrix
+    return qutip.Qobj(data, dims=dims, copy=False, **known)
+
+
+def as_sparse(qobj: qutip.Qobj) -> sparse.csr_array:
+    return sparse.csr_array(qobj.to("CSR").data.as_scipy())

@@ -1,0 +1,120 @@
+"""Plots of the emitted light."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._observables.result import Result
+from .axes import figure, unit
+from .structure import mark_stack
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_field(
+    result: Result,
+    x: ArrayLike,
+    ax: Any = None,
+    *,
+    quantity: str = "intensity",
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+) -> tuple["Figure", Any]:
+    """A space–time map of the light. Returns ``fig, ax``.
+
+    Parameters
+    ----------
+    result : Result
+    x : array
+        Rising points in 1D. In 3D, points [x, 3] along a path, shown by the distance along it.
+    ax : Axes, optional
+    quantity : {"intensity", "field"}
+        "field" is twice the real part of the one-photon amplitude, in 1D. It needs times that resolve
+        the optical period.
+    length_unit, time_unit : str, optional
+        Names from `units`, such as "nm" and "fs".
+    """
+    length, time = unit("length", length_unit), unit("time", time_unit)
+    points = _checks.finite_array("x", x)
+    if quantity not in ("intensity", "field") or (quantity == "field" and points.ndim > 1):
+        raise ValueError(f'quantity must be "intensity", or in 1D "field", but it is {quantity!r}.')
+    places = points
+    if points.ndim == 2:
+        places = np.cumsum(np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1))
+    if places.ndim != 1 or len(places) < 2 or (np.diff(places) <= 0).any():
+        raise ValueError("x must hold two or more different points, in rising order or along a path.")
+    if quantity == "field":
+        values = 2 * _result(result).field(points).real
+        style = {"cmap": "RdBu_r", "vmin": -np.abs(values).max(), "vmax": np.abs(values).max()}
+    else:
+        values, style = _result(result).intensity(points), {"cmap": "magma", "vmin": 0}
+    fig, ax = figure(ax)
+    image = ax.pcolormesh(
+        places / length.factor, result.times / time.factor, values, rasterized=True, **style
+    )
+    fig.colorbar(image, ax=ax, label=quantity)
+    mark_stack(ax, result.modes.structure, length.factor, shade=False)
+    ax.set(
+        xlabel=("position" if points.ndim == 1 else "distance") + length.suffix, ylabel="time" + time.suffix
+    )
+    return fig, ax
+
+
+def plot_budget(
+    result: Result, ax: Any = None, *, by: str = "family", time_unit: str | None = None
+) -> tuple["Figure", Any]:
+    """Where the quanta are over time, stacked. Returns ``fig, ax``.
+
+    Parameters
+    ----------
+    result : Result
+    ax : Axes, optional
+    by : {"family", "destination"}
+        Show `Result.budget` or `Result.destinations`.
+    time_unit : str, optional
+        A name from `units`, such as "fs".
+    """
+    time = unit("time", time_unit)
+    if by not in ("family", "destination"):
+        raise ValueError(f'by must be "family" or "destination", but it is {by!r}.')
+    shares = _result(result).budget() if by == "family" else _result(result).destinations()
+    shares = {name: share for name, share in shares.items() if share.any() or by == "family"}
+    fig, ax = figure(ax)
+    ax.stackplot(result.times / time.factor, *shares.values(), labels=list(shares), alpha=0.85)
+    ax.set(xlabel="time" + time.suffix, ylabel="quanta")
+    ax.margins(0)
+    ax.legend(loc="center right", ncols=1 + len(shares) // 10)
+    return fig, ax
+
+
+def plot_g2(
+    result: Result,
+    x1: ArrayLike,
+    x2: ArrayLike,
+    t: float,
+    taus: ArrayLike,
+    ax: Any = None,
+    *,
+    time_unit: str | None = None,
+) -> tuple["Figure", Any]:
+    """`Result.g2` against the delay. Returns ``fig, ax``."""
+    time = unit("time", time_unit)
+    values = _result(result).g2(x1, x2, t, taus)
+    fig, ax = figure(ax)
+    ax.axhline(1, color="0.7", linewidth=0.8)
+    ax.plot(np.asarray(taus) / time.factor, values)
+    ax.set(xlabel="delay τ" + time.suffix, ylabel="$g^{(2)}$")
+    ax.margins(x=0)
+    return fig, ax
+
+
+def _result(result: Result) -> Result:
+    if not isinstance(result, Result):
+        raise TypeError(
+            f"result must be what evolve() returns, but it is a {type(result).__name__}. "
+            "Of a comparison take .non_markovian, and of an extrapolation .finite_band."
+        )
+    return result

@@ -1,0 +1,49 @@
+"""One quantum: every amplitude is a sum of exponentials, and every integral has a closed form."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._checks import Array
+from .._modes.bath import Bath
+from .._numerics.arrow import Arrow
+from .._numerics.exponentials import ExponentialSum, blocks, convolve, keep_apart
+from .sector import Sector
+
+
+class OneQuantum(Sector):
+    def __init__(self, single: Arrow, start: Array, horizon: float) -> None:
+        self.start, self._horizon = start, horizon
+        self._emitters = single.propagator((start if start.imag.any() else start.real)[:, None], horizon)
+
+    def emitter_amplitudes(self, times: Array) -> Array:
+        return self._emitters(times)[..., 0]
+
+    def amplitude(self, kernels: Iterable[ExponentialSum], times: Array) -> Array:
+        """⟨ground, vacuum|P|ψ⟩ as [t, probe]."""
+        return np.hstack(
+            [convolve(kernel, self._emitters, self._horizon)(times)[..., 0] for kernel in kernels]
+        )
+
+    def intensity(self, kernels: Iterable[ExponentialSum], times: Array) -> Array:
+        return np.abs(self.amplitude(kernels, times)) ** 2
+
+    def occupations(self, bath: Bath, times: Array) -> Array:
+        frequencies, weights = self._emitters
+        poles = keep_apart(bath.detunings, frequencies, self._horizon)
+        drives = weights[..., 0] @ bath.couplings.conj() / (frequencies[:, None] - poles)
+        free = np.exp(-1j * np.outer(times, poles)) * drives.sum(axis=0)
+        return np.abs(ExponentialSum(frequencies, drives)(times) - free) ** 2
+
+    def photons(self, baths: list[Bath], times: Array) -> Array:
+        numbers = np.zeros((len(times), len(baths)))
+        for column, bath in zip(numbers.T, baths):
+            for part in blocks(len(bath.detunings), len(times) + len(self._emitters.frequencies)):
+                column += self.occupations(bath.part(part), times).sum(axis=1)
+        return numbers
+
+    def coherence(self, first: ExponentialSum, second: ExponentialSum, time: float, delays: Array) -> Array:
+        return self.amplitude([second], time + delays) @ self.amplitude([first], np.array([time]))[0].conj()
+
+    def coincidence(self, first: ExponentialSum, second: ExponentialSum, time: float, delays: Array) -> Array:
+        return np.zeros(len(delays))
