@@ -105,6 +105,14 @@ def test_shift_is_the_hilbert_transform_on_and_between_the_samples():
     assert_close(found, expected - 1j * np.pi * lorentzian(probes), 1e-6)
 
 
+def test_a_background_that_goes_on_past_the_table_gives_no_shift():
+    density = 0.5 + lorentzian(OMEGA)
+    table = mln.PurcellTable(OMEGA, 1 + density / (OMEGA * ATOM.dipole**2 / (2 * np.pi)))
+    probes = np.array([45.0, 46.0, 49.7, 50.2, 54.9, 55.0])
+    line = (1 / (probes - 50.01 + 0.3j)).real
+    assert response(table, ATOM).self_energy(probes)[:, 0, 0].real == pytest.approx(line, abs=0.01)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_rough_samples_give_one_positive_polynomial_per_interval(seed):
     random = np.random.default_rng(seed)
