@@ -209,3 +209,11 @@ def test_the_silver_mirrors_example_takes_a_material_file(tmp_path, monkeypatch,
     assert one < 0.01 and aggregate > 0.3
     assert f"{example['resonant_gap'](example['DRUDE_SILVER']) / nm:.1f} nm apart" in lines[1]
     assert (tmp_path / "silver_mirrors.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scatter_in_the_data_is_not_taken_for_band_error(tables, direct, seed):
+    scatter = 1 + 1e-3 * np.random.default_rng(seed).normal(size=(len(SAMPLES), 1, 1))
+    result = evolve(mln.GreenTable(SAMPLES, tables["green"].values * scatter), [ATOM])
+    assert result.modes.band_error == pytest.approx(direct.modes.band_error, rel=0.5)
+    assert np.abs(result.populations - direct.populations).max() < 3e-3

@@ -95,7 +95,7 @@ def from_environment(
         raise TypeError(f"environment must be a qutip.BosonicEnvironment, but it is {environment!r}.")
     if environment.T:
         raise ValueError(
-            f"The environment has the temperature T = {environment.T:g}, but the field here starts in vacuum. "
+            f"The environment has T = {environment.T:g}, but the field here starts in vacuum. "
             "Build it with T=0."
         )
     emitter = Emitter(0.0, frequency, 1.0)

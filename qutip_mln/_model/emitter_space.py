@@ -78,7 +78,7 @@ class EmitterSpace:
             entries = sparse.coo_array(matrix)
             places = index[entries.row], index[entries.col]
             full = sparse.csr_matrix((entries.data, places), shape=(size, size), dtype=complex)
-        return qutip.Qobj(full, dims=[[2] * self.emitters] * 2, copy=False)
+        return qutip.Qobj(full, dims=[[2] * self.emitters] * 2)
 
     @cached_property
     def _tensor_index(self) -> Array:

@@ -1,7 +1,7 @@
 """A user's initial state of the emitters, checked and split into pure parts."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import qutip
@@ -13,7 +13,7 @@ from .._checks import Array
 from .emitter_space import EmitterSpace
 from .space import as_sparse
 
-State = str | Mapping[str, complex] | qutip.Qobj
+State: TypeAlias = str | Mapping[str, complex] | qutip.Qobj
 
 _NORM_SLACK = 1e-6
 _ROUNDING = 1e-14

@@ -1,4 +1,4 @@
-"""The Markov limit: a Hamiltonian and jump operators from the Green's function at the emitters' frequencies."""
+"""The Markov limit: exchange and jumps from the Green's function at the emitters' frequencies."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -34,7 +34,7 @@ class MarkovLimit(NamedTuple):
 
 
 def markov_limit(response: Response, emitters: Iterable[Emitter]) -> MarkovLimit:
-    """`response` is prepared for the emitters' frequencies. A pair takes the mean of the values at its two."""
+    """From a prepared response. A pair takes the mean of the values at its two frequencies."""
     frequencies = np.array([emitter.frequency for emitter in emitters])
     shifts, rates = np.zeros((2, len(frequencies), len(frequencies)), complex)
     for frequency in np.unique(frequencies):
@@ -61,7 +61,7 @@ def _shifts_and_rates(response: Response, frequency: float) -> tuple[Array, Arra
 
 
 def _jumps(rates: Array) -> Array:
-    """Collective jumps, strongest first. Averaged rates may not be positive; mending keeps each emitter's own."""
+    """Strongest first. Averaged rates may not be positive, and the mending keeps each emitter's own."""
     own = np.sqrt(np.maximum(np.diagonal(rates).real, 0))
     scale = np.where(own > 0, own, 1)
     values, vectors = np.linalg.eigh(rates / np.outer(scale, scale))

@@ -71,7 +71,7 @@ class Model:
     def H(self) -> qutip.Qobj:
         """The Hamiltonian in the rotating frame. It is right for times up to ``modes.duration``."""
         require_room(self._basis, self._sectors)
-        warn_if_qutip_drops(max(1 / self._modes.duration, np.linalg.norm(self._single.couplings)))
+        warn_if_qutip_drops(max(1 / self._modes.duration, float(np.linalg.norm(self._single.couplings))))
         sectors = [sector_hamiltonian(self._basis, quanta, self._single) for quanta in self._sectors]
         return as_qobj(direct_sum(sectors), isherm=True)
 
@@ -142,7 +142,7 @@ class Model:
         return as_qobj(self._embedding.lift(sparse.coo_array(down * lowering + up * lowering.T + diagonal)))
 
     def reduce(self, state: qutip.Qobj) -> qutip.Qobj:
-        """The density matrix of the emitters, with dims ``[2] * N``, for any ket or density matrix of the model."""
+        """The emitters' density matrix, with dims ``[2] * N``, for a ket or density matrix of the model."""
         if not self._owns(state):
             raise ValueError(
                 f"state must be a ket or a density matrix of this model's {self.size} states, but its dims "

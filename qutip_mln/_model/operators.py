@@ -22,7 +22,8 @@ def require_room(basis: Basis, sectors: range) -> None:
     size = f"{states:,}" if states <= 1e30 else "more than 1e30"
     require_memory(
         min(_BYTES_PER_ENTRY * entries + _BYTES_PER_STATE * states, 10**200),
-        f"A basis of {size} states ({sectors[-1]} quanta, {basis.emitters.sites} emitter(s), {basis.photons.sites} modes)",
+        f"A basis of {size} states ({sectors[-1]} quanta, {basis.emitters.sites} emitter(s), "
+        f"{basis.photons.sites} modes)",
         "Reduce the number of excitations, or the number of modes by a narrower band or a shorter duration. "
         "For up to two quanta, evolve() needs no basis.",
     )

@@ -25,7 +25,7 @@ class ExcitationSpace(Space):
 
     def _require_pure_dims(self, operation: str) -> NoReturn:
         raise NotImplementedError(
-            f"The space of a TavisCummings model is no tensor product, so a {operation} is not defined on it. "
+            f"The space of a TavisCummings model is no tensor product, so it has no {operation}. "
             "Call model.reduce(state) for the state of the emitters, and go on from that."
         )
 
@@ -35,8 +35,11 @@ def as_qobj(matrix: Array | sparse.sparray, **known: Any) -> qutip.Qobj:
     space = ExcitationSpace(matrix.shape[0])
     dims = Dimensions(space if matrix.shape[1] > 1 else Space(1), space)
     data = sparse.csr_matrix(matrix, dtype=complex) if sparse.issparse(matrix) else matrix
-    return qutip.Qobj(data, dims=dims, copy=False, **known)
+    return qutip.Qobj(data, dims=dims, **known)
 
 
 def as_sparse(qobj: qutip.Qobj) -> sparse.csr_array:
+    if isinstance(qobj.data, qutip.data.Dense):
+        # QuTiP's own conversion drops NaN and small elements.
+        return sparse.csr_array(qobj.data.as_ndarray())
     return sparse.csr_array(qobj.to("CSR").data.as_scipy())

@@ -8,7 +8,7 @@ from .._numerics.factors import adjoint
 from .bath import Bath
 from .survey import Scope
 
-_SAFETY = 1.3
+_SAFETY = 1.5
 _TIMES = np.concatenate([np.geomspace(1e-4, 1, 40), np.arange(1, 200) * (np.sqrt(5) - 1) / 2 % 1])
 """Shares of the duration, uneven so that no oscillation hides between them."""
 

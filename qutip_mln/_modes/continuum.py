@@ -90,7 +90,7 @@ class Continuum(Survey):
     def modes(self) -> Bath:
         width = np.ptp(self.scope.band)
         count = width * self.scope.duration / 4
-        what = f"A band of width {width:.4g} for a duration of {self.scope.duration:.4g} ({count:.3g} modes or more)"
+        what = f"A band {width:.4g} wide for a duration of {self.scope.duration:.4g} ({count:.3g} modes)"
         cure = "Narrow the band or shorten the duration."
         if count > MAX_MODES:
             raise MemoryError(f"{what} is past the limit of {MAX_MODES} modes for each channel. {cure}")

@@ -139,14 +139,22 @@ def _assemble(survey: Survey, structure: Structure, emitters: tuple[Emitter, ...
 
 
 def warn_of_band_error(modes: Modes) -> None:
-    if modes.band_error > _WARN_ABOVE:
-        low, high = modes.band
-        warn_accuracy(
-            f"Cutting the band at {low:.8g} and {high:.8g} may put populations off by {modes.band_error:.2g}. "
-            "The error falls as 1 / width: widen the band, or use evolve(..., extrapolate=True). If the "
-            "band is already about as wide as the emitters' frequency, the coupling is too strong for the "
-            "rotating-wave approximation."
+    if modes.band_error <= _WARN_ABOVE or modes.structure is None:
+        return
+    (low, high), (first, last) = modes.band, modes.structure._frequency_range()
+    if low <= first or high >= last:
+        cure = "The band ends where the structure's data do: supply data for a wider range"
+    elif high - low > modes._record.scope.frame:
+        cure = (
+            "The band is already wider than the emitters' frequency, so the coupling is too strong for the "
+            "rotating-wave approximation. Within that model, widen the band"
         )
+    else:
+        cure = "The error falls as 1 / width: widen the band"
+    warn_accuracy(
+        f"Cutting the band at {low:.8g} and {high:.8g} may put populations off by {modes.band_error:.2g}. "
+        f"{cure}, or use evolve(..., extrapolate=True)."
+    )
 
 
 def _check_families(families: str | Iterable[str]) -> tuple[str, ...]:

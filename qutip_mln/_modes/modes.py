@@ -147,7 +147,8 @@ class Modes:
             f"band {low:.{digits}g} to {high:.{digits}g}, duration {self.duration:.6g}"
         )
         if not np.isnan(self.band_error):
-            text += f", {'+'.join(self.families)}, band error {self.band_error:.2g}, mesh error {self.mesh_error:.1g}"
+            text += f", {'+'.join(self.families)}, band error {self.band_error:.2g}"
+            text += f", mesh error {self.mesh_error:.1g}"
         return text + ")"
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -236,7 +237,7 @@ def _own_record(
     g = np.atleast_2d(_checks.finite_array("couplings", couplings, complex))
     if g.shape != (len(own), len(omega)):
         raise ValueError(
-            f"couplings must have the shape (emitters, modes) = {(len(own), len(omega))}, but it has {g.shape}."
+            f"couplings must have the shape {(len(own), len(omega))}, emitters by modes, but it has {g.shape}."
         )
     shape = (len(own), len(own))
     shifts = (

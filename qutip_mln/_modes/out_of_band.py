@@ -43,6 +43,7 @@ def out_of_band_term(survey: Survey, detunings: Array) -> tuple[Array, Array]:
         chebyshev.chebvander(x, degree) * weights,
         values[: len(x)].reshape(len(x), -1) * weights,
     )
+    design = design[:, : _supported_terms(design, targets)]
     coefficients = np.linalg.pinv(design) @ targets
     series, place = coefficients.reshape(-1, *means.shape), (u - middle) / half
     term = chebyshev.chebval(place, series, tensor=False)
@@ -64,3 +65,12 @@ def out_of_band_term(survey: Survey, detunings: Array) -> tuple[Array, Array]:
     term = hermitian_part(term)
     real = np.abs(term.imag).max() * duration <= 1e-3 * tol
     return term.real if real else term, hermitian_part(slope)
+
+
+def _supported_terms(design: Array, targets: Array) -> int:
+    """How many terms stand out of the noise. More would turn the scatter of imported data into a slope."""
+    basis = np.linalg.qr(design, mode="complete")[0]
+    power = np.abs(basis.T @ targets).max(axis=1) ** 2
+    count = design.shape[1]
+    significant = np.flatnonzero(power[:count] > 12 * power[count:].mean())
+    return max(2, significant.max(initial=0) + 1)

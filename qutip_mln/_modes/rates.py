@@ -50,7 +50,7 @@ class DecayRates:
 
     @property
     def by_destination(self) -> dict[str, Array]:
-        """The parts by name: "left", "right" and "slab 0", ... in 1D; "radiated" and "object 0", ... in 3D."""
+        """The parts by name: "left", "right", "slab 0", ... in 1D; "radiated", "object 0", ... in 3D."""
         self._require_split()
         places = self._radiated | self._absorbed
         return {name: self._add({name: couplings}) for name, couplings in places.items()}

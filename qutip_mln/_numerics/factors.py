@@ -28,4 +28,4 @@ def narrow(factors: Array) -> Array:
     """The same F F† from at most as many columns as rows."""
     if factors.shape[-1] <= factors.shape[-2]:
         return factors
-    return adjoint(np.linalg.qr(adjoint(factors), mode="r"))
+    return adjoint(np.asarray(np.linalg.qr(adjoint(factors), mode="r")))

@@ -33,7 +33,7 @@ class Panels(NamedTuple):
         self, duration: float, error: float, max_phase: float = MAX_PHASE
     ) -> list[tuple[Array, Array]]:
         """Nodes and weights, panel by panel, that integrate the function times exp(−iωt) up to `duration`."""
-        rules = []
+        rules: list[tuple[Array, Array]] = []
         for start, stop in zip(self.starts, self.stops):
             phase = (stop - start) * duration / 2
             pieces = int(phase / max_phase) + 1

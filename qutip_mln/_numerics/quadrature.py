@@ -49,7 +49,7 @@ def partial_integration(points: Array, count: int) -> Array:
 
 
 def principal_value_weights(starts: Array, stops: Array, count: int, poles: Array, span: float) -> Array:
-    """Weights [pole, panel, node] of PV ∫ f(x) / (pole − x) dx, for panels of an interval of length `span`."""
+    """Weights [pole, panel, node] of PV ∫ f(x) / (pole − x) dx, for panels that cover a length `span`."""
     nodes, weights = gauss(count)
     to_start, to_stop = poles[:, None] - starts, poles[:, None] - stops
     z = (to_start + to_stop) / (stops - starts)
@@ -71,4 +71,4 @@ def wave_degree(phase: float, error: float) -> int:
     """The degree of a polynomial that follows exp(i·phase·x) on [−1, 1] to within `error`."""
     reach = (1.5 * np.log(1 / error)) ** (2 / 3) * (phase / 2) ** (1 / 3) + np.log(1 / error)
     degrees = np.arange(int(phase) + 1, int(phase + reach) + 3)
-    return int(degrees[min(np.count_nonzero(np.abs(special.jv(degrees, phase)) > error), len(degrees) - 1)])
+    return int(degrees[min(int((np.abs(special.jv(degrees, phase)) > error).sum()), len(degrees) - 1)])

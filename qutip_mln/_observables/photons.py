@@ -6,8 +6,8 @@ from .._checks import Array
 from .._modes.bath import Bath
 from .._modes.modes import Modes
 from .._numerics.exponentials import blocks
-from .._structures.interface import FAMILIES
 from .._solvers.evolution import Evolution
+from .._structures.interface import FAMILIES
 
 
 def families(modes: Modes) -> dict[str, Bath]:

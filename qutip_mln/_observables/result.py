@@ -19,7 +19,8 @@ from .emitters import EmitterDynamics
 class Result(EmitterDynamics):
     """The emitters and their light over time. All but the populations is computed when you ask for it.
 
-    Fields are those of the modes in the band, in the lab frame. A point is a number in 1D and a 3-vector in 3D.
+    Fields are those of the modes in the band, in the lab frame. A point is a number in 1D and a
+    3-vector in 3D.
 
     Attributes
     ----------

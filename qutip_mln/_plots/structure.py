@@ -43,11 +43,10 @@ def plot_spectral_density(
     for label, values in curves.items():
         style = {"color": "0.75", "linewidth": 4} if label == "total" and len(curves) > 1 else {}
         ax.plot(frequencies, values / scale.factor, label=label, **style)
-    if (
-        curves["total"].max()
-        > 300 * np.interp(np.linspace(*detunings[[0, -1]], 9), detunings, curves["total"]).min()
-        > 0
-    ):
+    background = np.median(
+        np.interp(np.linspace(detunings[0], detunings[-1], 99), detunings, curves["total"])
+    )
+    if curves["total"].max() > 100 * background > 0:
         ax.set_yscale("log")
     ax.axvline(
         modes._record.emitter_frequencies[j] / scale.factor, color="0.4", linestyle=":", label="emitter"

@@ -14,6 +14,7 @@ from .._model.basis import Basis
 from .._model.operators import require_room, sector_hamiltonian
 from .._numerics.arrow import Arrow
 from .._numerics.chebyshev import propagate
+from .._numerics.exponentials import blocks
 
 _ODE_OPTIONS = {"atol": 1e-11, "rtol": 1e-9, "nsteps": 10**9}
 _SECOND_ORDER_OPTIONS = {"atol": 1e-9, "rtol": 1e-7, "nsteps": 10**9}
@@ -64,16 +65,17 @@ class Propagation:
         # QuTiP's cutoff and tolerances are absolute, so it gets a Hamiltonian and a state of size one.
         known = qutip.SESolver.avail_integrators()[self._method].integrator_options
         usual = _SECOND_ORDER_OPTIONS if self._method == "crank_nicolson" else _ODE_OPTIONS
+        usual = usual | {"krylov_dim": min(len(state), 30)}
         options = {name: value for name, value in usual.items() if name in known} | self._options
         for name in ("dt", "max_step", "min_step", "first_step"):
             if options.get(name):
                 options[name] = options[name] * rate
         hamiltonian = qutip.Qobj(sparse.csr_matrix(self._matrix / rate, dtype=complex), isherm=True)
-        solver = qutip.SESolver(hamiltonian, options=options | {"method": self._method})
-        norm = np.linalg.norm(state)
-        solver.start(qutip.Qobj(state / norm), 0.0)
-        reached = 0.0
-        for time in times:
-            if time > reached:
-                state, reached = norm * solver.step(time * rate).full().ravel(), time
-            yield state
+        solver = qutip.SESolver(hamiltonian, options=options | {"method": self._method, "store_states": True})
+        norm, reached = np.linalg.norm(state), 0.0
+        latest = qutip.Qobj(state / norm)
+        for part in blocks(len(times), len(state)):
+            distinct, order = np.unique(np.append(reached, times[part]), return_inverse=True)
+            states = solver.run(latest, distinct * rate).states
+            yield from (norm * states[index].full().ravel() for index in order[1:])
+            latest, reached = states[-1], distinct[-1]

@@ -12,6 +12,8 @@ from ..interface import Settings, require_covered
 from .geometry import Stack, layout_of
 from .green import Green
 
+_OPAQUE = 20.0
+
 
 def resonances(stack: Stack, band: Band, *, max_decay: float | None = None, tol: float = 1e-6) -> Array:
     """All poles ω_c − iκ of a stack's Green's function with ω_c in `band`, in rising order.
@@ -40,19 +42,32 @@ def resonances(stack: Stack, band: Band, *, max_decay: float | None = None, tol:
     depth = high - low if max_decay is None else _checks.positive("max_decay", max_decay)
     tol = Settings(tol).tol
     require_covered(stack, "band", (low, high))
-    eps = layout.permittivities(np.linspace(low, high, 65))
+    layout.permittivities(np.linspace(low, high, 65))
     if len(nodes) < 2:
         return np.empty(0, complex)
 
-    def log_wronskian(frequencies: Array) -> Array:
-        green = Green(layout, nodes, frequencies, layout.permittivities(frequencies, _continue), tol)
-        with np.errstate(divide="ignore"):
-            return np.log(green.wronskian(0)) + green.right.level[0]
+    def solve(frequencies: Array) -> Green:
+        return Green(layout, nodes, frequencies, layout.permittivities(frequencies, _continue), tol)
 
-    indices = np.abs(np.sqrt(eps)).max(axis=1)[layout.owners((nodes[:-1] + nodes[1:]) / 2)]
-    spacing = 1 / (indices @ np.diff(nodes))
     # The margin keeps a pole on the edge of the band off the contour.
     margin = min(1e-3 * (high - low), low / 2)
+    real_parts = np.linspace(low - margin, high + margin, 65)
+    survey = solve(np.add.outer(real_parts, 1j * np.linspace(0, -depth, 17)).ravel())
+    phases = (survey.wavenumber * survey.lengths).reshape(len(nodes) - 1, len(real_parts), -1)
+    # Light never crosses thick metal. Its huge exponential is divided out, or the contour must follow it.
+    opaque = (np.abs(phases.imag) > np.maximum(_OPAQUE, np.abs(phases.real) / 5)).all(axis=(1, 2))
+    spacing = 1 / max(np.abs(phases[~opaque, :, 0] / real_parts).max(axis=1).sum(), np.ptp(nodes))
+
+    def log_wronskian(frequencies: Array) -> Array:
+        green = solve(frequencies)
+        hidden = (green.wavenumber * green.lengths)[opaque]
+        with np.errstate(divide="ignore"):
+            return (
+                np.log(green.wronskian(0))
+                + green.right.level[0]
+                + 1j * (hidden * np.sign(hidden.imag)).sum(axis=0)
+            )
+
     corners = complex(low - margin, -depth), complex(high + margin, min(spacing, high - low))
     try:
         poles = complex_zeros(log_wronskian, *corners, spacing)

@@ -1,0 +1,89 @@
+"""Answers that share no code with the package: transfer matrices, closed forms and plain QuTiP."""
+
+from math import factorial
+
+import numpy as np
+import qutip
+
+
+def green(stack, x, y, omega):
+    """G(x, y) for a 1D array of frequencies."""
+    omega = np.asarray(omega, complex)
+    faces = [face for slab in stack.slabs for face in (slab.start, slab.stop)]
+    low, high = min(x, y), max(x, y)
+
+    def solution(mirror, outside, direction, stop):
+        start = outside if mirror is None else mirror
+        u, slope = (1 + 0 * omega, -1j * direction * omega) if mirror is None else (0 * omega, omega)
+        between = [face for face in faces if min(start, stop) < face < max(start, stop)]
+        path = sorted([start, stop, *between], reverse=bool(start > stop))
+        for a, b in zip(path, path[1:]):
+            inside = [slab for slab in stack.slabs if slab.start < (a + b) / 2 < slab.stop]
+            k = omega * np.sqrt(inside[0].material(omega.real) + 0j) if inside else omega
+            cos, sin = np.cos(k * (b - a)), np.sin(k * (b - a))
+            u, slope = cos * u + sin / k * slope, cos * slope - k * sin * u
+        return u, slope
+
+    left, left_slope = solution(stack.mirror_left, min([low, *faces]), 1, low)
+    far, _ = solution(stack.mirror_right, max([high, *faces]), -1, high)
+    right, right_slope = solution(stack.mirror_right, max([high, *faces]), -1, low)
+    return left * far / (left_slope * right - left * right_slope)
+
+
+def frequency_rule(band, panels, order=12):
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    edges = np.linspace(*band, panels + 1)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+
+def spectral_density(stack, emitters, omega):
+    rows = [
+        [a.dipole * np.conj(b.dipole) * green(stack, a.position, b.position, omega).imag for b in emitters]
+        for a in emitters
+    ]
+    return np.moveaxis(np.array(rows) * omega**2 / np.pi, 2, 0)
+
+
+def mirror_echo(times, rate, delay, phase):
+    """The amplitude of an emitter before a mirror, for a flat and unlimited band."""
+    total = np.zeros(len(times), complex)
+    for n in range(int(times[-1] / delay) + 1):
+        age = np.maximum(times - n * delay, 0)
+        total += (rate / 2 * np.exp(1j * phase) * age) ** n / factorial(n) * np.exp(-rate * age / 2)
+    return total
+
+
+def hamiltonian(modes, own_frequencies, sigmas, photons):
+    frame = np.mean(own_frequencies)
+    head = np.diag(own_frequencies - frame) + modes.out_of_band
+    total = sum(head[j, k] * a.dag() * b for j, a in enumerate(sigmas) for k, b in enumerate(sigmas))
+    for mode, (frequency, b) in enumerate(zip(modes.frequencies, photons)):
+        coupling = sum(g * sigma.dag() * b for g, sigma in zip(modes.couplings[:, mode], sigmas))
+        total += (frequency - frame) * b.dag() * b + coupling + coupling.dag()
+    return total
+
+
+class TensorModel:
+    """The model on QuTiP's full tensor product."""
+
+    def __init__(self, modes, own_frequencies, quanta):
+        self.count = len(own_frequencies)
+        dims = [2] * self.count + [quanta + 1] * len(modes)
+        lowering = [qutip.expand_operator(qutip.destroy(size), dims, site) for site, size in enumerate(dims)]
+        self.sigmas, self.photons = lowering[: self.count], lowering[self.count :]
+        self.H = hamiltonian(modes, own_frequencies, self.sigmas, self.photons)
+        self.vacuum = qutip.basis(dims[self.count :], [0] * len(modes))
+
+    def state(self, state):
+        return qutip.tensor(state, self.vacuum if state.isket else self.vacuum.proj())
+
+    def reduce(self, state):
+        return state.ptrace(range(self.count))
+
+    def emitter_states(self, state, times):
+        energies, vectors = np.linalg.eigh(self.H.full())
+        start = self.state(state)
+        for time in times:
+            step = qutip.Qobj((vectors * np.exp(-1j * energies * time)) @ vectors.conj().T, dims=self.H.dims)
+            yield self.reduce(step * start if start.isket else step * start * step.dag())

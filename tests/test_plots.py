@@ -1,0 +1,63 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from samples import ATOM, cavity
+
+import qutip_mln as mln
+
+TIMES = np.linspace(0, 2, 11)
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    yield mln.compare(cavity(1.255e7), [ATOM, mln.Emitter(0.01, 50, 0.05)], "ee", TIMES)
+    plt.close("all")
+
+
+def curves(ax):
+    return {line.get_label(): line for line in ax.lines}
+
+
+def test_a_comparison_shows_populations_and_concurrence_in_lab_units(comparison):
+    fig, ax = comparison.plot(time_unit="fs")
+    assert ax.figure is fig and ax.get_xlabel() == "time (fs)"
+    assert_allclose(
+        curves(ax)["emitter 1"].get_xydata().T,
+        [TIMES / mln.units.fs, comparison.non_markovian.populations[1]],
+    )
+    assert_allclose(curves(ax)["concurrence 0–1"].get_ydata(), comparison.non_markovian.concurrence())
+    assert_allclose(ax.lines[1].get_ydata(), comparison.markovian.populations[0])
+
+
+def test_plots_of_the_light_draw_the_observables(comparison):
+    result, x = comparison.non_markovian, np.linspace(-0.1, 0.1, 9)
+    _, given = plt.subplots()
+    assert mln.plot_field(result, x, given, length_unit="nm")[1] is given
+    assert_allclose(given.collections[0].get_array(), result.intensity(x))
+    assert_allclose(
+        mln.plot_g2(result, 0.1, 0.1, 1, [0, 0.5])[1].lines[-1].get_ydata(), result.g2(0.1, 0.1, 1, [0, 0.5])
+    )
+    _, ax = mln.plot_budget(result, by="destination")
+    assert ax.get_legend_handles_labels()[1] == ["emitters", "left", "right", "slab 0", "slab 1"]
+
+
+def test_the_spectral_density_shows_a_sharp_line_at_its_full_height():
+    _, ax = mln.plot_spectral_density(mln.find_modes(cavity(1e11), [ATOM], duration=3))
+    lines = curves(ax)
+    assert lines["total"].get_ydata().max() == pytest.approx(8893.906 / np.pi, rel=0.02)
+    assert_allclose(lines["BA"].get_ydata() + lines["MA"].get_ydata(), lines["total"].get_ydata())
+
+
+def test_mode_profiles():
+    _, ax = mln.plot_mode_profiles(mln.mode_profiles(cavity(1e6), 50, np.linspace(-0.1, 0.1, 21)))
+    assert_allclose(
+        curves(ax)["BA from the left"].get_ydata(), curves(ax)["BA from the right"].get_ydata()[::-1]
+    )
+
+
+def test_wrong_units_and_objects_are_named(comparison):
+    with pytest.raises(ValueError, match="time_unit"):
+        comparison.plot(time_unit="eV")
+    with pytest.raises(TypeError, match="non_markovian"):
+        mln.plot_budget(comparison)
