@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import jve, spherical_jn, spherical_yn
+from scipy.special import spherical_jn, spherical_yn
 
 
 class Mie(NamedTuple):
@@ -27,21 +27,45 @@ def usable_orders(x):
     return orders[np.abs(spherical_yn(orders, x)) < 1e140]
 
 
+def regular_slopes(count, z):
+    """ψ'/ψ for the orders 1 to count, by downward recurrence."""
+    slopes = [0j]
+    for n in range(count + 40 + int(2 * abs(z)), 1, -1):
+        slopes.append(n / z - 1 / (slopes[-1] + n / z))
+    return np.array(slopes[::-1][:count])
+
+
+def outgoing_steps(count, z):
+    """ξ_l/ξ_(l−1) for the orders 1 to count, by upward recurrence."""
+    steps = [1 / z - 1j]
+    for n in range(1, count):
+        steps.append((2 * n + 1) / z - 1 / steps[-1])
+    return np.array(steps)
+
+
 def outside(radius, eps, distance, omega, radial):
+    """Ratios keep the thousands of orders of a narrow gap within floating point."""
     x, y, index = omega * radius, omega * distance, np.sqrt(complex(eps))
-    n = usable_orders(x)
-    psi, dpsi, xi, dxi = riccati(n, x)
-    slope = jve(n - 0.5, index * x) / jve(n + 0.5, index * x) - n / (index * x)
-    electric = -(dpsi - slope / index * psi) / (dxi - slope / index * xi)
-    magnetic = -(dpsi - slope * index * psi) / (dxi - slope * index * xi)
-    psi, dpsi, xi, dxi = riccati(n, y)
+    count = int(20 / np.log(distance / radius) + 2 * y + 20)
+    n = np.arange(1, count + 1)
+    steps_x, steps_y = outgoing_steps(count, x), outgoing_steps(count, y)
+    regular, inner = regular_slopes(count, x), regular_slopes(count, index * x)
+    outgoing, outgoing_y = 1 / steps_x - n / x, 1 / steps_y - n / y
+    # ψ(x)/ξ(x) · ξ(y)², by the Wronskian.
+    size = 1j / (outgoing - regular) * (np.exp(1j * (y - x)) * np.cumprod(steps_y / steps_x)) ** 2
+    electric, magnetic = (-size * (regular - s) / (outgoing - s) for s in (inner / index, inner * index))
+    low = usable_orders(y)[:count]
+    psi, dpsi, xi, dxi = riccati(low, y)
     if radial:
         terms = [(1.5 * n * (n + 1) * (2 * n + 1) / y**4, electric, psi, xi)]
     else:
         weight = 0.75 * (2 * n + 1) / y**2
-        terms = [(weight, magnetic, psi, xi), (weight, electric, dpsi, dxi)]
-    back = sum(np.sum(w * (c * out * out)) for w, c, _, out in terms)
-    lost = sum(np.sum(w * (np.abs(wave + c * out) ** 2 - wave**2)) for w, c, wave, out in terms)
+        terms = [(weight, magnetic, psi, xi), (weight, electric * outgoing_y**2, dpsi, dxi)]
+    back = sum(np.sum(w * echo) for w, echo, _, _ in terms)
+    lost = sum(
+        np.sum(w[: len(low)] * (np.abs(wave + echo[: len(low)] / out) ** 2 - wave**2))
+        for w, echo, wave, out in terms
+    )
     return Mie(1 + back.real, 1 + lost, back.imag / 2)
 
 

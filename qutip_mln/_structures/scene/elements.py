@@ -69,7 +69,7 @@ class Elements:
     def _make_space(self, is_complex: bool) -> Any:
         ng = self._ng
         space = ng.HCurl(self.mesh, order=self.degree, complex=is_complex)
-        if self.degree > 3:
+        if self.degree > 2:
             # The field in the PML is smooth, and its prisms are the dearest elements.
             nodes: dict[bool, set[tuple[Any, int]]] = {True: set(), False: set()}
             for element in self.mesh.Elements():

@@ -14,11 +14,15 @@ from ..._checks import Array
 from ..._errors import ConvergenceError
 from ..._memory import require_memory
 from . import backend
+from .insertion import insert
 from .layout import VACUUM, Layout
 from .objects import Sphere, rounded
 from .plan import Plan, Resolution, pml_path
+from .seeds import seeds
+from .smoothing import NODES, smooth
 
 _GRADING = 0.5
+_ATTEMPTS = 5
 _CURE = (
     "Ask for less with a larger Scene(accuracy=...), lower the band's upper edge, or use smaller objects. "
     "A metal far thicker than its skin depth needs very many elements."
@@ -43,7 +47,7 @@ def build_mesh(layout: Layout, plan: Plan, resolution: Resolution) -> Mesh:
         solids = [body._solid(layout.origin, layout.unit) for body in layout.bodies]
         _require_room(_least_elements(layout, solids, plan), resolution.degree, "at least")
         corners, triangles, facets = _polyhedron(layout, plan)
-        mesh = _tetrahedra(layout, plan, _hull(corners[triangles]))
+        mesh = _sound_tetrahedra(layout, plan, corners[triangles], resolution.degree)
         path = pml_path(plan, facets[:, 3].min(), np.linalg.norm(corners, axis=1).max(), resolution)
         displacements = _add_layers(mesh, path)
         _require_room(mesh.ne, resolution.degree, "its")
@@ -51,6 +55,52 @@ def build_mesh(layout: Layout, plan: Plan, resolution: Resolution) -> Mesh:
         for part in (mesh.Coordinates(), displacements, mesh.Elements3D().NumPy()["nodes"][:, :4]):
             digest.update(np.round(part, 7).tobytes())
         return Mesh(pickle.dumps(mesh), displacements, facets, len(solids), digest.hexdigest())
+
+
+def _sound_tetrahedra(layout: Layout, plan: Plan, hull: Array, degree: int) -> Any:
+    """Curving can fold a thin element over. Slightly smaller elements then give another mesh."""
+    trouble = ""
+    for attempt in range(_ATTEMPTS):
+        shrunk = plan.shrunk(0.88**attempt)
+        try:
+            mesh = _tetrahedra(layout, shrunk, _hull(hull), curvature=1.25**attempt)
+        except backend.load("netgen.meshing").NgException as error:
+            trouble = f"Netgen says: {error}"
+            continue
+        _require_room(mesh.ne, degree, "at least")
+        _add_inner_vertices(mesh, plan)
+        _smooth(mesh)
+        if _worst_squeeze(mesh) > 0:
+            return mesh
+        trouble = "curved elements fold over"
+    raise ConvergenceError(
+        f"The scene could not be meshed ({trouble}). Widen gaps that narrow to nothing, remove tiny features, "
+        "or try a smaller Scene(accuracy=...)."
+    )
+
+
+def _curved(mesh: Any, order: int) -> Any:
+    copy = backend.load().Mesh(pickle.loads(pickle.dumps(mesh)))
+    copy.Curve(order)
+    return copy
+
+
+def _smooth(mesh: Any) -> None:
+    ng, curved = backend.load(), _curved(mesh, 2)
+    rule = ng.IntegrationRule([tuple(node[:3]) for node in NODES], [1.0] * len(NODES))
+    nodes = ng.CF((ng.x, ng.y, ng.z))(curved.MapToAllElements(rule, ng.VOL)).reshape(-1, len(NODES), 3)
+    vertices, cells = mesh.Coordinates(), mesh.Elements3D().NumPy()["nodes"][:, :4] - 1
+    movable = ~np.isin(np.arange(len(vertices)), mesh.Elements2D().NumPy()["nodes"][:, :3] - 1)
+    vertices[:] = smooth(vertices, cells, nodes, movable)
+
+
+def _worst_squeeze(mesh: Any) -> float:
+    """The smallest ratio of the Jacobians at two points of one curved element."""
+    ng, curved = backend.load(), _curved(mesh, 4)
+    rule = ng.IntegrationRule(ng.TET, 8)
+    jacobians = ng.Det(ng.specialcf.JacobianMatrix(3))(curved.MapToAllElements(rule, ng.VOL))
+    jacobians = (jacobians * np.sign(np.median(jacobians))).reshape(-1, len(rule))
+    return float((jacobians.min(axis=1) / np.abs(jacobians).max(axis=1)).min())
 
 
 def _require_room(elements: float, degree: int, qualifier: str) -> None:
@@ -127,18 +177,41 @@ def _regions(layout: Layout, plan: Plan, hull: Any) -> Any:
     return occ.Glue([vacuum, *parts])
 
 
-def _tetrahedra(layout: Layout, plan: Plan, hull: Any) -> Any:
-    meshing, occ = backend.load("netgen.meshing"), backend.load("netgen.occ")
-    parameters = meshing.MeshingParameters(
-        maxh=plan.vacuum_size, grading=_GRADING, curvaturesafety=1.0, segmentsperedge=0.3, closeedgefac=None
+def _tetrahedra(layout: Layout, plan: Plan, hull: Any, curvature: float) -> Any:
+    parameters = backend.load("netgen.meshing").MeshingParameters(
+        maxh=plan.vacuum_size,
+        grading=_GRADING,
+        curvaturesafety=curvature,
+        segmentsperedge=0.3,
+        closeedgefac=None,
     )
     for spot in plan.spots:
         parameters.RestrictH(*spot)
-    try:
-        mesh = occ.OCCGeometry(_regions(layout, plan, hull)).GenerateMesh(parameters)
-    except meshing.NgException as error:
-        raise ConvergenceError(f"Netgen could not mesh the scene ({error}).") from None
-    return mesh
+    return backend.load("netgen.occ").OCCGeometry(_regions(layout, plan, hull)).GenerateMesh(parameters)
+
+
+def _add_inner_vertices(mesh: Any, plan: Plan) -> None:
+    meshing = backend.load("netgen.meshing")
+    limits = {f"object{k}": size for k, size in enumerate(plan.volume_sizes)} | {"vacuum": plan.vacuum_size}
+    largest = [0.0, *(limits[name.partition("ball")[0]] for name in mesh.GetRegionNames(dim=3))]
+    sizes = np.array(
+        [
+            (0, 0) if face.bcname == "hull" else (largest[face.domout], largest[face.domin])
+            for face in mesh.FaceDescriptors()
+        ]
+    )
+    old, faces, stored = mesh.Coordinates().copy(), mesh.Elements2D().NumPy(), mesh.Elements3D().NumPy()
+    points = seeds(old, faces["nodes"][:, :3] - 1, sizes[faces["index"] - 1], plan.spots, plan.growth)
+    vertices, cells, domains = insert(old, stored["nodes"][:, :4] - 1, stored["index"].copy(), points)
+    # Netgen cannot delete cells, so the first ones are overwritten.
+    kept = len(stored)
+    assert len(cells) >= kept
+    stored["nodes"][:, :4], stored["index"] = cells[:kept] + 1, domains[:kept]
+    for vertex in vertices[len(old) :]:
+        mesh.Add(meshing.MeshPoint(meshing.Pnt(*vertex)))
+    for cell, domain in zip(cells[kept:].tolist(), domains[kept:].tolist()):
+        mesh.Add(meshing.Element3D(domain, [meshing.PointId(number + 1) for number in cell]))
+    mesh.OptimizeVolumeMesh(meshing.MeshingParameters(optimize3d="mstm", optsteps3d=2))
 
 
 def _add_layers(mesh: Any, path: Array) -> Array:

@@ -37,6 +37,13 @@ class Plan(NamedTuple):
     margin: float
     """The least distance from an object to the PML."""
     facet_size: float
+    growth: float
+    """Of the element size with the distance from a surface."""
+
+    def shrunk(self, factor: float) -> "Plan":
+        """The same with smaller triangles on the surfaces."""
+        sizes = {name: factor * getattr(self, name) for name in ("surface_sizes", "edge_sizes")}
+        return self._replace(spots=self.spots * [1, 1, 1, factor], **sizes)
 
     def serves(self, band: Band, wanted: "Plan") -> bool:
         """Whether this plan is good enough for `band`, which by itself would get the plan `wanted`."""
@@ -66,25 +73,26 @@ def make_plan(layout: Layout, frequencies: Array, resolution: Resolution, growin
     band = float(_step_down(bottom, 1)), float(1 / _step_down(1 / max(top, min(1.6 * high, 0.6)), 4))
     wavenumbers = frequencies[:, None] * np.sqrt(1 + layout.susceptibility(frequencies))
     vacuum_size = 2.2 * fine / band[1]
-    wave_sizes = _step_down(2.0 * fine / np.maximum(np.abs(wavenumbers).max(axis=0), band[1]), 4)
+    wave_sizes = _step_down(2.6 * fine / np.maximum(np.abs(wavenumbers).max(axis=0), band[1]), 4)
     # Below a few skin depths there is no field to resolve.
     passing = np.where(wavenumbers.imag > 0.7 * wavenumbers.real, 0, np.abs(wavenumbers)).max(axis=0)
-    volume_sizes = _step_down(2.0 * fine / np.maximum(passing, band[1]), 4)
+    volume_sizes = _step_down(2.6 * fine / np.maximum(passing, band[1]), 4)
     widths = np.sort([body._widths() for body in layout.bodies]) / layout.unit
-    features = np.minimum(widths[:, 1], 4 * widths[:, 0])
-    surface_sizes = np.minimum(0.25 * fine * features, wave_sizes)
+    features = np.minimum(widths[:, 1], 8 * widths[:, 0])
+    surface_sizes = np.minimum(0.36 * fine * features, wave_sizes)
     margin = min(max(np.median(layout.half_widths), 0.45), 1.6 / band[1])
-    balls = _balls(layout, wave_sizes / fine)
+    balls = _balls(layout, wave_sizes / (1.3 * fine))
     plan = Plan(
         band,
         vacuum_size,
         np.minimum(volume_sizes, 4.0),
         surface_sizes,
-        0.5 * surface_sizes,
+        0.6 * surface_sizes,
         _spots(layout, fine),
         balls,
         margin,
         min(1.6 * margin * fine, vacuum_size),
+        0.4 * fine,
     )
     _require_short_waves(layout, plan, low)
     return plan
@@ -112,7 +120,7 @@ def _spots(layout: Layout, fine: float) -> Array:
     for site in layout.sites:
         for body, gap in zip(layout.bodies, site.gaps):
             foot = spacing.nearest_surface_point(body, layout.origin + layout.unit * site.position)
-            spots.append([*layout.scaled(foot), 0.4 * fine * gap * np.sqrt(gap / site.gaps.min())])
+            spots.append([*layout.scaled(foot), 0.2 * fine * gap * np.sqrt(gap / site.gaps.min())])
     for pair in layout.gaps:
         if pair.width:
             radius = min(pair.first._widths().min(), pair.second._widths().min()) / 2
