@@ -26,12 +26,18 @@ def cross_axes(axis: Array) -> Array:
 
 
 def cone(degree: int, axis: Array | None = None, lowest_cosine: float = -1.0) -> Directions:
-    """A product rule around `axis` that is exact for products of two polynomials of this degree."""
+    """A product rule around `axis`. On the whole sphere it is exact for two polynomials of this degree."""
     axis = np.array([0.0, 0.0, 1.0]) if axis is None else axis
     across = cross_axes(axis)
     nodes, weights = gauss(degree + 1)
     half, turns = (1 - lowest_cosine) / 2, 2 * degree + 1
-    cosines = np.repeat(lowest_cosine + half * (nodes + 1), turns)[:, None]
+    heights = lowest_cosine + half * (nodes + 1)
+    if lowest_cosine >= 0:
+        # A lens weights its rays with √cos θ, which is smooth in this variable.
+        half = (1 - np.sqrt(lowest_cosine)) / 2
+        roots = 1 + half * (nodes - 1)
+        heights, weights = roots**2, 2 * roots * weights
+    cosines = np.repeat(heights, turns)[:, None]
     angles = np.tile(2 * np.pi / turns * np.arange(turns), degree + 1)
     sideways = np.sqrt(1 - cosines**2) * np.column_stack([np.cos(angles), np.sin(angles)])
     vectors = sideways @ across + cosines * axis
