@@ -44,6 +44,6 @@ if __name__ == "__main__":
     titles = "Vacuum (dashed: Lindblad)", "Two good cavities", "Two poor cavities, where BA modes matter"
     for panel, title in zip((vacuum, good, poor), titles):
         panel.set(title=title, ylabel="concurrence", xlim=(0, 15))
-        panel.legend(loc="upper right")
+        panel.legend(loc="center right" if panel is vacuum else "upper right")
     poor.set_xlabel("time")
     save(fig, "entanglement.png")

@@ -57,9 +57,9 @@ def decay_constant(times: NDArray[np.float64], population: NDArray[np.float64]) 
 
 
 def our_decay_constant(height: float) -> float:
-    for duration in (4.0, LONGEST_LIFETIME):
+    for duration in (3.0, 8.0, LONGEST_LIFETIME):
         times = np.arange(0, duration, 0.01)
-        modes = mln.find_modes(MIRROR, [atom(height)], duration=duration, band=WIDE_BAND)
+        modes = mln.find_modes(MIRROR, [atom(height)], duration=duration, band=WIDE_BAND, tol=1e-4)
         if constant := decay_constant(times, mln.TavisCummings(modes).evolve("e", times).populations[0]):
             return constant
     return 0.0

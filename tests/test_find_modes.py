@@ -68,12 +68,26 @@ def test_a_line_with_a_q_of_1e8_is_found_anywhere_in_the_band(detuning):
 def test_two_mirrors_give_discrete_modes_and_ideal_rabi_oscillations():
     box, times = mln.Stack(mirror_left=-WAVELENGTH / 4, mirror_right=WAVELENGTH / 4), np.linspace(0, 30, 61)
     modes = mln.find_modes(box, [mln.Emitter(0, 50, 0.02)], duration=30, band=(40, 160))
-    assert_allclose(modes.frequencies, [50, 100, 150])
+    assert_allclose(modes.frequencies, [50, 150])
     antinodes = 0.02 * np.sqrt(modes.frequencies / (WAVELENGTH / 2))
-    assert_allclose(np.abs(modes.couplings[0]), antinodes * [1, 0, 1], atol=1e-7)
+    assert_allclose(np.abs(modes.couplings[0]), antinodes)
     one = mln.find_modes(box, [mln.Emitter(0, 50, 0.02)], duration=30, band=(40, 60))
     result = mln.TavisCummings(one, out_of_band=False).evolve("e", times)
     assert_allclose(result.populations[0], np.cos(abs(one.couplings[0, 0]) * times) ** 2, atol=1e-9)
+
+
+@pytest.mark.parametrize("order", [1, 10**3, 10**8])
+def test_a_lone_line_of_any_order_and_a_band_with_no_line(order):
+    box, omega = mln.Stack(mirror_left=0, mirror_right=1), np.pi * order
+    atom = mln.Emitter(0.5 / order, omega, 0.01 / np.sqrt(omega))
+    lone = mln.find_modes(box, [atom], duration=5, band=(omega - 1, omega + 1))
+    assert_allclose(np.abs(lone.couplings), [[0.01]], rtol=1e-6)
+    between = mln.Emitter(atom.position, omega + 1.5, atom.dipole)
+    result = mln.TavisCummings(
+        mln.find_modes(box, [between], duration=5, band=(omega + 1, omega + 2))
+    ).evolve("e", [0, 5])
+    assert len(result.modes) == 0 and not result.field(0.3).any()
+    assert_allclose(result.populations, 1)
 
 
 def test_a_closed_cavity_is_the_limit_of_a_slightly_lossy_one():

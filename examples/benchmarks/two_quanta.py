@@ -39,4 +39,4 @@ if __name__ == "__main__":
     report("qutip-mln, Volterra", fast, direct.value)
     report("the same from the geometry", measure(from_geometry), direct.value, fast)
     report("qutip-mln, Chebyshev (against Volterra)", direct, fast.value, fast)
-    report("sesolve, default method and tolerances", measure(sesolve, "adams", 1e-8), direct.value, fast)
+    report("sesolve, default method, atol 1e-9", measure(sesolve, "adams", 1e-9), direct.value, fast)

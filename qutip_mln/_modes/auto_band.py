@@ -32,7 +32,7 @@ def widen_until_converged(
         return low, min(highest + min(margin, reach * highest), covered[1])
 
     first = min(_FIRST_PHASE, budget.usual / len(frequencies)) / duration
-    margin = max(min(first, lowest / 4), (highest - lowest) / 4, 1e-13 * highest)
+    margin = max(min(first, lowest / 4), (highest - lowest) / 16, 1e-13 * highest)
     best = latest = build(around(margin, 1))
     while latest.band_error > _GOAL:
         error, count = latest.band_error, max(len(latest), 1)
@@ -49,6 +49,6 @@ def widen_until_converged(
         except (ConvergenceError, MemoryError):
             # The narrower band still knows its own error, and warns if that is large.
             break
-        if latest.band_error < best.band_error:
+        if latest.band_error <= best.band_error:
             best = latest
     return best

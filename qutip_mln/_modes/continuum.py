@@ -91,7 +91,10 @@ class Continuum(Survey):
         width = np.ptp(self.scope.band)
         count = width * self.scope.duration / 4
         what = f"A band {width:.4g} wide for a duration of {self.scope.duration:.4g} ({count:.3g} modes)"
-        cure = "Narrow the band or shorten the duration."
+        cure = (
+            "Narrow the band or shorten the duration. The band spans all emitters, so treat those that are "
+            "detuned by far more than their rates one group at a time."
+        )
         if count > MAX_MODES:
             raise MemoryError(f"{what} is past the limit of {MAX_MODES} modes for each channel. {cure}")
         channels = min(self.emitters, self._chosen(np.array([self.scope.frame]))[""].shape[2])

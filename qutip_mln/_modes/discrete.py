@@ -10,6 +10,8 @@ from .continuum import Continuum
 from .survey import Scope, Survey, weighted_outer
 
 _RESIDUE_ERROR = 1e-10
+_NODE = 1e-7
+"""An emitter with less than this share of its strongest coupling sits at a node of the line."""
 _NO_CONTINUUM = (
     "A closed, lossless structure has discrete lines at modes.frequencies and no continuous spectrum. "
     "Add some loss or open one end."
@@ -22,7 +24,9 @@ class Discrete(Survey):
     def __init__(self, response: Response, scope: Scope, emitters: int, lines: Lines) -> None:
         super().__init__(response, scope, emitters)
         self._detunings = lines.frequencies - scope.frame
-        self._all = bright_modes(self._detunings, lines.couplings, scope.tol)
+        bright = bright_modes(self._detunings, lines.couplings, scope.tol)
+        sizes = np.abs(bright.couplings)
+        self._all = bright.part((sizes > _NODE * sizes.max(axis=1, initial=0)[:, None]).any(axis=0))
 
     def modes(self) -> Bath:
         return self._all if "MA" in self.scope.families else empty_bath(self.emitters)

@@ -4,7 +4,10 @@ For |rate| ≤ MAX_RATE, exp(i·rate·x) = Σ_m spreading[x, m]·exp(i·rate·m)
 The bump is the "exponential of a semicircle" of Barnett, Magland and af Klinteberg (arXiv:1808.06736).
 """
 
+from functools import cache
+
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy import sparse
 
 from .._checks import Array
@@ -28,10 +31,21 @@ def spreading(points: Array, size: int) -> sparse.csr_array:
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(points), size))
 
 
+@cache
+def _damping_series() -> Chebyshev:
+    nodes, weights = gauss(6 * REACH)
+
+    def transform(squared_rates: Array) -> Array:
+        return np.cos(np.outer(np.sqrt(squared_rates), REACH * nodes)) @ (
+            REACH * weights * _bump(REACH * nodes)
+        )
+
+    return Chebyshev.interpolate(transform, 13, (0, MAX_RATE**2))
+
+
 def damping(rates: Array) -> Array:
     """The Fourier transform of the bump."""
-    nodes, weights = (half[3 * REACH :] for half in gauss(6 * REACH))
-    return np.cos(np.multiply.outer(rates, REACH * nodes)) @ (2 * REACH * weights * _bump(REACH * nodes))
+    return _damping_series()(rates**2)
 
 
 def real_product(matrix: Array | sparse.sparray, values: Array) -> Array:

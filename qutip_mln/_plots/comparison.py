@@ -41,6 +41,6 @@ def plot_comparison(
         ax.plot([], [], "-", color="0.2", label="non-Markovian")
         ax.plot([], [], "--", color="0.2", label="Lindblad")
     ax.set(xlabel="time" + scale.suffix, ylabel="population, concurrence" if entangled else "population")
-    ax.margins(x=0)
+    ax.margins(x=0.02)
     ax.legend()
     return fig, ax

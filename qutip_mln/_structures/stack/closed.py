@@ -12,6 +12,7 @@ from .layout import Layout
 
 _DEGENERATE = 1e-10
 _PROBES = 1025
+_STEPS = 9
 
 
 def is_lossless(layout: Layout, band: Band, knots: Array) -> bool:
@@ -61,16 +62,19 @@ def eigenfrequencies(solve: Callable[[Array], Green], band: Band) -> Array:
     return high[np.diff(high, prepend=-np.inf) > _DEGENERATE * high]
 
 
-def residues(function: Callable[[Array], Array], poles: Array, rows: int) -> Array:
-    """Residues of a matrix function at its real poles, by symmetric differences of fourth order."""
-    if not len(poles):
-        return function(np.ones(1))[:0].reshape(0, rows, -1)
-    gaps = np.minimum(np.diff(poles, prepend=-np.inf), np.diff(poles, append=np.inf))
-    # A neighbour may sit just outside the band, so a lone pole still takes a small step.
-    gaps = np.minimum(gaps, 1e-3 * poles)
-    steps = gaps * (np.finfo(float).eps * poles / gaps) ** 0.2 / 4
+def residues(function: Callable[[Array], Array], poles: Array, green: Green) -> Array:
+    """Residues of a matrix function at its real poles, by symmetric differences of fourth order.
+
+    `green` is solved at the poles. A neighbour may hide just outside the band, so of several steps the
+    one is taken at which the result has settled best.
+    """
+    usual_gaps = poles / (1e3 + np.abs(green.wavenumber * green.lengths).sum(axis=0))
+    gaps = np.min([np.diff(poles, prepend=-np.inf), np.diff(poles, append=np.inf), usual_gaps], axis=0)
+    largest = gaps * (np.finfo(float).eps * poles / gaps) ** 0.2
     estimates = []
-    for step in (steps, 2 * steps):
+    for step in largest / 2.0 ** np.arange(_STEPS)[:, None]:
         above, below = poles + step, poles - step
         estimates.append((function(above) - function(below)) * ((above - below) / 4)[:, None, None])
-    return (4 * estimates[0] - estimates[1]) / 3
+    refined = (4 * np.array(estimates[1:]) - estimates[:-1]) / 3
+    best = np.abs(np.diff(refined, axis=0)).max(axis=(2, 3)).argmin(axis=0)
+    return refined[best + 1, np.arange(len(poles))]

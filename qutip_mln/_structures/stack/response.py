@@ -1,5 +1,8 @@
 """A stack as its emitters see it. By reciprocity, G from each emitter holds its coupling to every mode."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -119,14 +122,19 @@ class StackResponse(Response):
     def lines(self, band: Band) -> Lines | None:
         if self._open_ends or not closed.is_lossless(self._layout, band, self.knots()):
             return None
-        frequencies = closed.eigenfrequencies(self._solve, band)
-        strengths = hermitian_part(closed.residues(self.self_energy, frequencies, len(self._sources)))
+        frequencies, residues = self._residues(self.self_energy, band, len(self._sources))
+        strengths = hermitian_part(residues)
         return Lines(frequencies, square_root(strengths if strengths.imag.any() else strengths.real))
 
     def line_fields(self, points: Array, band: Band) -> Array:
-        frequencies = closed.eigenfrequencies(self._solve, band)
-        residues = closed.residues(lambda w: self._radiated_field(points[:, 0], w), frequencies, len(points))
+        _, residues = self._residues(partial(self._radiated_field, points[:, 0]), band, len(points))
         return (residues * self._dipoles.conj())[:, :, None]
+
+    def _residues(self, function: Callable[[Array], Array], band: Band, rows: int) -> tuple[Array, Array]:
+        poles = closed.eigenfrequencies(self._solve, band)
+        if not len(poles):
+            return poles, np.zeros((0, rows, len(self._sources)))
+        return poles, closed.residues(function, poles, self._solve(poles))
 
 
 def _join(parts: list[Array]) -> Array:
