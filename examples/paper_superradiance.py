@@ -33,7 +33,7 @@ def shared_quantum(ax: Axes, count: int, spacing: float) -> None:
 
 def burst() -> None:
     times = np.linspace(0, 2, 101)
-    comparison = mln.compare(mln.Stack(), row(4, 0.01), "eeee", times, band=(25, 75), tol=1e-3)
+    comparison = mln.compare(mln.Stack(), row(4, 0.01), "eeee", times, band=(30, 70), tol=1e-3)
     fig, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
     curves = {
         ("non-Markovian", "-"): comparison.non_markovian.populations.sum(axis=0),
@@ -44,7 +44,7 @@ def burst() -> None:
         left.plot(times, excited, style, label=label)
         right.plot(times, -np.gradient(excited, times, edge_order=2) / RATE, style)
     left.set(xlabel="time", ylabel="excited emitters", title="Four excited emitters, 0.01λ apart")
-    right.set(xlabel="time", ylabel="emission rate / Γ", title="The first wiggles come from the band's edges")
+    right.set(xlabel="time", ylabel="emission rate / Γ", title="The wiggles come from the band's edges")
     left.legend()
     print(f"Four quanta: {comparison}")
     save(fig, "superradiance_burst.png")

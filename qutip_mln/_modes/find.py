@@ -15,7 +15,7 @@ from .._structures.emitter import Emitter
 from .._structures.interface import FAMILIES, Settings, Structure, require_covered, respond
 from .auto_band import Budget, widen_until_converged
 from .band_error import estimate_band_error
-from .discrete import Discrete, survey_band
+from .discrete import survey_band
 from .modes import Modes, mean_frequency
 from .out_of_band import out_of_band_term
 from .record import Record
@@ -123,7 +123,6 @@ def _assemble(survey: Survey, structure: Structure, emitters: tuple[Emitter, ...
     bath = survey.modes()
     term, slope = out_of_band_term(survey, detunings)
     error = estimate_band_error(bath, detunings, term, slope, survey.scope)
-    discrete = isinstance(survey, Discrete)
     record = Record(
         survey.scope,
         bath,
@@ -131,7 +130,6 @@ def _assemble(survey: Survey, structure: Structure, emitters: tuple[Emitter, ...
         term,
         error,
         survey.response.mesh_error(),
-        discrete,
         emitters,
         structure,
     )

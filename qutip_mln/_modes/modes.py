@@ -250,7 +250,7 @@ def _own_record(
     scope = Scope((float(omega.min()), float(omega.max())), duration, FAMILIES, 1e-6, mean_frequency(own))
     bath = Bath(omega - scope.frame, g)
     return Record(
-        scope, bath, own, shifts, np.nan, np.nan, True, known, None, "they were made from couplings", {}, {}
+        scope, bath, own, shifts, np.nan, np.nan, known, None, "they were made from couplings", {}, {}
     )
 
 

@@ -17,8 +17,6 @@ class Record:
     out_of_band: Array
     band_error: float
     mesh_error: float
-    discrete: bool
-    """Whether the modes are real ones, and not a compressed continuum."""
     emitters: tuple[Emitter, ...]
     structure: Structure | None
     why_no_structure: str = ""

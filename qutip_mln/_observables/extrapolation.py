@@ -63,9 +63,14 @@ class Extrapolation:
         period = 4 * np.pi / np.ptp(self._results[-1].modes.band)
         starts = np.searchsorted(self.times, self.times - period)
         stops = np.searchsorted(self.times, self.times + period, side="right")
-        return best, np.stack(
+        envelope = np.stack(
             [gap[..., start:stop].max(axis=-1) for start, stop in zip(starts, stops)], axis=-1
         )
+        # Sparse times can miss that oscillation. Its size follows from the band error, and falls as 1 / t.
+        modes = self.finite_band.modes
+        phases = np.ptp(modes.band) * (self.times - self.times[0])
+        ripple = modes.band_error * np.sqrt(np.abs(values[0])) * 8 / np.maximum(phases, 8)
+        return best, np.maximum(envelope, ripple)
 
     def __repr__(self) -> str:
         return f"Extrapolation(of {self.finite_band!r}, error up to {self.populations_error.max():.2g})"
