@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import spherical_jn, spherical_yn
+from scipy.special import lpmv, spherical_jn, spherical_yn
 
 
 class Mie(NamedTuple):
@@ -89,3 +89,40 @@ def inside(radius, eps, distance, omega, radial):
 
 def dipole_and_sphere(radius, eps, distance, omega, radial=True):
     return (outside if distance > radius else inside)(radius, eps, distance, omega, radial)
+
+
+def dipole_on_axis(centres, radius, eps, height, omega, orders=45):
+    """Total rate and shift of an axial dipole among like spheres on the z axis.
+
+    The field H_φ is a sum of multipoles about each centre, fitted to the conditions on the surfaces.
+    """
+    n, angles = np.arange(1, orders + 1), np.pi * (np.arange(4 * orders) + 0.5) / (4 * orders)
+
+    def hankel(order, x):
+        return spherical_jn(order, x) + 1j * spherical_yn(order, x)
+
+    def waves(radial, k, centre, rho, z, n=n):
+        """ρ H_φ."""
+        r = np.hypot(rho, z - centre)[:, None]
+        return -rho[:, None] * radial(n, k * r) * lpmv(1, n, (z[:, None] - centre) / r)
+
+    def traces(centre, weight, *wave, **order):
+        below, above = (
+            waves(*wave, r * np.sin(angles), centre + r * np.cos(angles), **order)
+            for r in radius * np.array([1 - 1e-6, 1 + 1e-6])
+        )
+        return np.vstack([(above + below) / 2, weight * (above - below) / 2e-5])
+
+    rows, loads = [], []
+    for centre in centres:
+        inner = traces(centre, 1 / eps, spherical_jn, omega * np.sqrt(eps), centre)
+        outer = [traces(centre, 1, hankel, omega, other) for other in centres]
+        rows.append(outer + [-inner * (other == centre) for other in centres])
+        loads.append(-traces(centre, 1, hankel, omega, height, n=n[:1])[:, 0])
+    matrix = np.block(rows)
+    sizes = np.abs(matrix).max(axis=0)
+    found = np.linalg.lstsq(matrix / sizes, np.concatenate(loads), rcond=None)[0] / sizes
+    rho, z = np.array([1e-4 * radius]), np.array([height])
+    near = np.hstack([waves(hankel, omega, centre, rho, z) for centre in centres])[0]
+    back = near @ found[: len(near)] / (omega * rho[0] ** 2 / 3)
+    return 1 + back.real, back.imag / 2

@@ -95,7 +95,9 @@ class Antenna:
         response.prepare_at(self._frequencies)
         radiated, absorbed = response.emission(self._frequencies)
         places = (radiated | absorbed).values()
-        densities = np.transpose([(np.abs(self._amplitudes.conj() @ part) ** 2).sum(axis=1) for part in places])
+        densities = np.transpose(
+            [(np.abs(self._amplitudes.conj() @ part) ** 2).sum(axis=1) for part in places]
+        )
         self._density = densities.sum(axis=1)
         self.frequency = self._shaped(self._frequencies.copy())
         self.purcell = self._shaped(self._density * 6 * np.pi**2 / (self._frequencies**3 * strength))
@@ -190,7 +192,11 @@ class Antenna:
         single = copy.copy(self)
         for name in ("frequency", "purcell", "quantum_efficiency", "absorption"):
             setattr(single, name, getattr(self, name)[index])
-        single._frequencies, single._density, single._shape = self._frequencies[[index]], self._density[[index]], ()
+        single._frequencies, single._density, single._shape = (
+            self._frequencies[[index]],
+            self._density[[index]],
+            (),
+        )
         return single
 
     def _shaped(self, values: Array) -> Any:

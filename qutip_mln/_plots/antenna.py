@@ -19,7 +19,9 @@ _PLANES = ("xy", "xz", "yx", "yz", "zx", "zy")
 _OUTLINE_POINTS = 60
 
 
-def plot_purcell(antenna: Antenna, ax: Any = None, *, frequency_unit: str | None = None) -> tuple["Figure", Any]:
+def plot_purcell(
+    antenna: Antenna, ax: Any = None, *, frequency_unit: str | None = None
+) -> tuple["Figure", Any]:
     """The total and the radiative rate over the vacuum's, against frequency. Returns ``fig, ax``.
 
     `frequency_unit` is a name from `units`, such as "eV".
@@ -164,7 +166,9 @@ def _spectrum(antenna: Antenna, ax: Any, frequency_unit: str | None) -> tuple[Ar
     """The order of rising frequency, labelled axes, and the frequencies on them."""
     scale = unit("frequency", frequency_unit)
     if np.size(_checked(antenna).frequency) < 2:
-        raise ValueError("This antenna has one frequency. Pass an array: Antenna(scene, emitters, frequencies).")
+        raise ValueError(
+            "This antenna has one frequency. Pass an array: Antenna(scene, emitters, frequencies)."
+        )
     order = np.argsort(antenna.frequency)
     fig, ax = figure(ax)
     ax.set_xlabel("frequency" + scale.suffix)

@@ -23,7 +23,9 @@ class Cloud:
 
     def __init__(self, points: Array, weights: Array, radius: float) -> None:
         self._points, self._weights = points, weights
-        self._groups = [(group, self._pick(group)) for group in _split(points, np.arange(len(points)), radius)]
+        self._groups = [
+            (group, self._pick(group)) for group in _split(points, np.arange(len(points)), radius)
+        ]
         self.points = np.vstack([points[group[picked]] for group, picked in self._groups])
 
     def _polynomials(self, group: Array, rows: Array | slice) -> Array:

@@ -38,7 +38,9 @@ class Dipoles(Drive):
     def __init__(self, layout: Layout, plan: Plan, elements: Elements) -> None:
         self._layout = layout
         self._radii = plan.balls[layout.owners]
-        self._outside, self._inside = (np.flatnonzero((layout.hosts == VACUUM) == is_) for is_ in (True, False))
+        self._outside, self._inside = (
+            np.flatnonzero((layout.hosts == VACUUM) == is_) for is_ in (True, False)
+        )
         self._delays = np.linalg.norm(layout.positions, axis=1)
         self._nodes = Nodes(plan.band, float(np.linalg.norm(layout.half_widths)))
         self.fields, self._samples = [], []
@@ -111,9 +113,13 @@ class Dipoles(Drive):
         for k, source in enumerate(self._inside):
             offsets, radius = points - layout.positions[source], self._radii[source]
             within = np.linalg.norm(offsets, axis=1) < radius
-            point = vacuum.green(offsets[within], np.sqrt(eps[:, k]) * frequencies) / eps[:, k, None, None, None]
+            point = (
+                vacuum.green(offsets[within], np.sqrt(eps[:, k]) * frequencies) / eps[:, k, None, None, None]
+            )
             ball = vacuum.ball_field(offsets[within], eps[:, k], radius, frequencies)
-            change[..., source][:, within] = (point - moments[:, k, None, None, None] * ball) @ layout.dipoles[source]
+            change[..., source][:, within] = (
+                point - moments[:, k, None, None, None] * ball
+            ) @ layout.dipoles[source]
         return change
 
     def direct_reaction(self, frequencies: Array) -> Array:
@@ -122,7 +128,9 @@ class Dipoles(Drive):
         direct = vacuum.coupling_matrix(layout.positions, layout.dipoles, frequencies).real
         direct *= strengths[:, :, None] * strengths[:, None, :]
         direct[:, self._inside[:, None], self._inside] = 0
-        own = vacuum.ball_self_field(self._host_eps(frequencies), self._radii[self._inside], frequencies[:, None])
+        own = vacuum.ball_self_field(
+            self._host_eps(frequencies), self._radii[self._inside], frequencies[:, None]
+        )
         direct[:, self._inside, self._inside] = -own.real * self._ball_moments(frequencies) ** 2
         return direct
 

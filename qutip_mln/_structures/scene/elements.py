@@ -122,7 +122,9 @@ class Elements:
         ng = self._ng
         # Gradients must meet the same quadrature here as in `Part.mass`.
         inside = u * v * ng.dx(_INSIDE, bonus_intorder=_CURVED_BONUS)
-        real, imaginary = ((part * u) * v * ng.dx("pml", bonus_intorder=2) for part in (metric.real, metric.imag))
+        real, imaginary = (
+            (part * u) * v * ng.dx("pml", bonus_intorder=2) for part in (metric.real, metric.imag)
+        )
         return self._matrix(self._entries(inside + real) + 1j * self._entries(imaginary))
 
     @cached_property

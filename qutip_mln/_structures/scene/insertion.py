@@ -33,7 +33,9 @@ def _circumspheres(corners: Array) -> Array:
     return np.column_stack([corners[:, 0] + offsets, (offsets**2).sum(axis=1)])
 
 
-def _cavity(vertices: Array, cells: Array, domains: Array, point: Array, number: int) -> tuple[Array, Array] | None:
+def _cavity(
+    vertices: Array, cells: Array, domains: Array, point: Array, number: int
+) -> tuple[Array, Array] | None:
     """The cells that give way to the point, and the cells that join it to their outer faces."""
     faces = cells[:, _FACES]
     spokes = vertices[faces] - point

@@ -104,8 +104,10 @@ def _worst_squeeze(mesh: Any) -> float:
 
 
 def _require_room(elements: float, degree: int, qualifier: str) -> None:
-    unknowns = elements * (1.3 + 3.3 * degree + 1.5 * degree**2)
-    size = 16 * 22 * unknowns ** (4 / 3) + 60 * elements * ((degree + 1) * (degree + 2) * (degree + 3) / 2) ** 2
+    unknowns = elements * (1 + (degree + 1) ** 3 / 2)
+    size = (
+        16 * 22 * unknowns ** (4 / 3) + 90 * elements * ((degree + 1) * (degree + 2) * (degree + 3) / 2) ** 2
+    )
     require_memory(size, f"A mesh with {qualifier} {elements:,.0f} elements", _CURE)
 
 

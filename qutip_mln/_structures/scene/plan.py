@@ -108,7 +108,9 @@ def _balls(layout: Layout, wave_sizes: Array) -> Array:
     np.fill_diagonal(apart, np.inf)
     return np.array(
         [
-            0.0 if site.host == VACUUM else min(0.6 * site.gaps.min(), 0.4 * near, 0.7 * wave_sizes[site.host])
+            0.0
+            if site.host == VACUUM
+            else min(0.6 * site.gaps.min(), 0.4 * near, 0.7 * wave_sizes[site.host])
             for site, near in zip(layout.sites, apart.min(axis=1))
         ]
     )

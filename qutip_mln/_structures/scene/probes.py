@@ -53,5 +53,7 @@ class Probes:
         return values, Table(self._nodes, partial(self._far_matrix, far))
 
     def _far_matrix(self, points: Array, frequency: float) -> Array:
-        parts = [cloud_fields(points, inside.places, inside.dipoles, frequency) for inside in self._model.matter]
+        parts = [
+            cloud_fields(points, inside.places, inside.dipoles, frequency) for inside in self._model.matter
+        ]
         return np.concatenate(parts, axis=2).reshape(3 * len(points), -1)

@@ -44,7 +44,9 @@ class Radiation:
         for inside in self._model.matter:
             phases = frequency * directions @ inside.places.T
             dipoles = inside.dipoles.reshape(len(inside.places), -1)
-            parts.append((np.cos(phases) @ dipoles - 1j * (np.sin(phases) @ dipoles)).reshape(len(phases), 3, -1))
+            parts.append(
+                (np.cos(phases) @ dipoles - 1j * (np.sin(phases) @ dipoles)).reshape(len(phases), 3, -1)
+            )
         return np.concatenate(parts, axis=2)
 
     def _by_polarisation(self, rule: Directions, frequency: float) -> Array:
@@ -53,7 +55,9 @@ class Radiation:
 
     def scattered(self, directions: Array, frequencies: Array, polarisation: Array) -> Array:
         """The objects' part of `vacuum.far_fields`, as [w, n, c, source]."""
-        table = Table(self._nodes, lambda omega: self._moments(directions, omega).reshape(3 * len(directions), -1))
+        table = Table(
+            self._nodes, lambda omega: self._moments(directions, omega).reshape(3 * len(directions), -1)
+        )
         return table.multiply(frequencies, polarisation).reshape(len(frequencies), len(directions), 3, -1)
 
     def density(self, frequencies: Array, polarisation: Array, strengths: Array) -> Array:

@@ -61,7 +61,9 @@ class ReducedModel:
     def _describe(self, k: int, columns: Array, dipoles: Array) -> Matter:
         gram = columns.T @ (self.elements.parts[k].mass @ columns)
         sizes = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
-        return Matter(gram, square_root(gram / sizes / sizes[:, None]).T * sizes, self._clouds[k].points, dipoles)
+        return Matter(
+            gram, square_root(gram / sizes / sizes[:, None]).T * sizes, self._clouds[k].points, dipoles
+        )
 
     def extend(self, vectors: Array) -> None:
         """Add the real and imaginary parts of vectors [dof, k]. Earlier columns of the basis stay."""

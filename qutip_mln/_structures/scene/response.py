@@ -1,5 +1,6 @@
 """What emitters see of a scene: the empty one in closed form, any other by finite elements."""
 
+import gc
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -116,6 +117,8 @@ class MeshResponse(SceneResponse):
         if old is not None and old.model.plan.serves(band, plan):
             old.sweep.cover(*request)
         else:
+            # Python cannot see the size of the NGSolve objects that earlier scenes left behind.
+            gc.collect()
             mesh = build_mesh(self._layout, plan, self._resolution)
             tolerance = _SWEEP_SHARE * self._resolution.accuracy
             new = Scattering(self._layout, plan, mesh, self._resolution.degree, tolerance, self._settings)

@@ -65,7 +65,9 @@ class Scattering:
             self._noise: tuple[Sweep, Probes] | None = None
 
     def _distance(self, frequencies: Array, rough: Array, good: Array) -> Array:
-        return relative_difference(frequencies, *(self._couplings(frequencies, part) for part in (rough, good)))
+        return relative_difference(
+            frequencies, *(self._couplings(frequencies, part) for part in (rough, good))
+        )
 
     def inner_fields(self, frequencies: Array, solution: Array) -> list[Array]:
         """The total field in each object, in the columns of its `Matter`."""
@@ -90,7 +92,9 @@ class Scattering:
             given = field.shape[1] - len(model)
             incident = field[:, :given]
             reaction += chi[:, k] * (incident.swapaxes(1, 2) @ inside.gram[:given, :given] @ incident)
-        shifts = -(reaction.real + reaction.real.swapaxes(1, 2)) / 2 - self.dipoles.direct_reaction(frequencies)
+        shifts = -(reaction.real + reaction.real.swapaxes(1, 2)) / 2 - self.dipoles.direct_reaction(
+            frequencies
+        )
         return Couplings(_reciprocal(factors), shifts)
 
     def far_fields(self, directions: Array, frequencies: Array) -> Array:
@@ -130,7 +134,10 @@ class Scattering:
                 )
                 return (change / np.maximum(size, 1e-300)).max(axis=1)
 
-            self._noise = Sweep(model, distance, 10 * self._tolerance, self.sweep.solver.settings), Probes(model)
+            self._noise = (
+                Sweep(model, distance, 10 * self._tolerance, self.sweep.solver.settings),
+                Probes(model),
+            )
         sweep = self._noise[0]
         size = len(sweep.model)
         sweep.cover(frequencies, continuous)

@@ -109,7 +109,9 @@ class Solver:
         near = (low + high) / 2 + (high - low) / 2 * gauss(_TERMS)[0]
         fit = np.linalg.inv(np.vander((near - frequency) / (high - low), increasing=True))[1:]
         values = self._model.masses(near), self._model.full_loads(near)
-        return Task(*(np.concatenate([first, np.tensordot(fit, part, 1)]) for first, part in zip(task, values)))
+        return Task(
+            *(np.concatenate([first, np.tensordot(fit, part, 1)]) for first, part in zip(task, values))
+        )
 
     def _path(self, frequency: float) -> Path:
         assert self.settings.cache is not None
