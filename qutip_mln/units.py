@@ -133,7 +133,8 @@ def dipole_1d(dipole: _ArrayLike, area: _ArrayLike) -> _Array:
     dipole : complex or array
         Component of the 3D dipole along the mode's polarisation.
     area : float or array
-        ∫|E|² dA / |E|² at the emitter: πw²/2 on the axis of a Gaussian beam of waist w.
+        The integral of the intensity over its value at the emitter. On the axis of a Gaussian beam of
+        waist w it is πw²/2.
 
     Examples
     --------
