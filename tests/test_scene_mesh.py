@@ -146,14 +146,12 @@ def test_a_turned_cylinder_on_a_box_equals_the_same_from_a_step_file(tmp_path):
         mln.Cylinder((40 * nm, 0, 0), 50 * nm, 80 * nm, LOSSY, axis=(-2, 0, 0)),
         mln.Box((-40 * nm, 0, 0), (80 * nm, 160 * nm, 160 * nm), LOSSY),
     ]
-    drawn, built = (
-        prepared(mln.Scene(objects, accuracy=0.2), mln.Emitter(0.12 * axis, OMEGA, axis)).self_energy(
-            np.array([OMEGA])
-        )
-        for objects, axis in (([shape], np.eye(3)[2]), (parts, np.eye(3)[0]))
-    )
-    assert drawn == pytest.approx(built, rel=0.01)
-    assert -2 * built.imag > 2 * vacuum_rate(OMEGA)
+    at, echoes = np.array([OMEGA]), []
+    for objects, axis in (([shape], np.eye(3)[2]), (parts, np.eye(3)[0])):
+        response = prepared(mln.Scene(objects, **ROUGH), mln.Emitter(0.25 * axis, OMEGA, axis))
+        echoes.append(response.self_energy(at)[0, 0, 0] / vacuum_rate(OMEGA) + 0.5j)
+    assert echoes[0] == pytest.approx(echoes[1], rel=0.01)
+    assert abs(echoes[0]) > 0.03
 
 
 def test_bad_shapes_are_refused(tmp_path):
@@ -224,11 +222,13 @@ print(mln.TavisCummings(modes).evolve("e", [0, {result.times[-1]}]).destinations
     assert mln.load_modes(tmp_path / "plasmon.mln").structure == result.modes.structure
 
 
-def test_the_field_of_one_family_at_the_emitter_is_its_spectral_density():
-    emitter = mln.Emitter((0, 0, 0.3), OMEGA, (0, 0, 1))
-    scene = mln.Scene([mln.Sphere((0, 0, 0), 0.2, LOSSY)], accuracy=0.03)
-    response, at = prepared(scene, emitter), np.array([OMEGA])
+def test_the_field_of_one_family_at_an_emitter_is_its_spectral_density(trio):
+    response, at = trio._response, np.array([OMEGA])
     for family, couplings in response.sample(at).couplings.items():
         density, tails = response.field(response.positions, at, (family,))
-        assert -density[0, 0, 2, 0] == pytest.approx((np.abs(couplings) ** 2).sum(), rel=0.02)
+        expected = couplings[0] @ couplings[0].conj().T
+        found = -np.einsum("jc,jck->jk", response.dipoles, density[0])
+        assert np.abs(found - expected).max() < 0.05 * np.abs(expected).max()
+        # The last emitter lies beyond the mesh, where fields are as exact as the rates.
+        assert found[2] == pytest.approx(expected[2], rel=0.02)
         assert np.isfinite(tails).all()

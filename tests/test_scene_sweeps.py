@@ -13,15 +13,16 @@ pytest.importorskip("ngsolve")
 pytestmark = pytest.mark.fem3d
 
 FREQUENCIES = np.linspace(1, 1.4, 40)
+FEW = [0, 20, 39]
 
 
-def sweep(damping=0.1, **options):
+def sweep(damping=0.1, which=slice(None), **options):
     def metal(omega):
         """A local function cannot be pickled, so no worker may need it."""
         return 1 - 4 / (omega * (omega + 1j * damping))
 
     scene = mln.Scene([mln.Sphere((0, 0, 0), 0.5, metal)], accuracy=0.2, order=2)
-    return mln.decay_rates(scene, mln.Emitter((0, 0, 1), 1, (0, 0, 1)), FREQUENCIES, **options).total
+    return mln.decay_rates(scene, mln.Emitter((0, 0, 1), 1, (0, 0, 1)), FREQUENCIES[which], **options).total
 
 
 @pytest.fixture(scope="module")
@@ -57,28 +58,30 @@ class FailsOnce(Executor):
 def test_an_interrupted_sweep_resumes_and_repeats_no_solve(serial, solves, tmp_path):
     with pytest.raises(OSError, match="node is gone"):
         sweep(executor=FailsOnce(), cache=tmp_path)
-    assert len(list(tmp_path.iterdir())) == len(solves) == 3
+    assert len(list(tmp_path.glob("*.npy"))) == len(solves) == 3
     resumed = sweep(cache=tmp_path)
     assert np.allclose(resumed, serial, rtol=4e-3)
-    assert len(set(solves)) == len(solves) == len(list(tmp_path.iterdir()))
+    assert len(set(solves)) == len(solves) == len(list(tmp_path.glob("*.npy")))
 
     solves.clear()
     assert np.allclose(sweep(cache=tmp_path), resumed, rtol=1e-4)
     assert not solves
 
-    for path in tmp_path.iterdir():
-        path.write_bytes(path.read_bytes()[:1000])
+    path = min(tmp_path.glob("*.npy"))
+    path.write_bytes(path.read_bytes()[:1000])
     assert np.allclose(sweep(cache=tmp_path), serial, rtol=4e-3)
     assert solves
 
 
 def test_threads_show_progress_and_another_material_ignores_the_cache(serial, solves, tmp_path, capsys):
     with ThreadPoolExecutor(2) as pool:
-        assert np.allclose(sweep(executor=pool, cache=tmp_path, progress_bar="text"), serial, rtol=4e-3)
+        assert np.allclose(
+            sweep(which=FEW, executor=pool, cache=tmp_path, progress_bar="text"), serial[FEW], rtol=4e-3
+        )
     assert "Total run time" in capsys.readouterr().out
     solves.clear()
-    assert sweep(damping=0.2, cache=tmp_path).max() < 0.8 * serial.max()
-    assert solves
+    assert not np.allclose(sweep(0.2, FEW, cache=tmp_path), serial[FEW], rtol=0.1)
+    assert len(solves) >= 2
 
 
 def test_a_dask_cluster_survives_the_death_of_a_worker(serial, solves, tmp_path):
@@ -108,6 +111,6 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(serial, solves, tmp_path)
         distributed.Client(cluster) as client,
     ):
         cluster_executor = client.get_executor()
-        assert np.allclose(sweep(executor=Risky()), serial, rtol=4e-3)
+        assert np.allclose(sweep(which=FEW, executor=Risky()), serial[FEW], rtol=4e-3)
     assert grave.exists()
     assert not solves

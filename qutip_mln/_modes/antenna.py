@@ -106,15 +106,15 @@ class Antenna:
         self.mesh_error = response.mesh_error()
 
     def __repr__(self) -> str:
-        best = int(np.argmax(self.purcell))
+        peak = self._at(int(np.argmax(self.purcell)))
         where = f"peak of {self._frequencies.size} frequencies at" if self._shape else "frequency"
         return (
-            f"Antenna({where} {self._frequencies[best]:.6g}: Purcell factor {np.ravel(self.purcell)[best]:.4g}, "
-            f"quantum efficiency {np.ravel(self.quantum_efficiency)[best]:.3g}, mesh error {self.mesh_error:.1g})"
+            f"Antenna({where} {peak.frequency:.6g}: Purcell factor {peak.purcell:.4g}, "
+            f"quantum efficiency {peak.quantum_efficiency:.3g}, mesh error {self.mesh_error:.1g})"
         )
 
     def far_field(self, directions: ArrayLike) -> Array:
-        """The photon's amplitude [..., 3] toward `directions` [..., 3], with its phase referred to the origin.
+        """The photon's amplitude [..., 3] toward `directions` [..., 3], with its phase at the origin.
 
         Its component along a polarisation is the coupling to that time-reversed BA mode, scaled so that the
         squared modulus is a share per solid angle.

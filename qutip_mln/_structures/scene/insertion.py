@@ -9,7 +9,7 @@ _FLATTEST = 0.02  # volume of a new element, over that of a cube on its mean edg
 
 
 def insert(vertices: Array, cells: Array, domains: Array, points: Array) -> tuple[Array, Array, Array]:
-    """Vertices [v, 3], cells [c, 4] and domains [c] with those `points` that fit. Old vertices keep their numbers."""
+    """Vertices [v, 3], cells [c, 4] and domains [c] with those `points` that fit added after the old ones."""
     spheres = _circumspheres(vertices[cells])
     for point in points:
         near = np.flatnonzero(((spheres[:, :3] - point) ** 2).sum(axis=1) < spheres[:, 3])

@@ -74,8 +74,8 @@ def _sound_tetrahedra(layout: Layout, plan: Plan, hull: Array, degree: int) -> A
             return mesh
         trouble = "curved elements fold over"
     raise ConvergenceError(
-        f"The scene could not be meshed ({trouble}). Widen gaps that narrow to nothing, remove tiny features, "
-        "or try a smaller Scene(accuracy=...)."
+        f"The scene could not be meshed ({trouble}). Widen gaps that narrow to nothing, remove tiny "
+        "features, or try a smaller Scene(accuracy=...)."
     )
 
 

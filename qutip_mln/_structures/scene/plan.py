@@ -134,8 +134,9 @@ def _spots(layout: Layout, fine: float) -> Array:
 def _require_short_waves(layout: Layout, plan: Plan, lowest: float) -> None:
     smallest = min(plan.spots[:, 3].min(), plan.edge_sizes.min(), *plan.balls[plan.balls > 0])
     if lowest * smallest < _LONGEST_WAVE:
+        ratio = 2 * np.pi / (lowest * smallest)
         raise ConvergenceError(
-            f"At frequency {lowest / layout.unit:.3g} the wavelength is {2 * np.pi / (lowest * smallest):.1e} "
+            f"At frequency {lowest / layout.unit:.3g} the wavelength is {ratio:.1e} "
             "times the smallest element, and rounding errors would spoil the result. Check the units of "
             f"lengths and frequencies, or stay above {_LONGEST_WAVE / smallest / layout.unit:.3g}."
         )

@@ -58,6 +58,13 @@ class Solver:
                     found.append(frequency)
         return found
 
+    def mark(self, grid: Array, *proof: object) -> Path | None:
+        """The empty file by which the cache remembers that a sweep over `grid` has passed its check."""
+        if self.settings.cache is None:
+            return None
+        name = _digest(self._model.masses(grid).tolist(), *proof)
+        return Path(self.settings.cache, f"{self._prefix}_{name}.checked")
+
     def run(self, frequencies: list[float], band: Band) -> Iterator[tuple[float, Array]]:
         """Yield each solve as it ends. The materials are asked for values in `band` alone."""
         missing = []

@@ -73,7 +73,11 @@ class Sweep:
             before = self.model.solve(trials)
             if self._solved:
                 doubt = self._distance(trials, self.model.solve(trials, self._cruder()), before)
-                if change < 5 * self._tolerance and doubt.max() < self._tolerance:
+                mark = self.solver.mark(grid, sorted(self._solved), continuous, self._tolerance)
+                checked = change < 5 * self._tolerance or (mark is not None and mark.exists())
+                if checked and doubt.max() < self._tolerance:
+                    if mark is not None:
+                        mark.touch()
                     return
                 picks = _tops(doubt)[:count]
             else:
