@@ -30,9 +30,8 @@ def tables() -> None:
         line = f"{poles[0].real:10.6f} {-poles[0].imag:9.6f}" if len(poles) else f"{'-':>10} {'-':>9}"
         cells = np.sqrt(2 / (OMEGA * sigma)) / PAPER_CELL if sigma else np.inf
         total, error = rates.total[0, 0], paper_model(sigma, ("BA", "MA")).modes.band_error
-        print(
-            f"{sigma:10.5g} {line} {cells:10.0f} {total:10.7g} {rates.radiative[0, 0] / total:10.6f} {error:11.3f}"
-        )
+        share = rates.radiative[0, 0] / total
+        print(f"{sigma:10.5g} {line} {cells:10.0f} {total:10.7g} {share:10.6f} {error:11.3f}")
 
 
 def populations() -> None:

@@ -44,6 +44,8 @@ def test_imports_point_up_the_stream_and_the_first_stages_do_not_know_qutip():
 
 def test_the_public_names_are_the_listed_ones():
     assert {name for name in dir(mln) if not name.startswith("_")} == set(mln.__all__) - {"__version__"}
+    documented = {name for name in mln.__all__ if getattr(mln, name).__doc__}
+    assert documented == set(mln.__all__)
 
 
 def test_importing_changes_no_setting_and_loads_no_extra():

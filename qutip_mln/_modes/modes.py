@@ -15,7 +15,6 @@ from .._checks import Array, Band, read_only
 from .._numerics.factors import adjoint, hermitian_part, outer
 from .._structures.emitter import Emitter, check_emitters
 from .._structures.interface import FAMILIES, Settings, Structure, respond
-from . import storage
 from .bath import Bath
 from .discrete import survey_band
 from .record import Record
@@ -153,6 +152,8 @@ class Modes:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the modes to one file, for `load_modes`. An existing file is replaced only by a whole one."""
+        from . import storage  # It imports every kind of structure.
+
         storage.write(self._whole_record(), path)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -223,6 +224,8 @@ class Modes:
 
 def load_modes(path: str | os.PathLike[str]) -> Modes:
     """Read modes that `Modes.save` wrote. Loading runs no code from the file."""
+    from . import storage
+
     return Modes._from_record(storage.read(path))
 
 
@@ -237,7 +240,7 @@ def _own_record(
     g = np.atleast_2d(_checks.finite_array("couplings", couplings, complex))
     if g.shape != (len(own), len(omega)):
         raise ValueError(
-            f"couplings must have the shape {(len(own), len(omega))}, emitters by modes, but it has {g.shape}."
+            f"couplings must have the shape [emitter, mode] = {len(own), len(omega)}, but it has {g.shape}."
         )
     shape = (len(own), len(own))
     shifts = (
