@@ -62,6 +62,8 @@ def plot_pattern(
     plane : str
         Two of "x", "y" and "z". The first points right and the second up.
     """
+    from matplotlib.ticker import MaxNLocator
+
     single, axes = _single(antenna, frequency), _plane_axes(plane)
     angles = np.linspace(0, 2 * np.pi, 721)
     values = single.pattern(np.column_stack([np.cos(angles), np.sin(angles)]) @ axes)
@@ -73,7 +75,7 @@ def plot_pattern(
     axis.plot(turn, values)
     axis.set_xticks(turn[:-1:180], [sign + name for sign in "+−" for name in plane])
     axis.set_ylim(0, None)
-    axis.locator_params(axis="y", nbins=4)
+    axis.yaxis.set_major_locator(MaxNLocator(3, prune="lower"))
     axis.set_title("share per steradian")
     return fig, axis
 
@@ -109,7 +111,7 @@ def plot_near_field(
     pixels: int = 120,
     length_unit: str | None = None,
 ) -> tuple["Figure", Any]:
-    """|E|² on a square, over its largest value, with the objects' outlines. Returns ``fig, ax``.
+    """|E|² on a square, in relative units, with the objects' outlines. Returns ``fig, ax``.
 
     Parameters
     ----------
@@ -140,9 +142,9 @@ def plot_near_field(
 
     points, coordinates = grid(_checks.integer("pixels", pixels, 2))
     intensity = (np.abs(single.near_field(points)) ** 2).sum(axis=-1)
-    intensity /= np.nanmax(intensity)
     # The field diverges at an emitter, so its nearest pixels must not set the colours.
-    scale = LogNorm(*np.maximum(np.nanquantile(intensity, [0.01, 0.998]), 1e-30))
+    intensity /= np.nanquantile(intensity, 0.995)
+    scale = LogNorm(max(np.nanquantile(intensity, 0.01), 1e-12), 1)
     fig, ax = figure(ax)
     image = ax.pcolormesh(*coordinates, intensity, norm=scale, cmap="magma", rasterized=True)
     fig.colorbar(image, ax=ax, label="$|E|^2$, relative", extend="both")
