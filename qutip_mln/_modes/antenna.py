@@ -218,7 +218,7 @@ class Antenna:
 
     def _over_cone(self, power: Callable[[Directions, Array], Array], na: float, axis: Array) -> Array:
         """Refine the angular rule until the share settles."""
-        last, floor = np.inf, 1e-12 * np.ravel(self.quantum_efficiency)
+        last, floor = np.array(np.inf), 1e-12 * np.ravel(self.quantum_efficiency)
         for degree in _DEGREES:
             rule = cone(degree, axis, np.sqrt(1 - na**2))
             share = power(rule, self._over_points(self._far_field, rule.vectors))

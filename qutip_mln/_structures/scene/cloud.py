@@ -50,8 +50,8 @@ class Cloud:
             moments = self._weights[group, None] * values[group].reshape(len(group), -1)
             if len(picked) < len(group):
                 batches = [slice(start, start + _ROWS) for start in range(0, len(group), _ROWS)]
-                moments = sum(self._polynomials(group, rows).T @ moments[rows] for rows in batches)
-                moments = np.linalg.solve(self._polynomials(group, picked).T, moments)
+                sums = sum(self._polynomials(group, rows).T @ moments[rows] for rows in batches)
+                moments = np.linalg.solve(self._polynomials(group, picked).T, sums)
             found.append(moments)
         return np.vstack(found).reshape(len(self.points), *values.shape[1:])
 

@@ -129,11 +129,13 @@ class Elements:
 
     @cached_property
     def stiffness(self) -> Any:
-        return self._weighted(*map(self._ng.curl, self.real_space.TnT()), self._metric)
+        u, v = map(self._ng.curl, self.real_space.TnT())
+        return self._weighted(u, v, self._metric)
 
     @cached_property
     def mass(self) -> Any:
-        return self._weighted(*self.real_space.TnT(), self._ng.Inv(self._metric))
+        u, v = self.real_space.TnT()
+        return self._weighted(u, v, self._ng.Inv(self._metric))
 
     def _system(self, masses: Array) -> Any:
         """K − masses_0·M − Σ masses_(1+i)·M_i."""

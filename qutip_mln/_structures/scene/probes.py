@@ -24,7 +24,7 @@ class Probes:
 
     def is_meshed(self, points: Array) -> Array:
         facets = self._model.elements.data.facets
-        return (points @ facets[:, :3].T < facets[:, 3] - 1e-6).all(axis=1)
+        return (points @ facets[:, :3].T - facets[:, 3]).max(axis=1) < -1e-6
 
     def fields(self, points: Array, frequencies: Array, solution: Array) -> Array:
         """[w, x, c, source]: the finite-element field in the mesh, and the objects' field beyond it."""

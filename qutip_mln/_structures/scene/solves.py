@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Iterator
 from concurrent.futures import as_completed
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,7 +89,7 @@ class Solver:
     def _away(self, frequencies: list[float], band: Band) -> Iterator[tuple[float, Array]]:
         elements = self._model.elements
         # A dask client has `submit` too, but only its executor gives standard futures.
-        executor = getattr(self.settings.executor, "get_executor", lambda: self.settings.executor)()
+        executor: Any = getattr(self.settings.executor, "get_executor", lambda: self.settings.executor)()
         futures, failure = {}, None
         try:
             for frequency in frequencies:

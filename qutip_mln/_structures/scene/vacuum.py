@@ -58,7 +58,7 @@ def ball_field(offsets: Array, eps: Array, radius: float, frequencies: Array) ->
     return (regular - np.eye(3)) / (eps[:, None, None, None] * 4 / 3 * np.pi * radius**3)
 
 
-def ball_self_field(eps: Array, radius: float, frequencies: Array) -> Array:
+def ball_self_field(eps: Array, radius: Array, frequencies: Array) -> Array:
     """The mean of `ball_field` over the ball."""
     phases = np.sqrt(eps) * frequencies * radius
     regular = 2 / 3 * (1 - 1j * phases) * np.exp(1j * phases) * ball_average(phases)
