@@ -171,3 +171,39 @@ def test_an_exported_environment_gives_the_decay_rate_in_brmesolve():
 def test_a_warm_environment_is_refused():
     with pytest.raises(ValueError, match="T=0"):
         mln.from_environment(qutip.DrudeLorentzEnvironment(T=1, lam=1, gamma=1), 50, duration=1)
+
+
+def by_brute_force(density, support, frequency):
+    omega, weights = oracles.frequency_rule(support, 2000)
+    modes = mln.Modes([frequency], omega, [np.sqrt(weights * density(omega) / np.pi)])
+    return mln.TavisCummings(modes).evolve("e", TIMES).populations
+
+
+def test_an_environment_ends_at_its_wmax_or_with_its_samples():
+    def ohmic_with_line(omega):
+        return 0.001 * omega + 0.1 / ((omega - 50) ** 2 + 0.25)
+
+    def line(omega):
+        return 0.5 * np.exp(-((omega - 50.5) ** 2))
+
+    build, samples = qutip.BosonicEnvironment.from_spectral_density, np.linspace(40, 60, 401)
+    cases = [
+        (build(ohmic_with_line, wMax=100, T=0), ohmic_with_line, (0, 100)),
+        (build(line(samples), samples, T=0), line, (40, 60)),
+    ]
+    for environment, density, support in cases:
+        modes = mln.from_environment(environment, 50, duration=3)
+        ours = mln.TavisCummings(modes).evolve("e", TIMES).populations
+        assert_allclose(ours, by_brute_force(density, support, 50), atol=modes.band_error + 1e-5)
+
+
+@pytest.mark.parametrize("centre", [48.77, 51.3, 53.141])
+def test_a_narrow_line_without_tails_is_found(centre):
+    def gaussian(omega):
+        return 0.25 * np.pi * np.exp(-((omega - centre) ** 2) / 2e-6) / np.sqrt(2e-6 * np.pi)
+
+    modes = mln.from_environment(
+        qutip.BosonicEnvironment.from_spectral_density(gaussian, T=0), 50, duration=3
+    )
+    single = mln.TavisCummings(mln.Modes([50], [centre], [[0.5]])).evolve("e", TIMES).populations
+    assert_allclose(mln.TavisCummings(modes).evolve("e", TIMES).populations, single, atol=1e-4)

@@ -86,7 +86,11 @@ def test_a_lone_line_of_any_order_and_a_band_with_no_line(order):
     result = mln.TavisCummings(
         mln.find_modes(box, [between], duration=5, band=(omega + 1, omega + 2))
     ).evolve("e", [0, 5])
-    assert len(result.modes) == 0 and not result.field(0.3).any()
+    assert len(result.modes) == 0 and not result.field(0.3, out_of_band=False).any()
+    bound = (
+        between.dipole * between.frequency**2 * oracles.green(box, 0.3, atom.position, [between.frequency])[0]
+    )
+    assert abs(result.field(0.3, out_of_band=True)[1]) == pytest.approx(abs(bound), rel=1e-4)
     assert_allclose(result.populations, 1)
 
 
@@ -131,6 +135,17 @@ def test_the_automatic_band_finds_a_far_split_doublet():
     assert modes.band[0] < 49.9 and modes.band[1] > 50.1
     wide = mln.find_modes(cavity(1e13), [atom], duration=3000, band=(45, 55))
     assert_allclose(populations(modes, "e", times), populations(wide, "e", times), atol=modes.band_error)
+
+
+def test_the_automatic_band_follows_an_emitter_that_is_shifted_by_many_linewidths():
+    atom = mln.Emitter(0, 40, 1e-4)
+    rate, shift = (
+        mln.decay_rates(cavity(1e9), [atom], 40).total[0, 0],
+        mln.lindblad(cavity(1e9), [atom])[0][1, 1].real,
+    )
+    modes, times = mln.find_modes(cavity(1e9), [atom], duration=5 / rate), np.linspace(0, 5 / rate, 21)
+    assert abs(shift) > 300 * rate and np.ptp(modes.band) < 2 * abs(shift)
+    assert_allclose(populations(modes, "e", times)[0], np.exp(-rate * times), atol=modes.band_error)
 
 
 def test_a_narrow_band_warns_with_a_fair_estimate():

@@ -5,7 +5,7 @@ import qutip
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from samples import ATOM, cavity, narrow_band_modes, random_emitters, random_stack, random_state
+from samples import ATOM, WAVELENGTH, cavity, narrow_band_modes, random_emitters, random_stack, random_state
 
 import qutip_mln as mln
 
@@ -160,3 +160,74 @@ def test_what_is_undefined_gets_a_message(initial, call, message):
     modes = narrow_band_modes(mln.Stack(mirror_left=-1), [ATOM, ATOM], duration=3, band=(45, 55))
     with pytest.raises(ValueError, match=message):
         call(mln.TavisCummings(modes, 2).evolve(initial, TIMES))
+
+
+def test_a_weak_emitter_sends_out_a_travelling_wave_where_its_band_alone_has_fringes():
+    dipole, x = 1e-4j, WAVELENGTH * np.array([-3.1, 0, 100, 100.125, 100.25])
+    atom, rate = mln.Emitter(0, 50, dipole), 50 * abs(dipole) ** 2
+    modes = mln.find_modes(mln.Stack(), [atom], duration=1 / rate)
+    wave = 25j * np.conj(dipole) * np.exp(50j * (np.abs(x) - 1 / rate) - 0.5)
+    ripple = 2 * rate / np.ptp(modes.band) / np.exp(-0.5)
+    for method in ("auto", "chebyshev"):
+        field = mln.TavisCummings(modes).evolve("e", [0, 1 / rate], method).field(x)
+        assert_allclose(field, [0 * wave, wave], rtol=ripple)
+    given = mln.TavisCummings(mln.find_modes(mln.Stack(), [atom], duration=1 / rate, band=modes.band))
+    result = given.evolve("e", [0, 1 / rate])
+    assert_allclose(result.field(x, out_of_band=True)[1], wave, rtol=ripple)
+    with pytest.warns(mln.AccuracyWarning, match="fringes"):
+        assert result.intensity(x)[1, -1] < 1e-3 * abs(wave[-1]) ** 2
+
+
+def test_weak_light_in_a_stack_is_the_greens_function_and_its_g2_is_lindblads():
+    stack, x = random_stack(np.random.default_rng(2)), [0.1, 7.03]
+    pair = [mln.Emitter(place, 50, 1e-4) for place in (0.07, 0.13)]
+    time, delay = 1e6, 5e5
+    modes = mln.find_modes(stack, pair, duration=time + delay)
+    H, c_ops = mln.lindblad(stack, pair)
+    sigmas = [qutip.expand_operator(qutip.destroy(2), [2, 2], j) for j in range(2)]
+    first, second = (
+        sum(
+            2500 * e.dipole * oracles.green(stack, p, e.position, [50.0])[0] * s for e, s in zip(pair, sigmas)
+        )
+        for p in x
+    )
+    states = qutip.mesolve(H, qutip.ket("ee"), [0, time, time + delay], c_ops).states
+    early, late = qutip.expect(first.dag() * first, states[1]), qutip.expect(second.dag() * second, states[2])
+    after = qutip.mesolve(H, first * states[1] * first.dag() / early, [0, delay], c_ops).states[-1]
+    result = mln.TavisCummings(modes, 2).evolve("ee", [0, time])
+    assert result.intensity(x[0])[1] == pytest.approx(early, rel=0.01)
+    assert result.g2(*x, time, delay) == pytest.approx(
+        qutip.expect(second.dag() * second, after) / late, rel=0.01
+    )
+
+
+def test_the_out_of_band_field_survives_a_sharp_line_at_the_emitters_frequency():
+    x, additions = [0.0, 0.01, 0.025], []
+    for stack in (cavity(5e17), mln.Stack(mirror_left=-np.pi / 100, mirror_right=np.pi / 100)):
+        modes = mln.find_modes(stack, [mln.Emitter(0.012, 50, 0.01)], duration=2.5, band=(48, 53))
+        result = mln.TavisCummings(modes).evolve("e", TIMES)
+        additions.append(result.field(x, out_of_band=True) - result.field(x))
+    assert relative(*additions) < 1e-4
+
+
+def test_the_near_field_of_a_molecule_in_3d():
+    atom = mln.Emitter((0, 0, 0), 10.0, (0, 0, 1e-4))
+    rate, k, r = 1e-5 / (3 * np.pi), 10, np.array([0.02, 6.3, 6.4])
+    result = mln.compare(mln.Scene(), [atom], "e", [0, 1 / rate]).non_markovian
+    exact = np.abs(1e-4 * (k**2 / r + 1j * k / r**2 - 1 / r**3) / (4 * np.pi)) ** 2 / np.e
+    assert_allclose(result.intensity(np.outer(r, [1, 0, 0]))[1], exact, rtol=0.01)
+    with pytest.raises(ValueError, match="infinite at its own position"):
+        result.field([0, 0, 0])
+
+
+def test_a_correlation_of_ripples_ahead_of_the_light_is_flagged():
+    pair = [mln.Emitter(x, 50, 0.03) for x in (0, 0.1)]
+    slow = mln.find_modes(mln.Stack([mln.Slab(0.2, 2.2, mln.Dielectric(12))]), pair, duration=5)
+    with pytest.warns(mln.AccuracyWarning, match="hardly any light"):
+        mln.TavisCummings(slow, 2).evolve("ee", TIMES).g2(2.5, 2.5, 3, 0)
+    idle = mln.find_modes(mln.Stack(), [*pair, mln.Emitter(5, 50, 0.03)], duration=3)
+    with pytest.raises(ValueError, match="None arrives before 5.4"):
+        mln.TavisCummings(idle, 2).evolve("eeg", TIMES).g2(5.5, 5.5, 1, 0)
+    nothing = mln.find_modes(mln.Stack(), pair, duration=3, families="MA")
+    with pytest.raises(ValueError, match="no light"):
+        mln.TavisCummings(nothing).evolve("eg", TIMES).g1(-0.3, -0.3, 1, 0)

@@ -1,11 +1,12 @@
 """To and from QuTiP's `BosonicEnvironment`, whose spectral density is π times ours."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import qutip
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 
 from .. import _checks
 from .._checks import Array, Band
@@ -15,13 +16,15 @@ from .._numerics.exponentials import ExponentialSum
 from .._structures.emitter import Emitter
 from .._structures.imported.densities import SpectralDensityTable
 
+_SCAN, _MOST_LINES = 200_000, 500
+
 
 class ModesEnvironment(qutip.BosonicEnvironment):
     """One emitter's spectral density over a band, at zero temperature."""
 
     def __init__(self, modes: Modes, emitter: int) -> None:
         super().__init__(T=0, tag=f"qutip-mln emitter {emitter}")
-        self._modes, self._emitter = modes, emitter
+        self._modes, self._emitter, self.band = modes, emitter, modes.band
 
     def spectral_density(self, w: ArrayLike) -> Array:
         omega = np.asarray(w, float)
@@ -81,8 +84,8 @@ def from_environment(
     frequency : float
         The emitter's transition frequency.
     duration, band, tol
-        As in `find_modes`. The spectral density up to 100 times the emitter's frequency, or the top of
-        the band, gives the out-of-band shift.
+        As in `find_modes`. The spectral density outside the band shifts the emitter. It counts over the
+        range of the environment's samples, or up to its `wMax`, or else up to 100 times `frequency`.
 
     Examples
     --------
@@ -99,20 +102,43 @@ def from_environment(
             "Build it with T=0."
         )
     emitter = Emitter(0.0, frequency, 1.0)
-    edges: Iterable[float] = () if band is None else _checks.frequency_band(band)
-    top = max([100 * emitter.frequency, *edges])
-    near = np.geomspace(0.1 / _checks.positive("duration", duration), top, 200)
-    hints = np.concatenate(
-        [
-            [emitter.frequency, getattr(environment, "w0", top)],
-            emitter.frequency - near,
-            emitter.frequency + near,
-        ]
-    )
-    table = SpectralDensityTable._from_function(
-        lambda omega: np.asarray(environment.spectral_density(omega)) / np.pi,
-        (0.0, top),
-        tol=max(tol / 100, 1e-10),
-        hints=hints[(hints > 0) & (hints < top)],
-    )
+    duration = _checks.positive("duration", duration)
+    low, high = _support(environment, emitter.frequency, band)
+
+    def density(omega: Array) -> Array:
+        return np.asarray(environment.spectral_density(omega)) / np.pi
+
+    spline = _spline(environment)
+    if spline is None:
+        hints = _lines(density, emitter.frequency, 0.1 / duration, (low, high))
+        table = SpectralDensityTable._from_function(
+            density, (low, high), tol=max(tol / 100, 1e-10), hints=hints
+        )
+    else:
+        samples = spline.x[spline.x > 0]
+        table = SpectralDensityTable(samples, density(samples), source="the environment's samples")
     return find_modes(table, [emitter], duration=duration, band=band, tol=tol)
+
+
+def _spline(environment: qutip.BosonicEnvironment) -> CubicSpline | None:
+    """QuTiP keeps sampled data only as a spline, which gives nonsense outside the samples."""
+    return next((value for value in vars(environment).values() if isinstance(value, CubicSpline)), None)
+
+
+def _support(environment: qutip.BosonicEnvironment, frequency: float, band: Band | None) -> Band:
+    if isinstance(environment, ModesEnvironment):
+        return environment.band
+    top = 0 if band is None else _checks.frequency_band(band)[1]
+    return 0.0, getattr(environment, "wMax", None) or max(100 * frequency, top)
+
+
+def _lines(density: Callable[[Array], Array], frequency: float, closest: float, support: Band) -> Array:
+    """The highest peaks of a fine scan, which finds narrow lines that have no tails to betray them."""
+    near = np.geomspace(closest, support[1], _SCAN // 2)
+    scan = np.unique(np.concatenate([frequency - near, frequency + near, np.linspace(*support, _SCAN)]))
+    scan = scan[(scan > support[0]) & (scan < support[1])]
+    values = _checks.finite_array("The spectral density", density(scan))
+    rise = values[1:-1] - np.maximum(values[:-2], values[2:])
+    peaks = 1 + np.flatnonzero(rise > 1e-12 * values[1:-1])
+    peaks = peaks[np.argsort(values[peaks])[-_MOST_LINES:]]
+    return np.concatenate([scan[:: _SCAN // 200], *(scan[peaks + step] for step in (-1, 0, 1))])

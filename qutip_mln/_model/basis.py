@@ -55,6 +55,11 @@ class Basis:
             b.rows * b.columns * b.excited * self.photons.sites for b in self.blocks(quanta)
         )
 
+    def removal(self, quanta: int) -> tuple[Array, Array]:
+        """The tables of `photon_removal` and of the emitters, side by side."""
+        index, elements = map(np.hstack, zip(self.photon_removal(quanta), self._emitter_removal(quanta)))
+        return index, elements
+
     def photon_removal(self, quanta: int) -> tuple[Array, Array]:
         """⟨s|b_l|ψ⟩ = elements[s, l]·ψ[index[s, l]] for the states s with one quantum less."""
         index, elements = [], []
@@ -66,7 +71,7 @@ class Basis:
                 elements.append(np.tile(enhancement, (block.rows, 1)))
         return np.concatenate(index), np.concatenate(elements)
 
-    def emitter_removal(self, quanta: int) -> tuple[Array, Array]:
+    def _emitter_removal(self, quanta: int) -> tuple[Array, Array]:
         """The same for σ−_j."""
         size, sites = self.size(quanta - 1), self.emitters.sites
         index, elements = np.zeros((size, sites), np.int64), np.zeros((size, sites))

@@ -27,23 +27,35 @@ def widen_until_converged(
     """Modes for a band around the emitters' `frequencies`, inside the range that the data cover."""
     lowest, highest = float(frequencies.min()), float(frequencies.max())
 
-    def around(margin: float, reach: float) -> Band:
-        low = max(lowest - margin, _LOWEST * lowest, covered[0])
-        return low, min(highest + min(margin, reach * highest), covered[1])
+    def around(core: Band, margin: float, reach: float) -> Band:
+        low = max(core[0] - margin, _LOWEST * lowest, covered[0])
+        return low, min(core[1] + margin, (1 + reach) * highest, covered[1])
 
     first = min(_FIRST_PHASE, budget.usual / len(frequencies)) / duration
-    margin = max(min(first, lowest / 4), (highest - lowest) / 16, 1e-13 * highest)
-    best = latest = build(around(margin, 1))
+    core, margin = (lowest, highest), max(min(first, lowest / 4), (highest - lowest) / 16, 1e-13 * highest)
+    best = latest = build(around(core, margin, 1))
     while latest.band_error > _GOAL:
-        error, count = latest.band_error, max(len(latest), 1)
+        error, (low, high) = latest.band_error, latest.band
         # The error falls as 1 / width, and the number of modes grows as the width.
-        growth = min(max(1.15 * error / _GOAL, 1.5), 10, budget.usual / count)
-        if error > _ACCEPTABLE:
-            growth = min(max(growth, 1.15 * error / _ACCEPTABLE, 1.3), 10, budget.most / count)
-        margin *= growth
-        band = around(margin, 2 if error > _ACCEPTABLE else 1)
-        if growth < 1.3 or np.ptp(band) < 1.05 * np.ptp(latest.band):
+        usual, most = ((high - low) * modes / max(len(latest), 1) for modes in budget)
+        shifted = _shifted_frequencies(latest)
+        if (shifted[0] < low or shifted[-1] > high) and high - low < most / 2:
+            # The band follows shifted emitters, rather than grow on both sides to reach them.
+            reach = min(10 * (high - low), most / 4)
+            core = min(core[0], max(shifted[0], low - reach)), max(core[1], min(shifted[-1], high + reach))
+            growth = 1.3
+        else:
+            widest = [
+                (width - (core[1] - core[0])) / (2 * margin)
+                for width in (max(usual, 1.2 * (high - low)), most)
+            ]
+            growth = min(max(1.15 * error / _GOAL, 1.5), 10, *widest)
+            if error > _ACCEPTABLE:
+                growth = min(max(growth, 1.15 * error / _ACCEPTABLE, 1.3), 10, widest[1])
+        band = around(core, margin * growth, 2 if error > _ACCEPTABLE else 1)
+        if growth < 1.3 or band[1] - band[0] < high - low + 0.1 * margin:
             break
+        margin *= growth
         try:
             latest = build(band)
         except (ConvergenceError, MemoryError):
@@ -52,3 +64,8 @@ def widen_until_converged(
         if latest.band_error <= best.band_error:
             best = latest
     return best
+
+
+def _shifted_frequencies(modes: Modes) -> Array:
+    frame = modes._record.scope.frame
+    return frame + np.linalg.eigvalsh(np.diag(modes._record.emitter_frequencies - frame) + modes.out_of_band)

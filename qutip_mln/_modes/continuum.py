@@ -139,7 +139,7 @@ class Continuum(Survey):
         surprise = np.abs(self.response.sample(self.scope.frame + poles).local - smooth).max(axis=1)
         return total, errors[home] + surprise
 
-    def field_kernel(self, points: Array) -> ExponentialSum:
+    def field_kernel(self, points: Array) -> tuple[ExponentialSum, Array]:
         duration, tol, families = self.scope.duration, self.scope.tol, self.scope.families
 
         def monitor(frequencies: Array) -> Array:
@@ -160,7 +160,9 @@ class Continuum(Survey):
                 for part in blocks(len(nodes), size)
             ]
         )
-        return ExponentialSum(nodes, density.reshape(len(nodes), -1, self.emitters) * weights[:, None, None])
+        return ExponentialSum(
+            nodes, density.reshape(len(nodes), -1, self.emitters) * weights[:, None, None]
+        ), weights
 
 
 def _sub_bands(rules: list[tuple[Array, Array]], duration: float) -> list[tuple[Array, Array]]:

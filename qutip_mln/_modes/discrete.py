@@ -51,9 +51,10 @@ class Discrete(Survey):
         errors = (_RESIDUE_ERROR * np.abs(inverse) + jitter * inverse**2) @ weights
         return weighted_outer(self._all.couplings, inverse), errors
 
-    def field_kernel(self, points: Array) -> ExponentialSum:
+    def field_kernel(self, points: Array) -> tuple[ExponentialSum, Array]:
         fields = self.response.line_fields(points, self.scope.band) * ("MA" in self.scope.families)
-        return ExponentialSum(self._detunings, fields.reshape(len(fields), points.size, self.emitters))
+        weights = fields.reshape(len(fields), points.size, self.emitters)
+        return ExponentialSum(self._detunings, weights), np.zeros(len(weights))
 
 
 def survey_band(response: Response, scope: Scope, emitters: int) -> Survey:

@@ -96,7 +96,7 @@ def search(
 
     def build(edges: Band) -> Modes:
         _require_inside(frequencies, edges)
-        scope = Scope(edges, duration, chosen, settings.tol, mean_frequency(frequencies))
+        scope = Scope(edges, duration, chosen, settings.tol, mean_frequency(frequencies), band is None)
         return _assemble(survey_band(response, scope, len(checked)), structure, checked)
 
     if band is None:
@@ -150,7 +150,7 @@ def warn_of_band_error(modes: Modes) -> None:
     else:
         cure = "The error falls as 1 / width: widen the band"
     warn_accuracy(
-        f"Cutting the band at {low:.8g} and {high:.8g} may put populations off by {modes.band_error:.2g}. "
+        f"Cutting the band to a width of {high - low:.4g} may put populations off by {modes.band_error:.2g}. "
         f"{cure}, or use evolve(..., extrapolate=True)."
     )
 

@@ -1,14 +1,17 @@
-"""The shifts and exchange that the modes outside the band would have given."""
+"""The shifts, exchange and field that the modes outside the band would have given."""
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._checks import Array
 from .._errors import warn_accuracy
+from .._numerics.exponentials import ExponentialSum
 from .._numerics.factors import hermitian_part
+from .._structures.interface import FAMILIES
 from .survey import Survey
 
 _MARGIN = 0.6
+_OFFSETS = np.outer([0.003, 0.0051, 0.0087], [-1, 1]).ravel()
 _MOST_DIRECT = 4_000_000
 """Numbers in the matrices at all distinct mean frequencies."""
 
@@ -74,3 +77,32 @@ def _supported_terms(design: Array, targets: Array) -> int:
     count = design.shape[1]
     significant = np.flatnonzero(power[:count] > 12 * power[count:].mean())
     return max(2, significant.max(initial=0) + 1)
+
+
+def out_of_band_field(
+    survey: Survey, points: Array, kernel: ExponentialSum, widths: Array, detunings: Array
+) -> tuple[Array, Array]:
+    """The field's counterpart of S as [x·c, j], and the size of the whole field to hold it against.
+
+    It is ω² Re G·d*_j minus the principal value over the band, at the frequency of emitter j. That is
+    smooth, so the median of three places nearby stands in, one of which may sit on a sharp line.
+    """
+    (low, high), response = survey.scope.detunings, survey.response
+    fields, sizes = np.empty(kernel.weights.shape[1:], complex), np.empty(kernel.weights.shape[1:])
+    for detuning in np.unique(detunings):
+        own = detunings == detuning
+        poles = detuning + _OFFSETS * min(detuning - low, high - detuning)
+        whole, density = (
+            values.reshape(len(poles), *fields.shape)[..., own]
+            for values in (
+                response.near_field(points, survey.scope.frame + poles),
+                response.field(points, survey.scope.frame + poles, FAMILIES).density,
+            )
+        )
+        inverse = 1 / (poles[:, None] - kernel.frequencies)
+        missed = np.log((poles - low) / (high - poles)) - inverse @ widths
+        inside = np.tensordot(inverse, kernel.weights[..., own], 1) + missed[:, None, None] * density
+        pairs = (whole + 1j * np.pi * density - inside).reshape(3, 2, *whole.shape[1:]).mean(axis=1)
+        fields[:, own] = np.median(pairs.real, axis=0) + 1j * np.median(pairs.imag, axis=0)
+        sizes[:, own] = np.abs(whole).max(axis=0)
+    return fields, sizes

@@ -31,6 +31,7 @@ def write(record: Record, path: str | os.PathLike[str]) -> None:
     entries = {
         "frame": scope.frame,
         "band": scope.band,
+        "automatic_band": scope.automatic,
         "duration": scope.duration,
         "families": scope.families,
         "tol": scope.tol,
@@ -83,7 +84,7 @@ def _record(entries: dict[str, Any]) -> Record:
 
     tol, frame = (_checks.positive(name, entries[name]) for name in ("tol", "frame"))
     return Record(
-        scope=Scope((low, high), duration, families, tol, frame),
+        scope=Scope((low, high), duration, families, tol, frame, bool(entries["automatic_band"])),
         bath=bath(entries["modes"]),
         emitter_frequencies=frequencies,
         out_of_band=_matrix("out_of_band", entries["out_of_band"], (count, count)),

@@ -21,6 +21,8 @@ class Scope:
     tol: float
     frame: float
     """Frequencies are kept as detunings from this one, so that a very narrow band loses no digits."""
+    automatic: bool = False
+    """Whether the band was chosen to stand for an unlimited one."""
 
     @property
     def detunings(self) -> Band:
@@ -50,8 +52,8 @@ class Survey(ABC):
         """PV ∫ J(ω)/(pole − ω) dω over the band and all families as [pole, j, k], and its error[pole]."""
 
     @abstractmethod
-    def field_kernel(self, points: Array) -> ExponentialSum:
-        """Σ_l E_l(x) g*_jl exp(−iω_l t) with weights [l, x·c, j]."""
+    def field_kernel(self, points: Array) -> tuple[ExponentialSum, Array]:
+        """Σ_l E_l(x) g*_jl exp(−iω_l t) with weights [l, x·c, j], and each l's share of the band."""
 
     @abstractmethod
     def densities(self, detunings: Array, channel: str | None) -> Array:

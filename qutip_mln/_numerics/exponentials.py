@@ -79,7 +79,7 @@ def keep_apart(frequencies: Array, others: Array, duration: float) -> Array:
 
 
 def convolve(kernel: ExponentialSum, source: ExponentialSum, duration: float) -> ExponentialSum:
-    """−i ∫₀ᵗ kernel(t − s) @ source(s) ds for matrix-valued sums, in closed form."""
+    """−i ∫₀ᵗ kernel(t − s) @ source(s) ds for matrix-valued sums. The source's frequencies come first."""
     poles = keep_apart(kernel.frequencies, source.frequencies, duration)
     driven = np.zeros((len(source.frequencies), *kernel.weights.shape[1:]), complex)
     free = np.empty((len(poles), *source.weights.shape[1:]), complex)

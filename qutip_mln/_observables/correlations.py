@@ -5,20 +5,31 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._numerics.exponentials import ExponentialSum, convolve
+from .._errors import warn_accuracy
+from .._modes.probes import Probes
+from .._numerics.exponentials import ExponentialSum
 from .._solvers.evolution import Evolution
-from .fields import check_points, field_kernels
+from .fields import check_points, field_probes
 
 _DARK = 1e-10
 """An intensity below this share of what the emitters can send to a point is rounding."""
+_MOST_RIPPLE = 0.5
 
 
 class Detections:
     """A first detection at (x1, t) and a second at (x2, t + τ). `origin` is the time of the initial state."""
 
     def __init__(
-        self, evolution: Evolution, origin: float, x1: ArrayLike, x2: ArrayLike, t: float, taus: ArrayLike
+        self,
+        evolution: Evolution,
+        origin: float,
+        x1: ArrayLike,
+        x2: ArrayLike,
+        t: float,
+        taus: ArrayLike,
+        out_of_band: bool | None,
     ) -> None:
+        self._out_of_band = out_of_band
         self._origin, self._time = origin, _checks.real("t", t) - origin
         self._shape = np.shape(taus)
         self._delays, self._order = np.unique(_checks.finite_vector("taus", taus), return_inverse=True)
@@ -54,36 +65,64 @@ class Detections:
     def _as_given(self, values: Array) -> Array:
         return values[self._order].reshape(self._shape)[()]
 
-    def _detector(self, name: str, x: ArrayLike, times: Array) -> tuple[ExponentialSum, Array]:
-        """The kernel of a point, and the intensity there."""
-        evolution = self._evolution
-        point = check_points(evolution, x)
+    def _detector(self, name: str, x: ArrayLike, times: Array) -> tuple[Probes, Array]:
+        """The field at a point, and its intensity."""
+        point = check_points(self._evolution, x)
         if point.ndim != 1:
             raise ValueError(f"{name} must be one point, but it holds {point[..., 0].size}.")
-        positions = np.array([emitter.position for emitter in evolution.model.modes.emitters])
-        distance = np.linalg.norm(positions.reshape(len(positions), -1) - point, axis=1).min()
-        if times[0] < distance:
-            raise ValueError(
-                f"There is no light at {name} at time {self._origin + times[0]:g}, so the correlation is "
-                f"undefined. The first light arrives at {self._origin + distance:.6g}: choose a later time."
-            )
-        (kernel,) = field_kernels(evolution, point)
-        values = np.zeros(len(times))
-        for sector in evolution.sectors:
-            values += sector.intensity([kernel], times).sum(axis=1)
-        dark = values <= max(_DARK * self._brightest(kernel), 1e-150)
+        arrival = self._earliest_arrival(point)
+        if times[0] < arrival or times[0] == 0:
+            cure = f"None arrives before {self._origin + arrival:.6g}: choose a later time."
+            raise self._no_light(name, times[0], cure if arrival < np.inf else "No emitter is excited.")
+        (probes,) = field_probes(self._evolution, point, self._out_of_band)
+        values = self._intensity(probes, times)
+        dark = values <= max(_DARK * self._brightest(probes), 1e-150)
         if dark.any():
-            raise ValueError(
-                f"There is no light at {name} at time {self._origin + times[dark][0]:g}, so the correlation "
-                "is undefined. Choose a point and times where intensity(x) is not zero."
+            raise self._no_light(name, times[dark][0], "Choose a point and times with some intensity.")
+        ripple = np.abs(self._intensity(self._without_edges(probes), times) / values - 1) > _MOST_RIPPLE
+        if ripple.any():
+            warn_accuracy(
+                f"There is hardly any light at {name} at time {self._origin + times[ripple][0]:g}: much of the "
+                "intensity there is a ripple from the edges of the band, and the correlation means little. "
+                "Choose a point and times with more light, or widen the band."
             )
-        return kernel, values
+        return probes, values
 
-    def _brightest(self, kernel: ExponentialSum) -> float:
+    def _no_light(self, name: str, time: float, cure: str) -> ValueError:
+        return ValueError(
+            f"There is no light at {name} at time {self._origin + time:g}, so the correlation is undefined. {cure}"
+        )
+
+    def _earliest_arrival(self, point: Array) -> float:
+        space, branches, _ = self._evolution.initial
+        positions = np.array([emitter.position for emitter in self._evolution.model.modes.emitters])
+        distances = np.linalg.norm(positions.reshape(len(positions), -1) - point, axis=1)
+        return distances[space.excited[branches.any(axis=1)].any(axis=0)].min(initial=np.inf)
+
+    def _intensity(self, probes: Probes, times: Array) -> Array:
+        parts = (sector.intensity([probes], times).sum(axis=1) for sector in self._evolution.sectors)
+        return sum(parts, np.zeros(len(times)))
+
+    def _brightest(self, probes: Probes) -> float:
         """The largest intensity from independent quanta in all emitters."""
         problem = self._evolution.problem
         propagator = problem.single.propagator(np.eye(len(problem.single.head)), problem.horizon)
         times = problem.horizon * np.concatenate([np.geomspace(1e-4, 1, 50), np.linspace(0, 1, 200)])
         return float(
-            (np.abs(convolve(kernel, propagator, problem.horizon)(times)) ** 2).sum(axis=(1, 2)).max()
+            (np.abs(probes.response(propagator, problem.horizon)(times)) ** 2).sum(axis=(1, 2)).max()
         )
+
+    def _without_edges(self, probes: Probes) -> Probes:
+        """The same field through a soft filter, which passes the emitters' light but not the band's edges."""
+        record, centre = self._evolution.model.modes._record, self._evolution.centre
+        own = record.emitter_frequencies - record.scope.frame - centre
+        low, high = np.array(record.scope.detunings) - centre
+        frequencies, weights = probes.kernel
+        ramp = np.interp(
+            frequencies, [low, (low + own.min()) / 2, (high + own.max()) / 2, high], [1, 0, 0, 1]
+        )
+        stopped = np.sin(np.pi / 2 * ramp)[:, None, None] ** 2 * weights
+        instant = probes.instant
+        if instant.any():
+            instant = instant + (stopped[ramp > 0] / (own - frequencies[ramp > 0, None, None])).sum(axis=0)
+        return Probes(ExponentialSum(frequencies, weights - stopped), instant)

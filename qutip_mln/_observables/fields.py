@@ -6,13 +6,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
+from .._errors import warn_accuracy
 from .._memory import require_memory
-from .._numerics.exponentials import ExponentialSum, blocks
+from .._modes.out_of_band import out_of_band_field
+from .._modes.probes import Probes
+from .._numerics.exponentials import blocks
 from .._solvers.direct import Direct
 from .._solvers.evolution import Evolution
 from .._solvers.one_quantum import OneQuantum
+from .._structures.emitter import Emitter
+from .._structures.interface import FAMILIES
 
 _MOST_POINTS = 256
+_WARN_ABOVE = 0.5
 
 
 def check_points(evolution: Evolution, x: ArrayLike) -> Array:
@@ -23,17 +29,46 @@ def check_points(evolution: Evolution, x: ArrayLike) -> Array:
     return points
 
 
-def field_kernels(evolution: Evolution, points: Array) -> Iterator[ExponentialSum]:
-    """Kernels of the field's components, for one group of points after the other."""
+def field_probes(evolution: Evolution, points: Array, out_of_band: bool | None) -> Iterator[Probes]:
+    """The field's components, for one group of points after the other."""
     modes = evolution.model.modes
-    flat = points.reshape(-1, points.shape[-1])
+    record, flat = modes._record, points.reshape(-1, points.shape[-1])
+    if out_of_band and modes.families != FAMILIES:
+        raise ValueError("The out-of-band field is not known for one family alone. Leave out_of_band out.")
+    by_default = out_of_band is None and evolution.model._out_of_band and modes.families == FAMILIES
+    included = out_of_band or (by_default and record.scope.automatic)
     terms = 200 + int(np.ptp(modes.band) * modes.duration)
-    cost = max(terms * flat.shape[1] * len(modes.couplings), 2**21 // _MOST_POINTS)
-    for part in blocks(len(flat), cost):
-        yield evolution.centred_kernel(modes._survey.field_kernel(flat[part]))
+    omitted = whole = 0.0
+    for part in blocks(len(flat), max(terms * flat.shape[1] * len(modes.couplings), 2**21 // _MOST_POINTS)):
+        kernel, widths = modes._survey.field_kernel(flat[part])
+        probes = Probes.of(evolution.centred_kernel(kernel))
+        regular = _off_the_emitters(flat[part], record.emitters)
+        if included and not regular:
+            raise ValueError(
+                "The field of a point dipole is infinite at its own position in 3D. Move the point off the "
+                "emitter, or pass out_of_band=False for the field of the band alone."
+            )
+        if included or (by_default and regular):
+            detunings = record.emitter_frequencies - record.scope.frame
+            instant, sizes = out_of_band_field(modes._survey, flat[part], kernel, widths, detunings)
+            if included:
+                probes = probes._replace(instant=instant)
+            else:
+                omitted, whole = max(omitted, np.abs(instant).max()), max(whole, sizes.max())
+        yield probes
+    if omitted > _WARN_ABOVE * whole:
+        warn_accuracy(
+            f"Within about {2 * np.pi / np.ptp(modes.band):.3g} of an emitter, the modes in this band hold "
+            "only a part of the field, and show fringes that are not real. Pass out_of_band=True for the "
+            "whole field, or out_of_band=False to keep the band's part without this warning."
+        )
 
 
-def amplitude(evolution: Evolution, x: ArrayLike) -> Array:
+def _off_the_emitters(points: Array, emitters: tuple[Emitter, ...]) -> bool:
+    return points.shape[1] == 1 or all((points != emitter.position).any(axis=1).all() for emitter in emitters)
+
+
+def amplitude(evolution: Evolution, x: ArrayLike, out_of_band: bool | None) -> Array:
     initial = evolution.initial
     if initial.space.quanta > 1:
         raise ValueError(
@@ -46,16 +81,18 @@ def amplitude(evolution: Evolution, x: ArrayLike) -> Array:
     values = np.zeros((len(evolution.times), points.size), complex)
     for sector in evolution.sectors:
         assert isinstance(sector, OneQuantum | Direct)
-        values += sector.amplitude(field_kernels(evolution, points), evolution.times)
+        values += sector.amplitude(field_probes(evolution, points, out_of_band), evolution.times)
+    values[evolution.times == 0] = 0
     values *= evolution.lab_phase(evolution.times)[:, None]
     return values.reshape(-1, *(points.shape if points.shape[-1] > 1 else points.shape[:-1]))
 
 
-def intensity(evolution: Evolution, x: ArrayLike) -> Array:
+def intensity(evolution: Evolution, x: ArrayLike, out_of_band: bool | None) -> Array:
     points = _points_with_room(evolution, x)
     values = np.zeros((len(evolution.times), points.size))
     for sector in evolution.sectors:
-        values += sector.intensity(field_kernels(evolution, points), evolution.times)
+        values += sector.intensity(field_probes(evolution, points, out_of_band), evolution.times)
+    values[evolution.times == 0] = 0
     return values.reshape(-1, *points.shape).sum(axis=-1)
 
 

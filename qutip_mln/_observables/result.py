@@ -19,8 +19,9 @@ from .emitters import EmitterDynamics
 class Result(EmitterDynamics):
     """The emitters and their light over time. All but the populations is computed when you ask for it.
 
-    Fields are those of the modes in the band, in the lab frame. A point is a number in 1D and a
-    3-vector in 3D.
+    Fields are in the lab frame. A point is a number in 1D and a 3-vector in 3D. The argument `out_of_band` of
+    the field observables says whether to add the field of the modes outside the band, which matters near
+    the emitters. By default it is added if the band was automatic, and left out if you gave the band.
 
     Attributes
     ----------
@@ -60,28 +61,32 @@ class Result(EmitterDynamics):
         weights = np.concatenate([np.linalg.svd(part, compute_uv=False) ** 2 for part in self._factors()])
         return np.maximum(special.entr(weights).sum(axis=1), 0) / np.log(base)
 
-    def field(self, x: ArrayLike) -> Array:
+    def field(self, x: ArrayLike, *, out_of_band: bool | None = None) -> Array:
         """The one-photon amplitude ⟨ground, vacuum|E⁺(x)|ψ(t)⟩ as [t, x], or [t, x, component] in 3D.
 
         It needs a pure start with at most one quantum.
         """
-        return fields.amplitude(self._evolution, x)
+        return fields.amplitude(self._evolution, x, out_of_band)
 
-    def intensity(self, x: ArrayLike) -> Array:
+    def intensity(self, x: ArrayLike, *, out_of_band: bool | None = None) -> Array:
         """⟨E⁻(x)·E⁺(x)⟩ as [t, x]."""
-        return fields.intensity(self._evolution, x)
+        return fields.intensity(self._evolution, x, out_of_band)
 
-    def g1(self, x1: ArrayLike, x2: ArrayLike, t: float, taus: ArrayLike) -> Array:
+    def g1(
+        self, x1: ArrayLike, x2: ArrayLike, t: float, taus: ArrayLike, *, out_of_band: bool | None = None
+    ) -> Array:
         """⟨E⁻(x1, t)·E⁺(x2, t + τ)⟩ over the root of the two intensities, for each τ ≥ 0."""
-        return Detections(self._evolution, self.times[0], x1, x2, t, taus).g1()
+        return Detections(self._evolution, self.times[0], x1, x2, t, taus, out_of_band).g1()
 
-    def g2(self, x1: ArrayLike, x2: ArrayLike, t: float, taus: ArrayLike) -> Array:
+    def g2(
+        self, x1: ArrayLike, x2: ArrayLike, t: float, taus: ArrayLike, *, out_of_band: bool | None = None
+    ) -> Array:
         """Coincidences of a detection at (x1, t) and one at (x2, t + τ), over the two intensities.
 
         t need not be one of `times`, and t + τ may reach up to the duration of the modes. In 3D both
         detectors take every polarisation.
         """
-        return Detections(self._evolution, self.times[0], x1, x2, t, taus).g2()
+        return Detections(self._evolution, self.times[0], x1, x2, t, taus, out_of_band).g2()
 
     def photons(self, channel: str | None = None) -> Array:
         """The mean number of photons at each time: all, "BA", "MA", or those bound for a destination."""

@@ -20,6 +20,7 @@ def plot_field(
     ax: Any = None,
     *,
     quantity: str = "intensity",
+    out_of_band: bool | None = None,
     length_unit: str | None = None,
     time_unit: str | None = None,
 ) -> tuple["Figure", Any]:
@@ -34,6 +35,8 @@ def plot_field(
     quantity : {"intensity", "field"}
         "field" is twice the real part of the one-photon amplitude, in 1D. It needs times that resolve
         the optical period.
+    out_of_band : bool, optional
+        As in `Result`.
     length_unit, time_unit : str, optional
         Names from `units`, such as "nm" and "fs".
     """
@@ -47,10 +50,13 @@ def plot_field(
     if places.ndim != 1 or len(places) < 2 or (np.diff(places) <= 0).any():
         raise ValueError("x must hold two or more different points, in rising order or along a path.")
     if quantity == "field":
-        values = 2 * _result(result).field(points).real
+        values = 2 * _result(result).field(points, out_of_band=out_of_band).real
         style = {"cmap": "RdBu_r", "vmin": -np.abs(values).max(), "vmax": np.abs(values).max()}
     else:
-        values, style = _result(result).intensity(points), {"cmap": "magma", "vmin": 0}
+        values, style = (
+            _result(result).intensity(points, out_of_band=out_of_band),
+            {"cmap": "magma", "vmin": 0},
+        )
     fig, ax = figure(ax)
     image = ax.pcolormesh(
         places / length.factor, result.times / time.factor, values, rasterized=True, **style
@@ -98,11 +104,12 @@ def plot_g2(
     taus: ArrayLike,
     ax: Any = None,
     *,
+    out_of_band: bool | None = None,
     time_unit: str | None = None,
 ) -> tuple["Figure", Any]:
     """`Result.g2` against the delay. Returns ``fig, ax``."""
     time = unit("time", time_unit)
-    values = _result(result).g2(x1, x2, t, taus)
+    values = _result(result).g2(x1, x2, t, taus, out_of_band=out_of_band)
     fig, ax = figure(ax)
     ax.axhline(1, color="0.7", linewidth=0.8)
     ax.plot(np.asarray(taus) / time.factor, values)

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._checks import Array
 from .._modes.bath import Bath
+from .._modes.probes import Probes
 from .._numerics.arrow import Arrow
-from .._numerics.exponentials import ExponentialSum, blocks, convolve, keep_apart
+from .._numerics.exponentials import ExponentialSum, blocks, keep_apart
 from .sector import Sector
 
 
@@ -19,14 +20,12 @@ class OneQuantum(Sector):
     def emitter_amplitudes(self, times: Array) -> Array:
         return self._emitters(times)[..., 0]
 
-    def amplitude(self, kernels: Iterable[ExponentialSum], times: Array) -> Array:
+    def amplitude(self, groups: Iterable[Probes], times: Array) -> Array:
         """⟨ground, vacuum|P|ψ⟩ as [t, probe]."""
-        return np.hstack(
-            [convolve(kernel, self._emitters, self._horizon)(times)[..., 0] for kernel in kernels]
-        )
+        return np.hstack([probes.response(self._emitters, self._horizon)(times)[..., 0] for probes in groups])
 
-    def intensity(self, kernels: Iterable[ExponentialSum], times: Array) -> Array:
-        return np.abs(self.amplitude(kernels, times)) ** 2
+    def intensity(self, groups: Iterable[Probes], times: Array) -> Array:
+        return np.abs(self.amplitude(groups, times)) ** 2
 
     def occupations(self, bath: Bath, times: Array) -> Array:
         frequencies, weights = self._emitters
@@ -42,8 +41,8 @@ class OneQuantum(Sector):
                 column += self.occupations(bath.part(part), times).sum(axis=1)
         return numbers
 
-    def coherence(self, first: ExponentialSum, second: ExponentialSum, time: float, delays: Array) -> Array:
+    def coherence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
         return self.amplitude([second], time + delays) @ self.amplitude([first], np.array([time]))[0].conj()
 
-    def coincidence(self, first: ExponentialSum, second: ExponentialSum, time: float, delays: Array) -> Array:
+    def coincidence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
         return np.zeros(len(delays))

@@ -1,8 +1,7 @@
 """What every method offers for a state with a fixed number of quanta.
 
-The field starts in vacuum, so any sum P of mode operators acts as −i∫ K(t − s)·σ−(s) ds. Its kernel K, an
-`ExponentialSum` with weights [l, probe, j], is all that a method needs to know about P. Times count from
-the initial state. States are not normalised: they carry the weight of their part of the whole state.
+Times count from the initial state. States are not normalised: they carry the weight of their part of the
+whole state.
 """
 
 from abc import ABC, abstractmethod
@@ -13,6 +12,7 @@ import numpy as np
 from .._checks import Array
 from .._errors import ConvergenceError
 from .._modes.bath import Bath
+from .._modes.probes import Probes
 from .._numerics.exponentials import ExponentialSum
 from .._numerics.quadrature import gauss_panels, legendre_transform, partial_integration
 
@@ -23,24 +23,24 @@ _MODES_AT_ONCE = 16
 
 class Sector(ABC):
     @abstractmethod
-    def intensity(self, kernels: Iterable[ExponentialSum], times: Array) -> Array:
-        """⟨P†P⟩ as [t, probe], for the probes of one kernel after the other."""
+    def intensity(self, groups: Iterable[Probes], times: Array) -> Array:
+        """⟨P†P⟩ as [t, probe], for one group of probes after the other."""
 
     @abstractmethod
     def photons(self, baths: list[Bath], times: Array) -> Array:
         """Photon numbers [t, bath] in any sets of modes that are parts of the true field."""
 
     @abstractmethod
-    def coherence(self, first: ExponentialSum, second: ExponentialSum, time: float, delays: Array) -> Array:
+    def coherence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
         """Σ_p ⟨P1_p†(t) P2_p(t + τ)⟩ for rising delays."""
 
     @abstractmethod
-    def coincidence(self, first: ExponentialSum, second: ExponentialSum, time: float, delays: Array) -> Array:
+    def coincidence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
         """Σ_pq ‖P2_q(t + τ) P1_p(t) ψ‖² for rising delays."""
 
     def occupations(self, bath: Bath, times: Array) -> Array:
         """⟨b†b⟩ as [t, l] for modes that listen to the emitters without acting back."""
-        return self.intensity(_mode_kernels(bath), times)
+        return self.intensity(map(Probes.of, _mode_kernels(bath)), times)
 
 
 def _mode_kernels(bath: Bath) -> Iterator[ExponentialSum]:

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._checks import Array
 from .._modes.bath import Bath
-from .._numerics.exponentials import ExponentialSum, blocks, convolve
+from .._modes.probes import Probes
+from .._numerics.exponentials import ExponentialSum, blocks
 from .._numerics.fourier import FourierWindow, Transform
 from .._numerics.gridding import real_product
 from .._numerics.quadrature import interpolation
@@ -35,9 +36,9 @@ class Overlaps:
         """⟨χ_p|χ_q⟩ = Σ conj(spectra[a, p, k])·duals[a, q, k]."""
         return spectra @ self._series
 
-    def response(self, kernel: ExponentialSum) -> ExponentialSum:
+    def response(self, probes: Probes) -> ExponentialSum:
         """P·U(t) e_k with weights [l, probe, k]."""
-        return convolve(kernel, self.volterra.propagator, self.reach)
+        return probes.response(self.volterra.propagator, self.reach)
 
 
 class TwoQuanta(Sector):
@@ -63,17 +64,17 @@ class TwoQuanta(Sector):
             grams[index] = _rows(self._overlaps.duals(spectra)) @ _rows(spectra).conj().T
         return pairs, grams
 
-    def intensity(self, kernels: Iterable[ExponentialSum], times: Array) -> Array:
+    def intensity(self, groups: Iterable[Probes], times: Array) -> Array:
         columns = []
-        for kernel in kernels:
-            for part in blocks(kernel.weights.shape[1], 8 * self._grid.values[:, 0].size):
-                probes = self._probes(kernel._replace(weights=kernel.weights[:, part]))
+        for group in groups:
+            for part in blocks(len(group.instant), 8 * self._grid.values[:, 0].size):
+                probes = self._probes(group.part(part))
                 spectra = (self._spectra(time, probes) for time in self._track(times))
                 columns.append([_paired(s, self._overlaps.duals(s)).real for s in spectra])
         return np.maximum(np.hstack(columns), 0)
 
     def photons(self, baths: list[Bath], times: Array) -> Array:
-        fields = np.stack([self._probes(bath.kernel()) for bath in baths], axis=1)
+        fields = np.stack([self._probes(Probes.of(bath.kernel())) for bath in baths], axis=1)
         return integrate_flux(partial(self._flux, fields), times, self._grid.radius)
 
     def _flux(self, fields: Array, times: Array) -> Array:
@@ -87,7 +88,7 @@ class TwoQuanta(Sector):
             row[:] = -2 * np.einsum("abjk,ajk->b", spectra[:, 1:], duals.conj()).imag
         return flux
 
-    def coherence(self, first: ExponentialSum, second: ExponentialSum, time: float, delays: Array) -> Array:
+    def coherence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
         earlier, probes = self._spectra(time, self._probes(first)), self._probes(second)
         frequencies = self._overlaps.window.frequencies[:, None, None]
         later = (self._overlaps.duals(self._spectra(time + delay, probes)) for delay in self._track(delays))
@@ -95,7 +96,7 @@ class TwoQuanta(Sector):
             [np.vdot(earlier * np.exp(-1j * frequencies * delay), d) for d, delay in zip(later, delays)]
         )
 
-    def coincidence(self, first: ExponentialSum, second: ExponentialSum, time: float, delays: Array) -> Array:
+    def coincidence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
         window = self._overlaps.window
         detector = window.series(self._overlaps.response(second)(window.times))
         weights = detector @ self._spectra(time, self._probes(first)).transpose(0, 2, 1)
@@ -104,8 +105,8 @@ class TwoQuanta(Sector):
     def _track(self, times: Array) -> Iterable[float]:
         return track(times.tolist(), len(times), self._progress_bar)
 
-    def _probes(self, kernel: ExponentialSum) -> Array:
-        return self._overlaps.response(kernel)(self._grid.nodes)
+    def _probes(self, probes: Probes) -> Array:
+        return self._overlaps.response(probes)(self._grid.nodes)
 
     def _spectra(self, time: float, probes: Array) -> Array:
         return self._overlaps.transform.to_frequencies(self._amplitudes(time, probes))

@@ -107,6 +107,10 @@ class Response(ABC):
     def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> FieldSample:
         """Fields at checked points [x, coordinate]. There are as many components as coordinates."""
 
+    def near_field(self, points: Array, frequencies: Array) -> Array:
+        """ω²G(x, r_j)·d*_j as [w, x, c, j], for a response that has fields."""
+        raise NotImplementedError
+
     def mesh_error(self) -> float:
         """Estimated relative error of the rates at the prepared frequencies."""
         return 0.0

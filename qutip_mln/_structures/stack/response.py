@@ -1,7 +1,6 @@
 """A stack as its emitters see it. By reciprocity, G from each emitter holds its coupling to every mode."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +15,8 @@ from . import closed
 from .elements import dispersion_error
 from .green import Green
 from .layout import Layout
+
+_ROUNDING = 1e-12
 
 
 class StackResponse(Response):
@@ -101,9 +102,13 @@ class StackResponse(Response):
                 [self._ba_density(points[:, 0], part) for part in self._blocks(frequencies, len(points))]
             )
             density = ba if "BA" in families else density - ba
+            density[np.abs(density) < _ROUNDING * np.abs(tails)] = 0
         return FieldSample(
             (density * self._dipoles.conj())[:, :, None], (tails * self._dipoles.conj())[:, :, None]
         )
+
+    def near_field(self, points: Array, frequencies: Array) -> Array:
+        return (self._radiated_field(points[:, 0], frequencies) * self._dipoles.conj())[:, :, None]
 
     def _ba_density(self, points: Array, frequencies: Array) -> Array:
         # The end nodes must enclose the points, or they would not stand for sources at infinity.
@@ -127,8 +132,7 @@ class StackResponse(Response):
         return Lines(frequencies, square_root(strengths if strengths.imag.any() else strengths.real))
 
     def line_fields(self, points: Array, band: Band) -> Array:
-        _, residues = self._residues(partial(self._radiated_field, points[:, 0]), band, len(points))
-        return (residues * self._dipoles.conj())[:, :, None]
+        return self._residues(lambda w: self.near_field(points, w)[:, :, 0], band, len(points))[1][:, :, None]
 
     def _residues(self, function: Callable[[Array], Array], band: Band, rows: int) -> tuple[Array, Array]:
         poles = closed.eigenfrequencies(self._solve, band)
