@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .._checks import Array
 from .._errors import warn_accuracy
-from .._modes.modes import mean_frequency
+from .._modes.survey import mean_frequency
 from .._numerics.factors import hermitian_part, outer
 from .._structures.emitter import Emitter
 from .._structures.interface import Response

@@ -11,6 +11,7 @@ from .._numerics.exponentials import ExponentialSum, blocks
 from .._numerics.factors import adjoint
 from .._numerics.panels import MAX_PHASE, NODES, Panels, resolve
 from .._numerics.quadrature import gauss_panels, interpolation, principal_value_weights
+from .._progress import track
 from .._structures.interface import FAMILIES, UNLABELLED
 from .bath import Bath, bright_modes, gauss_modes, join, kernel_error
 from .survey import Survey, weighted_outer
@@ -62,7 +63,8 @@ class Continuum(Survey):
         """Gauss modes for each named set of couplings, one sub-band at a time."""
         duration, tol = self.scope.duration, self.scope.tol
         parts: dict[str, list[Bath]] = {}
-        for nodes, weights in _sub_bands(panels.quadrature(duration, kernel_error(tol)), duration):
+        sub_bands = _sub_bands(panels.quadrature(duration, kernel_error(tol)), duration)
+        for nodes, weights in track(sub_bands, len(sub_bands), self.progress_bar):
             for name, density in couplings(self.scope.frame + nodes).items():
                 bright = bright_modes(nodes, density * np.sqrt(weights)[:, None, None], tol)
                 parts.setdefault(name, []).append(gauss_modes(bright, duration, tol))

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._checks import Array
 from .._numerics.exponentials import ExponentialSum
+from .._progress import ProgressBar
 from .._structures.interface import Lines, Response
 from .bath import Bath, bright_modes, empty_bath
 from .continuum import Continuum
@@ -57,10 +58,12 @@ class Discrete(Survey):
         return ExponentialSum(self._detunings, weights), np.zeros(len(weights))
 
 
-def survey_band(response: Response, scope: Scope, emitters: int) -> Survey:
+def survey_band(response: Response, scope: Scope, emitters: int, progress_bar: ProgressBar) -> Survey:
     """Prepare a response for a band, and see whether the band holds lines or a continuum."""
     response.prepare(scope.band)
     lines = response.lines(scope.band)
     return (
-        Continuum(response, scope, emitters) if lines is None else Discrete(response, scope, emitters, lines)
+        Continuum(response, scope, emitters, progress_bar)
+        if lines is None
+        else Discrete(response, scope, emitters, lines)
     )

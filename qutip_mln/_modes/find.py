@@ -16,10 +16,10 @@ from .._structures.interface import FAMILIES, Settings, Structure, require_cover
 from .auto_band import Budget, widen_until_converged
 from .band_error import estimate_band_error
 from .discrete import survey_band
-from .modes import Modes, mean_frequency
+from .modes import Modes
 from .out_of_band import out_of_band_term
 from .record import Record
-from .survey import Scope, Survey
+from .survey import Scope, Survey, mean_frequency
 
 _WARN_ABOVE = 0.02
 
@@ -97,7 +97,9 @@ def search(
     def build(edges: Band) -> Modes:
         _require_inside(frequencies, edges)
         scope = Scope(edges, duration, chosen, settings.tol, mean_frequency(frequencies), band is None)
-        return _assemble(survey_band(response, scope, len(checked)), structure, checked)
+        return _assemble(
+            survey_band(response, scope, len(checked), settings.progress_bar), structure, checked
+        )
 
     if band is None:
         return widen_until_converged(build, frequencies, duration, structure._frequency_range(), budget)
@@ -111,7 +113,7 @@ def with_band(modes: Modes, band: Band) -> Modes:
     record, survey = modes._record, modes._survey
     assert record.structure is not None
     return _assemble(
-        survey_band(survey.response, replace(record.scope, band=band), survey.emitters),
+        survey_band(survey.response, replace(record.scope, band=band), survey.emitters, survey.progress_bar),
         record.structure,
         record.emitters,
     )

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array, Band, read_only
-from .._numerics.factors import adjoint, hermitian_part, outer
-from .._structures.emitter import Emitter, check_emitters
+from .._numerics.factors import outer
+from .._structures.emitter import Emitter
 from .._structures.interface import FAMILIES, Settings, Structure, respond
 from .bath import Bath
 from .discrete import survey_band
+from .own import own_record
 from .record import Record
-from .survey import Scope, Survey
+from .survey import Survey
 
 
 class Modes:
@@ -55,7 +56,7 @@ class Modes:
         out_of_band: ArrayLike | None = None,
         duration: float = np.inf,
     ) -> None:
-        self._adopt(_own_record(emitters, frequencies, couplings, out_of_band, duration))
+        self._adopt(own_record(emitters, frequencies, couplings, out_of_band, duration))
 
     @classmethod
     def _from_record(cls, record: Record, survey: Survey | None = None) -> "Modes":
@@ -209,7 +210,7 @@ class Modes:
                 "Populations and emitter states work. For the rest, call find_modes on the structure."
             )
         response, _ = respond(record.structure, record.emitters, Settings(record.scope.tol))
-        return survey_band(response, record.scope, len(record.emitters))
+        return survey_band(response, record.scope, len(record.emitters), "auto")
 
     @cached_property
     def _by_family(self) -> dict[str, Bath]:
@@ -227,36 +228,3 @@ def load_modes(path: str | os.PathLike[str]) -> Modes:
     from . import storage
 
     return Modes._from_record(storage.read(path))
-
-
-def _own_record(
-    emitters: Any, frequencies: ArrayLike, couplings: ArrayLike, term: ArrayLike | None, duration: float
-) -> Record:
-    listed = list(emitters) if isinstance(emitters, Iterable) else [emitters]
-    known = check_emitters(listed) if any(isinstance(item, Emitter) for item in listed) else ()
-    own = _checks.finite_vector("emitters", [emitter.frequency for emitter in known] or listed)
-    omega = _checks.finite_vector("frequencies", frequencies)
-    _checks.positive("Every frequency", min(own.min(), omega.min()))
-    g = np.atleast_2d(_checks.finite_array("couplings", couplings, complex))
-    if g.shape != (len(own), len(omega)):
-        raise ValueError(
-            f"couplings must have the shape [emitter, mode] = {len(own), len(omega)}, but it has {g.shape}."
-        )
-    shape = (len(own), len(own))
-    shifts = (
-        np.zeros(shape) if term is None else np.atleast_2d(_checks.finite_array("out_of_band", term, complex))
-    )
-    if shifts.shape != shape or np.abs(shifts - adjoint(shifts)).max() > 1e-12 * np.abs(shifts).max():
-        raise ValueError(f"out_of_band must be a Hermitian matrix of shape {shape}, but it is {term!r}.")
-    g, shifts = (array if array.imag.any() else array.real.copy() for array in (g, hermitian_part(shifts)))
-    duration = duration if duration == np.inf else _checks.positive("duration", duration)
-    scope = Scope((float(omega.min()), float(omega.max())), duration, FAMILIES, 1e-6, mean_frequency(own))
-    bath = Bath(omega - scope.frame, g)
-    return Record(
-        scope, bath, own, shifts, np.nan, np.nan, known, None, "they were made from couplings", {}, {}
-    )
-
-
-def mean_frequency(frequencies: Array) -> float:
-    """The frequency of the rotating frame. For like emitters it is exactly theirs."""
-    return float(frequencies[0] + np.mean(frequencies - frequencies[0]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Array, Band
 from .._numerics.exponentials import ExponentialSum
+from .._progress import ProgressBar
 from .._structures.interface import Response
 from .bath import Bath
 
@@ -32,7 +33,10 @@ class Scope:
 class Survey(ABC):
     """A prepared response over one band. All frequencies are detunings."""
 
-    def __init__(self, response: Response, scope: Scope, emitters: int) -> None:
+    def __init__(
+        self, response: Response, scope: Scope, emitters: int, progress_bar: ProgressBar = False
+    ) -> None:
+        self.progress_bar = progress_bar
         self.response, self.scope, self.emitters = response, scope, emitters
 
     @abstractmethod
@@ -68,3 +72,8 @@ def weighted_outer(couplings: Array, weights: Array) -> Array:
     """Σ_l weights[p, l]·g_jl g*_kl as [p, j, k]."""
     adjoint = couplings.conj().T
     return np.array([(couplings * row) @ adjoint for row in weights])
+
+
+def mean_frequency(frequencies: Array) -> float:
+    """The frequency of the rotating frame. For like emitters it is exactly theirs."""
+    return float(frequencies[0] + np.mean(frequencies - frequencies[0]))

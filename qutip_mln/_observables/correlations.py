@@ -82,15 +82,15 @@ class Detections:
         ripple = np.abs(self._intensity(self._without_edges(probes), times) / values - 1) > _MOST_RIPPLE
         if ripple.any():
             warn_accuracy(
-                f"There is hardly any light at {name} at time {self._origin + times[ripple][0]:g}: much of the "
-                "intensity there is a ripple from the edges of the band, and the correlation means little. "
+                f"There is hardly any light at {name} at time {self._origin + times[ripple][0]:g}. Much "
+                "of the intensity is a ripple from the band's edges, and the correlation means little. "
                 "Choose a point and times with more light, or widen the band."
             )
         return probes, values
 
     def _no_light(self, name: str, time: float, cure: str) -> ValueError:
         return ValueError(
-            f"There is no light at {name} at time {self._origin + time:g}, so the correlation is undefined. {cure}"
+            f"There is no light at {name} at time {self._origin + time:g}, so g1 and g2 are undefined. {cure}"
         )
 
     def _earliest_arrival(self, point: Array) -> float:

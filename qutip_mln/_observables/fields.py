@@ -11,6 +11,7 @@ from .._memory import require_memory
 from .._modes.out_of_band import out_of_band_field
 from .._modes.probes import Probes
 from .._numerics.exponentials import blocks
+from .._progress import track
 from .._solvers.direct import Direct
 from .._solvers.evolution import Evolution
 from .._solvers.one_quantum import OneQuantum
@@ -39,7 +40,8 @@ def field_probes(evolution: Evolution, points: Array, out_of_band: bool | None) 
     included = out_of_band or (by_default and record.scope.automatic)
     terms = 200 + int(np.ptp(modes.band) * modes.duration)
     omitted = whole = 0.0
-    for part in blocks(len(flat), max(terms * flat.shape[1] * len(modes.couplings), 2**21 // _MOST_POINTS)):
+    parts = blocks(len(flat), max(terms * flat.shape[1] * len(modes.couplings), 2**21 // _MOST_POINTS))
+    for part in track(parts, len(parts), evolution.method.progress_bar):
         kernel, widths = modes._survey.field_kernel(flat[part])
         probes = Probes.of(evolution.centred_kernel(kernel))
         regular = _off_the_emitters(flat[part], record.emitters)

@@ -1,7 +1,7 @@
 """Layered structures in one dimension."""
 
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .layout import Layout, Slab
 from .response import StackResponse
 
 _MAX_ORDER = 16
+_MOST_LISTED = 4
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,10 @@ class Stack(Structure):
     Examples
     --------
     >>> import qutip_mln as mln
-    >>> film = mln.Stack([mln.Slab(1.0, 1.2, mln.Dielectric(4 + 0.1j))], mirror_left=0.0)
-    >>> len(film.slabs)
-    1
+    >>> mln.Stack([mln.Slab(1.0, 1.2, mln.Dielectric(4))], mirror_left=0.0)
+    Stack([Slab(start=1.0, stop=1.2, material=Dielectric(eps=4.0))], mirror_left=0.0)
+    >>> mln.Stack([mln.Slab(n, n + 0.5, mln.Dielectric(4)) for n in range(20)])
+    Stack(20 slabs from 0 to 19.5)
     """
 
     slabs: Iterable[Slab] = ()
@@ -54,6 +56,15 @@ class Stack(Structure):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _checks.real(name, getattr(self, name)))
         _check_arrangement(self._layout())
+
+    def __repr__(self) -> str:
+        slabs = tuple(self.slabs)
+        parts = [repr(list(slabs))]
+        if len(slabs) > _MOST_LISTED:
+            span = min(slab.start for slab in slabs), max(slab.stop for slab in slabs)
+            parts = [f"{len(slabs)} slabs from {span[0]:g} to {span[1]:g}"]
+        changed = (f.name for f in fields(self)[1:] if getattr(self, f.name) != f.default)
+        return f"Stack({', '.join([*parts, *(f'{name}={getattr(self, name)}' for name in changed)])})"
 
     def _layout(self) -> Layout:
         left = -np.inf if self.mirror_left is None else self.mirror_left
