@@ -109,6 +109,13 @@ def test_an_emitter_inside_glass_matches_mie():
     assert energy[0, 0, 0] / vacuum_rate(OMEGA) == pytest.approx(shift - 0.5j * total, rel=0.02)
 
 
+def test_a_gap_of_a_hundredth_of_the_radius_is_resolved():
+    scene = mln.Scene([mln.Sphere((0, 0, 0), 0.04, mln.Dielectric(-4.6 + 2.4j))], accuracy=0.1, order=2)
+    energy = prepared(scene, mln.Emitter((0, 0.0404, 0), OMEGA, (0, 1, 0))).self_energy(np.array([OMEGA]))
+    total, _, shift = dipole_and_sphere(0.04, -4.6 + 2.4j, 0.0404, OMEGA)
+    assert energy[0, 0, 0] / vacuum_rate(OMEGA) == pytest.approx(shift - 0.5j * total, rel=0.02)
+
+
 def test_a_dimer_matches_a_multipole_fit():
     centres, omega = [-25 * nm, 25 * nm], 2.7 * eV
     scene = mln.Scene([mln.Sphere((z, 0, 0), 20 * nm, SILVER) for z in centres], accuracy=0.2)

@@ -10,14 +10,13 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from harness import heading, measure
 from numpy.typing import NDArray
 
 import qutip_mln as mln
-from qutip_mln._structures.interface import Settings, respond
-from qutip_mln._structures.scene.reduced import ReducedModel
 from qutip_mln.units import eV, nm
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))
@@ -35,43 +34,39 @@ ROWS = {
 }
 
 
-def problem(
-    radius: float, material: Callable, radial: bool, accuracy: float
-) -> tuple[mln.Scene, mln.Emitter]:
+class Outcome(NamedTuple):
+    seconds: float
+    total_error: float
+    radiative_error: float
+    mesh_error: float
+    sweep_solves: int
+    seconds_a_solve: float
+
+
+def solve(
+    radius: float, material: Callable, omega: NDArray, radial: bool, accuracy: float, extra: int
+) -> Outcome:
+    """From geometry to rates and their estimate, and then `extra` full solves with the finished matrices."""
+    omega, started = np.atleast_1d(omega), time.process_time()
     scene = mln.Scene([mln.Sphere((0, 0, 0), radius, material)], accuracy=accuracy)
-    return scene, mln.Emitter((0, 0, 1.5 * radius), 1, (0, 0, 1) if radial else (1, 0, 0))
+    emitter = mln.Emitter((0, 0, 1.5 * radius), 1, (0, 0, 1) if radial else (1, 0, 0))
+    antenna = mln.Antenna(scene, emitter, omega, progress_bar=False)
+    seconds = time.process_time() - started
 
-
-def errors(radius: float, material: Callable, omega: NDArray, radial: bool, accuracy: float) -> list[float]:
-    """The largest relative errors of the total and the radiative rate, and the estimate."""
-    omega = np.atleast_1d(omega)
-    antenna = mln.Antenna(*problem(radius, material, radial, accuracy), omega, progress_bar=False)
     exact = [dipole_and_sphere(radius, material(w), 1.5 * radius, w, radial)[:2] for w in omega]
     found = np.transpose([antenna.purcell, antenna.purcell * antenna.quantum_efficiency])
-    return [*np.abs(found / exact - 1).max(axis=0), antenna.mesh_error]
+    total, radiative = np.abs(found / exact - 1).max(axis=0)
+
+    sweep, started = antenna._response._solved.sweep, time.process_time()
+    model = sweep.model
+    for one in omega[np.linspace(0, len(omega) - 1, extra).astype(int), None] * model.layout.unit:
+        model.elements.solve(model.masses(one), model.full_loads(one))
+    each = (time.process_time() - started) / max(extra, 1)
+    return Outcome(seconds, total, radiative, antenna.mesh_error, len(sweep._solved), each)
 
 
-def rates(*case: object) -> Callable[[], list[float]]:
-    return partial(errors, *case)
-
-
-def full_solves(count: int, accuracy: float) -> Callable[[], tuple[float, float]]:
-    """Seconds for one solve once the mesh and the matrices exist, and the sweep's largest gap from them."""
-    response, _ = respond(*problem(20 * nm, SILVER, True, accuracy), Settings(progress_bar=False))
-    response.prepare_at(SWEEP)
-    model: ReducedModel = response._solved.model
-
-    def work() -> tuple[float, float]:
-        started, gaps = time.perf_counter(), []
-        for omega in SWEEP[np.linspace(0, len(SWEEP) - 1, count).astype(int), None] * model.layout.unit:
-            load = model.full_loads(omega)
-            full = model.elements.solve(model.masses(omega), load)[0]
-            gaps.append(
-                abs(np.sum(load[0] * (model.basis @ model.solve(omega)[0])) / np.sum(load[0] * full) - 1)
-            )
-        return (time.perf_counter() - started) / count, max(gaps)
-
-    return work
+def task(*case: object) -> Callable[[], Outcome]:
+    return partial(solve, *case)
 
 
 def main() -> None:
@@ -83,15 +78,14 @@ def main() -> None:
     cases = ROWS if arguments.table else {"sweep of 200 frequencies": (20 * nm, SILVER, SWEEP, True)}
     heading(f"Dipole beside a sphere, accuracy {arguments.accuracy:g}")
     for name, case in cases.items():
-        run = measure(rates, *case, arguments.accuracy)
-        total, radiative, estimate = run.value
-        row = f"  {name:42} {run.seconds:9.4g} {run.megabytes:8.0f} {total:8.1e}"
-        print(f"{row}   radiative {radiative:.1e}, mesh_error {estimate:.1e}", flush=True)
+        run = measure(task, *case, arguments.accuracy, 0 if arguments.table else max(arguments.solves, 1))
+        ours = run.value
+        row = f"  {name:42} {ours.seconds:9.4g} {run.megabytes:8.0f} {ours.total_error:8.1e}"
+        print(f"{row}   radiative {ours.radiative_error:.1e}, mesh_error {ours.mesh_error:.1e}", flush=True)
     if not arguments.table:
-        each, gap = measure(full_solves, arguments.solves, arguments.accuracy).value
-        name, seconds = f"200 full solves (from {arguments.solves})", len(SWEEP) * each
-        print(f"  {name:42} {seconds:9.4g} {'':17} {seconds / run.seconds:8.1f}")
-        print(f"  The sweep's scattered field at the emitter is within {gap:.1e} of those full solves.")
+        name, seconds = f"200 full solves (from {arguments.solves})", len(SWEEP) * ours.seconds_a_solve
+        print(f"  {name:42} {seconds:9.4g} {'':17} {seconds / ours.seconds:8.1f}")
+        print(f"  The sweep took {ours.sweep_solves} full solves. Seconds are processor time.")
 
 
 if __name__ == "__main__":

@@ -195,16 +195,15 @@ def _tetrahedra(layout: Layout, plan: Plan, hull: Any, curvature: float) -> Any:
 def _add_inner_vertices(mesh: Any, plan: Plan) -> None:
     meshing = backend.load("netgen.meshing")
     limits = {f"object{k}": size for k, size in enumerate(plan.volume_sizes)} | {"vacuum": plan.vacuum_size}
-    largest = [0.0, *(limits[name.partition("ball")[0]] for name in mesh.GetRegionNames(dim=3))]
-    sizes = np.array(
-        [
-            (0, 0) if face.bcname == "hull" else (largest[face.domout], largest[face.domin])
-            for face in mesh.FaceDescriptors()
-        ]
-    )
+    largest = np.array([0.0, *(limits[name.partition("ball")[0]] for name in mesh.GetRegionNames(dim=3))])
+    sides = np.array([(0, 0) if f.bcname == "hull" else (f.domout, f.domin) for f in mesh.FaceDescriptors()])
     old, faces, stored = mesh.Coordinates().copy(), mesh.Elements2D().NumPy(), mesh.Elements3D().NumPy()
-    points = seeds(old, faces["nodes"][:, :3] - 1, sizes[faces["index"] - 1], plan.spots, plan.growth)
-    vertices, cells, domains = insert(old, stored["nodes"][:, :4] - 1, stored["index"].copy(), points)
+    triangles, cells, domains = faces["nodes"][:, :3] - 1, stored["nodes"][:, :4] - 1, stored["index"].copy()
+    homes = np.zeros(len(old))
+    homes[cells] = domains[:, None]
+    inner = np.delete(np.column_stack([old, homes]), triangles.ravel(), axis=0)
+    points = seeds(old[triangles], sides[faces["index"] - 1], largest, inner, plan.spots, plan.growth)
+    vertices, cells, domains = insert(old, cells, domains, points)
     # Netgen cannot delete cells, so the first ones are overwritten.
     kept = len(stored)
     assert len(cells) >= kept
