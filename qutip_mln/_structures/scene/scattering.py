@@ -19,6 +19,7 @@ from .reduced import ReducedModel
 from .sweep import Sweep
 
 _DARKEST = 1e-2  # radiation below this share of the vacuum's is judged by its absolute error
+_QUENCHED = 1e-5  # and so is radiation below this share of the total rate
 
 
 class Couplings(NamedTuple):
@@ -42,6 +43,7 @@ def relative_difference(frequencies: Array, rough: Couplings, good: Couplings) -
     ]
     before, after = ((np.abs(part.factors[:, :, 0]) ** 2).sum(axis=2) for part in (rough, good))
     floor = _DARKEST * np.minimum(frequencies[:, None] ** 3 / (6 * np.pi**2), rates)
+    floor = np.maximum(floor, _QUENCHED * rates)
     return np.max([*changes, (np.abs(before - after) / np.maximum(after, floor)).max(axis=1)], axis=0)
 
 
