@@ -14,7 +14,7 @@ from qutip_mln.units import debye, eV, fs, nm
 
 SILVER = mln.Drude(9 * eV, 0.1 * eV, eps_inf=5)
 RADIUS, GAP = 20 * nm, 2 * nm
-EMITTER = mln.Emitter(position=(0, 0, 0), frequency=3.3 * eV, dipole=(0, 0, 15 * debye))
+EMITTER = mln.Emitter(position=(0, 0, 0), frequency=2.9 * eV, dipole=(0, 0, 25 * debye))
 BAND = (2.2 * eV, 4.2 * eV)
 TIMES = np.linspace(0, 80 * fs, 401)
 
