@@ -83,6 +83,30 @@ def test_a_version_1_file_opens_whole():
     assert_allclose(old.field(0.1), new.field(0.1), atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("name", "kind", "population_when_saved"),
+    [
+        ("materials", mln.Stack, 0.9422137289),
+        ("green", mln.GreenTable, 0.9230250491),
+        ("density", mln.SpectralDensityTable, 0.9177401264),
+        ("purcell", mln.PurcellTable, 0.8181721885),
+        ("fields", mln.FieldTable, 0.8930398005),
+        ("scene", mln.Scene, 0.8498163482),
+    ],
+)
+def test_every_stored_class_of_version_1_opens(name, kind, population_when_saved):
+    loaded = mln.load_modes(VERSION_1 / f"{name}.modes")
+    assert isinstance(loaded.structure, kind)
+    assert mln.TavisCummings(loaded).evolve("e", [0, 1]).populations[0, 1] == pytest.approx(
+        population_when_saved
+    )
+    if kind is not mln.Scene:
+        again = narrow_band_modes(loaded.structure, loaded.emitters, duration=1, band=loaded.band)
+        assert mln.TavisCummings(again).evolve("e", [0, 1]).populations[0, 1] == pytest.approx(
+            population_when_saved, abs=1e-5
+        )
+
+
 def test_a_failed_save_keeps_the_earlier_file(tmp_path, monkeypatch):
     path = tmp_path / "saved"
     path.write_bytes(b"earlier")

@@ -1,6 +1,7 @@
 """Three excited emitters in about a million states: "chebyshev" against QuTiP's own methods in sesolve.
 
-Each method runs at the loosest tolerance, in steps of ten, that gives populations to 1e-8.
+Each method runs at the loosest tolerance, in steps of ten, that gives populations to 1e-8. The reference
+is evolve(), which works to 1e-11. The run takes half an hour; name methods as arguments to run fewer.
 """
 
 import sys
@@ -14,7 +15,7 @@ from harness import heading, measure, report
 import qutip_mln as mln
 
 TIMES = np.linspace(0, 4, 41)
-METHODS = {"chebyshev": 1e-8, "vern9": 1e-8, "vern7": 1e-8, "dop853": 1e-8, "adams": 1e-10, "krylov": 1e-7}
+METHODS = {"chebyshev": 1e-8, "dop853": 1e-9, "vern7": 1e-8, "krylov": 1e-8, "vern9": 1e-8, "adams": 1e-10}
 
 
 def build() -> mln.TavisCummings:
@@ -37,10 +38,11 @@ def evolve() -> Callable[[], Any]:
 
 if __name__ == "__main__":
     heading(f"3 quanta, {build().size:,} states, 41 times")
-    reference = measure(sesolve, "vern9", 1e-12).value
+    tight = measure(evolve)
+    reference = tight.value
     fast = measure(sesolve, "chebyshev", METHODS["chebyshev"])
     report("sesolve, chebyshev", fast, reference)
-    report("evolve, with building H", measure(evolve), reference, fast)
+    report("evolve, with building H", tight, fast.value, fast)
     for name in sys.argv[1:] or list(METHODS)[1:]:
         for tolerance in METHODS[name] / 10.0 ** np.arange(4):
             run = measure(sesolve, name, tolerance)
