@@ -1,6 +1,7 @@
 """An emitter in the gap of two silver spheres, strongly coupled to their plasmon, beside Lindblad.
 
-It needs the extra fem3d and takes a few minutes.
+It needs the extra fem3d and takes a few minutes. The mesh is coarse, and the summary shows its estimated
+error: lower --accuracy for a curve to publish.
 """
 
 import argparse

@@ -23,7 +23,7 @@ def ours(delay: float, phase: float) -> Callable[[], Any]:
     pair = [mln.Emitter(x, omega, omega**-0.5) for x in (0, delay)]
 
     def work() -> Any:
-        modes = mln.find_modes(mln.Stack(), pair, duration=5, band=(omega - 60, omega + 60), tol=1e-4)
+        modes = mln.find_modes(mln.Stack(), pair, duration=5, band=(omega - 100, omega + 100), tol=1e-4)
         return mln.TavisCummings(modes, 2).evolve("ee", TIMES, extrapolate=True).populations[0]
 
     return work

@@ -15,6 +15,7 @@ import qutip_mln as mln
 
 Array = NDArray[np.float64]
 ORDERS = 6
+ENR = "QuTiP enr_destroy"
 
 
 def problem(count: int) -> tuple[Array, Array]:
@@ -90,7 +91,7 @@ def quspin(count: int) -> Callable[[], tuple[Any, int]]:
 
 
 if __name__ == "__main__":
-    for modes, name, peer in ((200, "QuTiP enr_destroy", enr), (400, "QuSpin", quspin)):
+    for modes, name, peer in ((1, ENR, enr), (200, ENR, enr), (400, "QuSpin", quspin)):
         heading(f"Build H: 2 emitters, {modes} modes, 2 quanta")
         fast = with_moments(measure(ours, modes))
         report("qutip-mln", fast, exact_moments(modes))
