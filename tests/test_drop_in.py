@@ -109,6 +109,14 @@ def test_ptrace_refuses_and_leaves_other_objects_alone(models):
     assert qutip.expect(qutip.qeye(model.size) + model.population(0), start) == 2
 
 
+def test_a_plain_space_of_the_same_size_does_not_lift_the_guard():
+    plain = qutip.basis(1237, 0)
+    state = mln.TavisCummings(mln.Modes([50], np.full(1235, 50.0), np.ones((1, 1235)))).state("g")
+    assert state == plain
+    with pytest.raises(NotImplementedError, match="partial trace"):
+        state.ptrace(0)
+
+
 def lorentzian(omega):
     """QuTiP's spectral density for one damped mode."""
     return COUPLING**2 * HALF_WIDTH / ((omega - CENTRE) ** 2 + HALF_WIDTH**2)

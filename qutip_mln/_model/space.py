@@ -1,6 +1,6 @@
 """QuTiP's description of our Hilbert space."""
 
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import qutip
 from qutip.core.dimensions import Dimensions, Space
@@ -11,6 +11,9 @@ from .._checks import Array
 
 class ExcitationSpace(Space):
     """Mixes freely with a plain space of its size, but refuses what needs a tensor product."""
+
+    # Before version 5.3, QuTiP would share this cache of instances with the plain spaces.
+    _stored_dims: ClassVar[dict[Any, Any]] = {}
 
     def __init__(self, size: int) -> None:
         super().__init__(size)
