@@ -111,7 +111,7 @@ def plot_near_field(
     pixels: int = 120,
     length_unit: str | None = None,
 ) -> tuple["Figure", Any]:
-    """|E|² on a square, in relative units, with the objects' outlines. Returns ``fig, ax``.
+    """``|E|²`` on a square, in relative units, with the objects' outlines. Returns ``fig, ax``.
 
     Parameters
     ----------
