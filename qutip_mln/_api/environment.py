@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from .. import _checks
 from .._checks import Array, Band
 from .._modes.find import find_modes
-from .._modes.modes import Modes
+from .._modes.modes import Modes, check_emitter_of
 from .._numerics.exponentials import ExponentialSum
 from .._structures.emitter import Emitter
 from .._structures.imported.densities import SpectralDensityTable
@@ -24,7 +24,7 @@ class ModesEnvironment(qutip.BosonicEnvironment):
 
     def __init__(self, modes: Modes, emitter: int) -> None:
         super().__init__(T=0, tag=f"qutip-mln emitter {emitter}")
-        self._modes, self._emitter, self.band = modes, emitter, modes.band
+        self._modes, self._emitter = modes, emitter
 
     def spectral_density(self, w: ArrayLike) -> Array:
         omega = np.asarray(w, float)
@@ -60,9 +60,8 @@ def to_environment(modes: Modes, emitter: int = 0) -> qutip.BosonicEnvironment:
     >>> print(mln.to_environment(modes).power_spectrum(50.0).round(6))
     0.125
     """
-    if not isinstance(modes, Modes):
-        raise TypeError(f"modes must be what find_modes returns, but it is a {type(modes).__name__}.")
-    emitter = _checks.integer("emitter", emitter, 0, len(modes.couplings) - 1)
+    emitter = check_emitter_of(modes, emitter)
+    # This refuses modes that have no spectral density, now rather than inside a solver.
     modes.spectral_density(modes._record.emitter_frequencies[emitter])
     return ModesEnvironment(modes, emitter)
 
@@ -127,7 +126,7 @@ def _spline(environment: qutip.BosonicEnvironment) -> CubicSpline | None:
 
 def _support(environment: qutip.BosonicEnvironment, frequency: float, band: Band | None) -> Band:
     if isinstance(environment, ModesEnvironment):
-        return environment.band
+        return environment._modes.band
     top = 0 if band is None else _checks.frequency_band(band)[1]
     return 0.0, getattr(environment, "wMax", None) or max(100 * frequency, top)
 

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._modes.modes import Modes
+from .._modes.modes import Modes, check_emitter_of
 from .._structures.interface import Structure
 from .._structures.stack.geometry import Stack
 from .._structures.stack.profiles import ModeProfiles
@@ -28,9 +27,7 @@ def plot_spectral_density(
     frequency_unit : str, optional
         A name from `units`, such as "eV". It applies to both axes.
     """
-    if not isinstance(modes, Modes):
-        raise TypeError(f"modes must be what find_modes returns, but it is a {type(modes).__name__}.")
-    j = _checks.integer("emitter", emitter, 0, len(modes.couplings) - 1)
+    j = check_emitter_of(modes, emitter)
     scale = unit("frequency", frequency_unit)
     detunings = modes._survey.resolving_detunings()
     parts = {"total": None} | {name: name for name in modes.families if name in modes._by_family}
