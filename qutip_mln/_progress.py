@@ -2,9 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
-
-from qutip.ui.progressbar import progress_bars
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 ProgressBar = str | bool | None
@@ -12,8 +10,15 @@ ProgressBar = str | bool | None
 _PATIENCE = 3.0
 
 
+def _styles() -> Any:
+    """Imported on use, so that the classical stages load without QuTiP."""
+    from qutip.ui.progressbar import progress_bars
+
+    return progress_bars
+
+
 def check_progress_bar(style: ProgressBar) -> ProgressBar:
-    if style != "auto" and style is not None and style not in progress_bars:
+    if style != "auto" and style is not None and style not in _styles():
         raise ValueError(
             f'progress_bar must be "auto", "text", "enhanced", "tqdm", True or False, but it is {style!r}.'
         )
@@ -26,12 +31,12 @@ def track(items: Iterable[Item], total: int, style: ProgressBar) -> Iterator[Ite
         yield from items
         return
     started = time.monotonic()
-    bar = None if style == "auto" else progress_bars[style](total)
+    bar = None if style == "auto" else _styles()[style](total)
     for done, item in enumerate(items, 1):
         yield item
         if bar is not None:
             bar.update()
         elif done < total and time.monotonic() - started > _PATIENCE:
-            bar = progress_bars["text"](total - done)
+            bar = _styles()["text"](total - done)
     if bar is not None:
         bar.finished()

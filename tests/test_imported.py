@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 import qutip_mln as mln
-from qutip_mln._structures.interface import Settings, respond
+from qutip_mln._electrodynamics.interface import Settings, respond
 
 OMEGA = np.linspace(45, 55, 201)
 BETWEEN = np.linspace(45.013, 54.98, 157)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from samples import ATOM, cavity, complex_normal, distance, random_modes, random_state
 
 import qutip_mln as mln
-from qutip_mln._model.ranking import Patterns
+from qutip_mln._emitter_states.ranking import Patterns
 
 SIZES = [(1, 1, 1), (1, 3, 3), (2, 3, 2), (3, 2, 2), (3, 2, 4), (4, 2, 3)]
 

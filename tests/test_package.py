@@ -1,24 +1,20 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import qutip
 
 import qutip_mln as mln
 
 PACKAGE = Path(mln.__file__).parent
+CLASSICAL = ["_numerics", "_files", "_materials", "_electrodynamics"]
 STREAM = [
-    "_numerics",
-    "_tables",
-    "_materials",
-    "_structures",
-    "_modes",
-    "_model",
-    "_solvers",
-    "_observables",
-    "_plots",
-    "_api",
+    *CLASSICAL,
+    *("_emitter_states", "_weak_coupling", "_modes", "_storage", "_model", "_solvers", "_observables"),
+    *("_plots", "_api"),
 ]
 
 
@@ -33,13 +29,35 @@ def imports(path):
             yield [*base, *(node.module or node.names[0].name).split(".")][0]
 
 
-def test_imports_point_up_the_stream_and_the_first_stages_do_not_know_qutip():
+def test_imports_point_up_the_stream():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(STREAM)
     for place, stage in enumerate(STREAM):
-        forbidden = {*STREAM[place + 1 :], *(["qutip"] if place < STREAM.index("_model") else [])}
-        paths = list((PACKAGE / stage).rglob("*.py"))
-        assert paths
-        for path in paths:
-            assert not forbidden & set(imports(path)), path
+        for path in (PACKAGE / stage).rglob("*.py"):
+            # The method `save` of the modes calls on the storage.
+            allowed = {"_storage"} if stage == "_modes" and "def save(" in path.read_text("utf-8") else set()
+            assert not (set(STREAM[place + 1 :]) - allowed) & set(imports(path)), path
+
+
+@pytest.mark.parametrize(("stages", "loads_qutip"), [(CLASSICAL, False), (["_model"], True)])
+def test_the_classical_stages_load_without_qutip(stages, loads_qutip):
+    # A bare package stands in for ours, whose own import registers the integrators with QuTiP.
+    program = """
+import importlib, pkgutil, sys, types
+package = sys.modules["qutip_mln"] = types.ModuleType("qutip_mln")
+package.__path__ = [sys.argv[1]]
+for stage in sys.argv[2:]:
+    for module in pkgutil.walk_packages([f"{sys.argv[1]}/{stage}"], f"qutip_mln.{stage}."):
+        importlib.import_module(module.name)
+print("qutip" in sys.modules)
+"""
+    run = subprocess.run([sys.executable, "-c", program, PACKAGE, *stages], capture_output=True, text=True)
+    assert run.stdout.strip() == str(loads_qutip), run.stderr
+
+
+def test_only_the_modes_read_their_own_data():
+    for path in PACKAGE.rglob("*.py"):
+        if "_modes" not in path.relative_to(PACKAGE).parts:
+            assert not re.search(r"modes\._(data|spectrum)\b", path.read_text("utf-8")), path
 
 
 def test_the_public_names_are_the_listed_ones():

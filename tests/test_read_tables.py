@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import qutip_mln as mln
-from qutip_mln._tables import layout, text
-from qutip_mln._tables.numbers import to_number
+from qutip_mln._files import layout, text
+from qutip_mln._files.numbers import to_number
 
 HEADER = "Wavelength (µm),eps1,eps2\n"
 ROWS = "0.4,-8.5,6\n0.5,3.25,4.125\n0.8,9,0.5\n"

@@ -15,7 +15,7 @@ from scipy.spatial import Delaunay
 from scipy.spatial.transform import Rotation
 
 import qutip_mln as mln
-from qutip_mln._structures.scene.insertion import insert
+from qutip_mln._electrodynamics.fem.full.insertion import insert
 
 GLASS = mln.Dielectric(2.25)
 OMEGA = 2 * np.pi

@@ -10,7 +10,7 @@ import pytest
 from mie import dipole_and_sphere, dipole_on_axis
 
 import qutip_mln as mln
-from qutip_mln._structures.interface import Settings, respond
+from qutip_mln._electrodynamics.interface import Settings, respond
 from qutip_mln.units import debye, eV, fs, nm
 
 occ = pytest.importorskip("netgen.occ")
@@ -188,7 +188,7 @@ def plasmon():
 
 def test_a_dozen_solves_give_the_plasmon_band(plasmon):
     modes = plasmon.non_markovian.modes
-    response, frequencies = modes._survey.response, np.linspace(*modes.band, 200)
+    response, frequencies = modes._response, np.linspace(*modes.band, 200)
     assert len(response._solved.sweep._solved) <= 12
     unit = vacuum_rate(frequencies) * (600 * debye) ** 2
     total = -2 * response.self_energy(frequencies)[:, 0, 0].imag / unit

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qutip_mln as mln
-from qutip_mln._structures.scene.elements import Elements
+from qutip_mln._electrodynamics.fem.full.elements import Elements
 
 pytest.importorskip("ngsolve")
 pytestmark = pytest.mark.fem3d

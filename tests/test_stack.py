@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from samples import ATOM, cavity, random_emitters, random_stack
 
 import qutip_mln as mln
-from qutip_mln._structures.stack.elements import carry, discrete_wave
+from qutip_mln._electrodynamics.stack.elements import carry, discrete_wave
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 GLASS = mln.Dielectric(2.25)

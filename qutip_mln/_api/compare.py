@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Band
-from .._model.initial import State, read_initial
-from .._model.markov import markov_limit
+from .._electrodynamics.emitter import Emitter, check_emitters
+from .._electrodynamics.interface import FAMILIES, Settings, Structure
+from .._emitter_states.initial import State, read_initial
 from .._modes.auto_band import Budget
 from .._modes.find import search, warn_of_band_error
 from .._numerics.factors import square_root
@@ -21,10 +22,9 @@ from .._observables.emitters import EmitterDynamics
 from .._observables.result import Result
 from .._plots.comparison import plot_comparison
 from .._progress import ProgressBar
-from .._solvers import master_equation
-from .._solvers.problem import Method
-from .._structures.emitter import Emitter, check_emitters
-from .._structures.interface import FAMILIES, Settings, Structure
+from .._solvers.method_choice import Method
+from .._weak_coupling import master_equation
+from .._weak_coupling.markov_limit import markov_limit
 from .tavis_cummings import TavisCummings
 
 if TYPE_CHECKING:
@@ -127,9 +127,7 @@ def compare(
     warn_of_band_error(modes)
     model = TavisCummings(modes, quanta, out_of_band=out_of_band)
     result = model.evolve(initial, times, method, progress_bar=progress_bar)
-    states = master_equation.solve_master_equation(
-        markov_limit(modes._survey.response, checked), state, times
-    )
+    states = master_equation.solve_master_equation(markov_limit(modes._response, checked), state, times)
     populations = np.maximum(np.diagonal(states, axis1=1, axis2=2).real @ state.space.excited, 0).T
     return Comparison(
         result, EmitterDynamics(times, populations, state.space, partial(map, square_root, states[:, None]))

@@ -10,11 +10,11 @@ from scipy.interpolate import CubicSpline
 
 from .. import _checks
 from .._checks import Array, Band
+from .._electrodynamics.emitter import Emitter
+from .._electrodynamics.imported.densities import SpectralDensityTable
 from .._modes.find import find_modes
 from .._modes.modes import Modes, check_emitter_of
 from .._numerics.exponentials import ExponentialSum
-from .._structures.emitter import Emitter
-from .._structures.imported.densities import SpectralDensityTable
 
 _SCAN, _MOST_LINES = 200_000, 500
 
@@ -62,7 +62,7 @@ def to_environment(modes: Modes, emitter: int = 0) -> qutip.BosonicEnvironment:
     """
     emitter = check_emitter_of(modes, emitter)
     # This refuses modes that have no spectral density, now rather than inside a solver.
-    modes.spectral_density(modes._record.emitter_frequencies[emitter])
+    modes.spectral_density(modes._emitter_frequencies[emitter])
     return ModesEnvironment(modes, emitter)
 
 

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._model.initial import Initial, State
+from .._emitter_states.initial import Initial, State
 from .._model.model import Model
 from .._modes.find import with_band
 from .._observables.extrapolation import Extrapolation, narrower_bands
 from .._observables.result import Result
 from .._progress import ProgressBar
 from .._solvers.evolution import Evolution
-from .._solvers.problem import Method
+from .._solvers.method_choice import Method
 
 
 class TavisCummings(Model):
@@ -97,11 +97,7 @@ class TavisCummings(Model):
         self.modes._require_within_duration("tlist", times[-1] - times[0])
         if not extrapolate:
             return _run(self, state, times, chosen)
-        if self.modes.structure is None:
-            raise ValueError(
-                "Extrapolation solves narrower bands, which needs the structure, and these modes lack it: "
-                f"{self.modes._record.why_no_structure}. Call find_modes on the structure."
-            )
+        self.modes._require_structure("Extrapolation solves narrower bands, which needs")
         narrower = [with_band(self.modes, band) for band in narrower_bands(self.modes)]
         models = [Model(modes, self.excitations, out_of_band=self._out_of_band) for modes in narrower]
         return Extrapolation(

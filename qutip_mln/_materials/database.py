@@ -8,10 +8,10 @@ import numpy as np
 
 from .._checks import Array
 from .._errors import warn_accuracy
-from .._tables import cells
-from .._tables.labels import parse_label
-from .._tables.table import Table
-from .._tables.text import fault, too_large
+from .._files import cells
+from .._files.labels import parse_label
+from .._files.table import Table
+from .._files.text import fault, too_large
 from .formulas import MOST_COEFFICIENTS
 from .parts import INDEX, Part, tabulated_part
 

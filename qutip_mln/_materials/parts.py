@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._tables.axis import rising_rows
-from .._tables.table import Table
-from .._tables.text import fault
+from .._files.axis import rising_rows
+from .._files.table import Table
+from .._files.text import fault
 from .measured import MeasuredMaterial
 
 INDEX, PERMITTIVITY = "index", "permittivity"

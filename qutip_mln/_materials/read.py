@@ -2,11 +2,11 @@
 
 import re
 
-from .._tables.axis import frequency_column
-from .._tables.labels import Label
-from .._tables.layout import find_tables
-from .._tables.table import CONVENTIONS, Columns, Table, check_columns
-from .._tables.text import FilePath, fault, file_name, read_text
+from .._files.axis import frequency_column
+from .._files.labels import Label
+from .._files.layout import find_tables
+from .._files.table import CONVENTIONS, Columns, Table, check_columns
+from .._files.text import FilePath, fault, file_name, read_text
 from .database import database_parts, is_database_file
 from .measured import MeasuredMaterial
 from .parts import INDEX, PERMITTIVITY, Part, assemble, tabulated_part

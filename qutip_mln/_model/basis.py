@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .ranking import Patterns
+from .._emitter_states.ranking import Patterns
 
 
 class Block(NamedTuple):

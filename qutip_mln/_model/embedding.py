@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array
+from .._emitter_states.emitter_space import EmitterSpace
 from .basis import Basis
-from .emitter_space import EmitterSpace
 
 
 class Embedding:

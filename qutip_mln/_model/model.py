@@ -7,28 +7,18 @@ import qutip
 from scipy import sparse
 
 from .. import _checks
-from .._errors import warn_accuracy
+from .._emitter_states.emitter_space import EmitterSpace
+from .._emitter_states.initial import Initial, State, read_initial
+from .._emitter_states.qobj import as_sparse, warn_if_qutip_drops
 from .._modes.modes import Modes
 from .._numerics.arrow import Arrow
 from .._numerics.factors import outer
 from .basis import Basis
 from .embedding import Embedding
-from .emitter_space import EmitterSpace
-from .initial import Initial, State, read_initial
 from .operators import direct_sum, require_room, sector_hamiltonian
-from .space import as_qobj, as_sparse
+from .space import as_qobj
 
-QUTIP_CUTOFF = 1e-14
 _MOST_QUANTA = 1000
-
-
-def warn_if_qutip_drops(rate: float) -> None:
-    if 0 < rate < 1e4 * QUTIP_CUTOFF:
-        warn_accuracy(
-            f"The dynamics here run at a rate of about {rate:.2g}, and QuTiP drops matrix elements below "
-            f"{QUTIP_CUTOFF:g}. Use a larger unit of length and time for QuTiP's solvers. evolve() and "
-            "compare() are not affected."
-        )
 
 
 class Model:
@@ -41,9 +31,8 @@ class Model:
         self._excitations = _checks.integer("excitations", excitations, 1, _MOST_QUANTA)
         self._emitters = len(modes.couplings)
         self._basis = Basis(self._emitters, len(modes))
-        record = modes._record
-        head = np.diag(record.emitter_frequencies - self.frame) + record.out_of_band * self._out_of_band
-        self._single = Arrow(head, record.bath.couplings, record.bath.detunings)
+        head = np.diag(modes._emitter_detunings) + modes.out_of_band * self._out_of_band
+        self._single = Arrow(head, modes.couplings, modes._bath.detunings)
         if self._excitations > 2:
             require_room(self._basis, self._sectors)
 
@@ -60,7 +49,7 @@ class Model:
     @property
     def frame(self) -> float:
         """The frequency of the rotating frame: the mean of the emitters' frequencies."""
-        return self._modes._record.scope.frame
+        return self._modes._frame
 
     @property
     def size(self) -> int:

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array
+from .._emitter_states.emitter_space import one_body
 from .._memory import require_memory
 from .._numerics.arrow import Arrow
 from .basis import Basis
-from .ranking import Patterns
 
 _BYTES_PER_ENTRY, _BYTES_PER_STATE = 70, 200
 
@@ -27,16 +27,6 @@ def require_room(basis: Basis, sectors: range) -> None:
         "Reduce the number of excitations, or the number of modes by a narrower band or a shorter duration. "
         "For up to two quanta, evolve() needs no basis.",
     )
-
-
-def one_body(patterns: Patterns, quanta: int, matrix: Array) -> sparse.coo_array:
-    """Σ matrix_jk σ+_j σ−_k on the patterns of `quanta` excited emitters."""
-    size = patterns.count(quanta)
-    if not quanta:
-        return sparse.coo_array((size, size), dtype=matrix.dtype)
-    ranks, elements = patterns.raising(quanta - 1)
-    rest, j, k = np.nonzero(elements[:, :, None] * elements[:, None, :] * (matrix != 0))
-    return sparse.coo_array((matrix[j, k], (ranks[rest, j], ranks[rest, k])), shape=(size, size))
 
 
 def sector_hamiltonian(basis: Basis, quanta: int, single: Arrow) -> sparse.csr_array:

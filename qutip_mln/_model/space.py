@@ -39,10 +39,3 @@ def as_qobj(matrix: Array | sparse.sparray, **known: Any) -> qutip.Qobj:
     dims = Dimensions(space if matrix.shape[1] > 1 else Space(1), space)
     data = sparse.csr_matrix(matrix, dtype=complex) if sparse.issparse(matrix) else matrix
     return qutip.Qobj(data, dims=dims, **known)
-
-
-def as_sparse(qobj: qutip.Qobj) -> sparse.csr_array:
-    if isinstance(qobj.data, qutip.data.Dense):
-        # QuTiP's own conversion drops NaN and small elements.
-        return sparse.csr_array(qobj.data.as_ndarray())
-    return sparse.csr_array(qobj.to("CSR").data.as_scipy())

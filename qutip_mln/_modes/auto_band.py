@@ -67,5 +67,4 @@ def widen_until_converged(
 
 
 def _shifted_frequencies(modes: Modes) -> Array:
-    frame = modes._record.scope.frame
-    return frame + np.linalg.eigvalsh(np.diag(modes._record.emitter_frequencies - frame) + modes.out_of_band)
+    return modes._frame + np.linalg.eigvalsh(np.diag(modes._emitter_detunings) + modes.out_of_band)

@@ -5,15 +5,17 @@ import numpy as np
 from .._checks import Array
 from .._numerics.arrow import Arrow
 from .._numerics.factors import adjoint
-from .bath import Bath
-from .survey import Scope
+from .band_spectrum import Validity
+from .discrete_bath import DiscreteBath
 
 _SAFETY = 1.5
 _TIMES = np.concatenate([np.geomspace(1e-4, 1, 40), np.arange(1, 200) * (np.sqrt(5) - 1) / 2 % 1])
 """Shares of the duration, uneven so that no oscillation hides between them."""
 
 
-def estimate_band_error(bath: Bath, detunings: Array, term: Array, slope: Array, scope: Scope) -> float:
+def estimate_band_error(
+    bath: DiscreteBath, detunings: Array, term: Array, slope: Array, validity: Validity
+) -> float:
     """The largest change in population when S gets back its dependence on frequency, to first order.
 
     The slope rescales the emitters by Z = 1/(1 − dS/dω). One quantum is evolved with and without Z from
@@ -28,11 +30,13 @@ def estimate_band_error(bath: Bath, detunings: Array, term: Array, slope: Array,
         starts = np.hstack([starts, vectors[:, np.argsort(-values)[:2]]])
     head = np.diag(detunings) + term
     corrected = root @ (head + leak_rate * (detunings[:, None] + detunings) / 2) @ root
-    plain = Arrow(head, bath.couplings, bath.detunings).propagator(starts, scope.duration)
-    better = Arrow(corrected, root @ bath.couplings, bath.detunings).propagator(root @ starts, scope.duration)
-    times = _TIMES * scope.duration
+    plain = Arrow(head, bath.couplings, bath.detunings).propagator(starts, validity.duration)
+    better = Arrow(corrected, root @ bath.couplings, bath.detunings).propagator(
+        root @ starts, validity.duration
+    )
+    times = _TIMES * validity.duration
     change = np.abs(plain(times)) ** 2 - np.abs(root @ better(times)) ** 2
-    low, high = scope.detunings
+    low, high = validity.detunings
     outside = plain.weights[(plain.frequencies < low) | (plain.frequencies > high)].sum(axis=0)
     escaped = np.abs((starts.conj() * outside).sum(axis=0)).max()
     return min(1.0, float(_SAFETY * max(np.abs(change).max(), np.abs(change.sum(axis=1)).max()) + escaped))

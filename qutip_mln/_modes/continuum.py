@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
+from .._electrodynamics.interface import FAMILIES, UNLABELLED
 from .._memory import require_memory
 from .._numerics.exponentials import ExponentialSum, blocks
 from .._numerics.factors import adjoint
 from .._numerics.panels import MAX_PHASE, NODES, Panels, resolve
 from .._numerics.quadrature import gauss_panels, interpolation, principal_value_weights
 from .._progress import track
-from .._structures.interface import FAMILIES, UNLABELLED
-from .bath import Bath, bright_modes, gauss_modes, join, kernel_error
-from .survey import Survey, weighted_outer
+from .band_spectrum import BandSpectrum, weighted_outer
+from .discrete_bath import DiscreteBath, bright_modes, gauss_modes, join, kernel_error
 
 MAX_MODES = 2_000_000
 """For each independent channel."""
@@ -22,11 +22,11 @@ MAX_MODES = 2_000_000
 _FIRST_PANELS = 8
 
 
-class Continuum(Survey):
+class ContinuousSpectrum(BandSpectrum):
     @cached_property
     def _panels(self) -> Panels:
-        low, high = self.scope.detunings
-        knots = self.response.knots() - self.scope.frame
+        low, high = self.validity.detunings
+        knots = self.response.knots() - self.validity.frame
         edges = np.union1d(np.linspace(low, high, _FIRST_PANELS + 1), knots[(knots > low) & (knots < high)])
         # A sliver between a knot and a neighbour would hold no distinct nodes.
         edges = edges[np.append(np.diff(edges) > 1e-12 * (high - low), True)]
@@ -46,7 +46,7 @@ class Continuum(Survey):
     def _resolve_couplings(self, monitor: Callable[[Array], Array], edges: Array) -> Panels:
         # A missed spectral weight g² changes an amplitude by at most g²·duration².
         def allowance(weight: Array) -> Array:
-            return 0.1 * self.scope.tol * np.minimum(weight, self.scope.duration**-2)
+            return 0.1 * self.validity.tol * np.minimum(weight, self.validity.duration**-2)
 
         cure = "Narrow the band, raise tol, or check that the materials are smooth functions of frequency."
         return self._resolve(lambda frequencies: monitor(frequencies)[:, None], edges, allowance, cure)
@@ -54,18 +54,20 @@ class Continuum(Survey):
     def _resolve(
         self, monitor: Callable[[Array], Array], edges: Array, allowance: Callable[[Array], Array], cure: str
     ) -> Panels:
-        frame, noise, tol = self.scope.frame, self.response.noise, self.scope.tol
+        frame, noise, tol = self.validity.frame, self.response.noise, self.validity.tol
         return resolve(
             lambda x: monitor(frame + x), edges, allowance, origin=frame, noise=noise, tol=tol, cure=cure
         )
 
-    def _compress(self, couplings: Callable[[Array], dict[str, Array]], panels: Panels) -> dict[str, Bath]:
+    def _compress(
+        self, couplings: Callable[[Array], dict[str, Array]], panels: Panels
+    ) -> dict[str, DiscreteBath]:
         """Gauss modes for each named set of couplings, one sub-band at a time."""
-        duration, tol = self.scope.duration, self.scope.tol
-        parts: dict[str, list[Bath]] = {}
+        duration, tol = self.validity.duration, self.validity.tol
+        parts: dict[str, list[DiscreteBath]] = {}
         sub_bands = _sub_bands(panels.quadrature(duration, kernel_error(tol)), duration)
         for nodes, weights in track(sub_bands, len(sub_bands), self.progress_bar):
-            for name, density in couplings(self.scope.frame + nodes).items():
+            for name, density in couplings(self.validity.frame + nodes).items():
                 bright = bright_modes(nodes, density * np.sqrt(weights)[:, None, None], tol)
                 parts.setdefault(name, []).append(gauss_modes(bright, duration, tol))
         return {name: join(baths) for name, baths in parts.items()}
@@ -73,14 +75,16 @@ class Continuum(Survey):
     def _families(self, frequencies: Array) -> dict[str, Array]:
         couplings = self.response.sample(frequencies).couplings
         if UNLABELLED in couplings:
-            if self.scope.families != FAMILIES:
+            if self.validity.families != FAMILIES:
                 raise ValueError(
                     "These data cannot tell BA from MA modes, so families must be left at its default. "
                     "Import the BA and MA fields to choose between them."
                 )
             return couplings
         dark = np.zeros((len(frequencies), self.emitters, 0))
-        return {name: couplings.get(name, dark) if name in self.scope.families else dark for name in FAMILIES}
+        return {
+            name: couplings.get(name, dark) if name in self.validity.families else dark for name in FAMILIES
+        }
 
     def _chosen(self, frequencies: Array) -> dict[str, Array]:
         return {"": np.concatenate(list(self._families(frequencies).values()), axis=2)}
@@ -89,34 +93,34 @@ class Continuum(Survey):
         radiated, absorbed = self.response.emission(frequencies)
         return radiated | absorbed
 
-    def modes(self) -> Bath:
-        width = np.ptp(self.scope.band)
-        count = width * self.scope.duration / 4
-        what = f"A band {width:.4g} wide for a duration of {self.scope.duration:.4g} ({count:.3g} modes)"
+    def modes(self) -> DiscreteBath:
+        width = np.ptp(self.validity.band)
+        count = width * self.validity.duration / 4
+        what = f"A band {width:.4g} wide for a duration of {self.validity.duration:.4g} ({count:.3g} modes)"
         cure = (
             "Narrow the band or shorten the duration. The band spans all emitters, so treat those that are "
             "detuned by far more than their rates one group at a time."
         )
         if count > MAX_MODES:
             raise MemoryError(f"{what} is past the limit of {MAX_MODES} modes for each channel. {cure}")
-        channels = min(self.emitters, self._chosen(np.array([self.scope.frame]))[""].shape[2])
+        channels = min(self.emitters, self._chosen(np.array([self.validity.frame]))[""].shape[2])
         require_memory(100 * count * channels * self.emitters, what, cure)
         return self._compress(self._chosen, self._panels)[""]
 
-    def by_family(self) -> dict[str, Bath]:
-        if UNLABELLED in self._families(np.array([self.scope.frame])):
+    def by_family(self) -> dict[str, DiscreteBath]:
+        if UNLABELLED in self._families(np.array([self.validity.frame])):
             return {}
         return self._compress(self._families, self._panels)
 
-    def by_destination(self) -> dict[str, Bath]:
-        if self.scope.families != FAMILIES or not self._places(np.array([self.scope.frame])):
+    def by_destination(self) -> dict[str, DiscreteBath]:
+        if self.validity.families != FAMILIES or not self._places(np.array([self.validity.frame])):
             return {}
         panels = self._resolve_couplings(lambda w: self._sketch(self._places(w).values()), self._panels.edges)
         return self._compress(self._places, panels)
 
     def densities(self, detunings: Array, channel: str | None) -> Array:
         source = self._chosen if channel is None else self._families if channel in FAMILIES else self._places
-        return source(self.scope.frame + detunings)[channel or ""]
+        return source(self.validity.frame + detunings)[channel or ""]
 
     def resolving_detunings(self) -> Array:
         nodes, _ = gauss_panels(self._panels.starts, self._panels.stops, 2 * NODES)
@@ -128,7 +132,7 @@ class Continuum(Survey):
         local = []
         for part in blocks(len(starts), NODES * (len(poles) + 4 * self.emitters)):
             nodes, _ = gauss_panels(starts[part], stops[part], NODES)
-            sample = self.response.sample(self.scope.frame + nodes.ravel())
+            sample = self.response.sample(self.validity.frame + nodes.ravel())
             factors = np.concatenate(list(sample.couplings.values()), axis=2)
             weights = principal_value_weights(starts[part], stops[part], NODES, poles, stops[-1] - starts[0])
             weights = np.repeat(weights.reshape(len(poles), -1), factors.shape[2], axis=1)
@@ -138,17 +142,17 @@ class Continuum(Survey):
         home = np.searchsorted(stops, poles)
         place = (2 * poles - starts[home] - stops[home]) / (stops - starts)[home]
         smooth = np.einsum("pn,pnj->pj", interpolation(place, NODES), np.concatenate(local)[home])
-        surprise = np.abs(self.response.sample(self.scope.frame + poles).local - smooth).max(axis=1)
+        surprise = np.abs(self.response.sample(self.validity.frame + poles).local - smooth).max(axis=1)
         return total, errors[home] + surprise
 
     def field_kernel(self, points: Array) -> tuple[ExponentialSum, Array]:
-        duration, tol, families = self.scope.duration, self.scope.tol, self.scope.families
+        duration, tol, families = self.validity.duration, self.validity.tol, self.validity.families
 
         def monitor(frequencies: Array) -> Array:
             both = np.concatenate(self.response.field(points, frequencies, families), axis=3)
             return both.reshape(len(frequencies), len(points), -1)
 
-        share = tol / max(1.0, np.ptp(self.scope.band) * duration)
+        share = tol / max(1.0, np.ptp(self.validity.band) * duration)
         cure = "If a point is much farther away than light travels within the duration, choose a nearer one."
         panels = self._resolve(monitor, self._panels.edges, lambda weight: share * weight, cure)
         nodes, weights = map(np.concatenate, zip(*panels.quadrature(duration, kernel_error(tol))))
@@ -158,7 +162,7 @@ class Continuum(Survey):
         )
         density = np.concatenate(
             [
-                self.response.field(points, self.scope.frame + nodes[part], families).density
+                self.response.field(points, self.validity.frame + nodes[part], families).density
                 for part in blocks(len(nodes), size)
             ]
         )

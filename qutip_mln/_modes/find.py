@@ -9,17 +9,17 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array, Band
+from .._electrodynamics.emitter import Emitter, mean_frequency
+from .._electrodynamics.interface import FAMILIES, Settings, Structure, require_covered, respond
 from .._errors import warn_accuracy
 from .._progress import ProgressBar
-from .._structures.emitter import Emitter
-from .._structures.interface import FAMILIES, Settings, Structure, require_covered, respond
 from .auto_band import Budget, widen_until_converged
 from .band_error import estimate_band_error
-from .discrete import survey_band
+from .band_spectrum import BandSpectrum, Validity
+from .closed_lines import band_spectrum
+from .mode_data import ModeData
 from .modes import Modes
 from .out_of_band import out_of_band_term
-from .record import Record
-from .survey import Scope, Survey, mean_frequency
 
 _WARN_ABOVE = 0.02
 
@@ -96,9 +96,9 @@ def search(
 
     def build(edges: Band) -> Modes:
         _require_inside(frequencies, edges)
-        scope = Scope(edges, duration, chosen, settings.tol, mean_frequency(frequencies), band is None)
+        validity = Validity(edges, duration, chosen, settings.tol, mean_frequency(frequencies), band is None)
         return _assemble(
-            survey_band(response, scope, len(checked), settings.progress_bar), structure, checked
+            band_spectrum(response, validity, len(checked), settings.progress_bar), structure, checked
         )
 
     if band is None:
@@ -110,32 +110,34 @@ def search(
 
 def with_band(modes: Modes, band: Band) -> Modes:
     """The modes of the same problem for a part of their band."""
-    record, survey = modes._record, modes._survey
-    assert record.structure is not None
+    data, spectrum = modes._data, modes._spectrum
+    assert data.structure is not None
     return _assemble(
-        survey_band(survey.response, replace(record.scope, band=band), survey.emitters, survey.progress_bar),
-        record.structure,
-        record.emitters,
+        band_spectrum(
+            spectrum.response, replace(data.validity, band=band), spectrum.emitters, spectrum.progress_bar
+        ),
+        data.structure,
+        data.emitters,
     )
 
 
-def _assemble(survey: Survey, structure: Structure, emitters: tuple[Emitter, ...]) -> Modes:
+def _assemble(spectrum: BandSpectrum, structure: Structure, emitters: tuple[Emitter, ...]) -> Modes:
     frequencies = np.array([emitter.frequency for emitter in emitters])
-    detunings = frequencies - survey.scope.frame
-    bath = survey.modes()
-    term, slope = out_of_band_term(survey, detunings)
-    error = estimate_band_error(bath, detunings, term, slope, survey.scope)
-    record = Record(
-        survey.scope,
+    detunings = frequencies - spectrum.validity.frame
+    bath = spectrum.modes()
+    term, slope = out_of_band_term(spectrum, detunings)
+    error = estimate_band_error(bath, detunings, term, slope, spectrum.validity)
+    data = ModeData(
+        spectrum.validity,
         bath,
         frequencies,
         term,
         error,
-        survey.response.mesh_error(),
+        spectrum.response.mesh_error(),
         emitters,
         structure,
     )
-    return Modes._from_record(record, survey)
+    return Modes._from_data(data, spectrum)
 
 
 def warn_of_band_error(modes: Modes) -> None:
@@ -144,7 +146,7 @@ def warn_of_band_error(modes: Modes) -> None:
     (low, high), (first, last) = modes.band, modes.structure._frequency_range()
     if low <= first or high >= last:
         cure = "The band ends where the structure's data do: supply data for a wider range"
-    elif high - low > modes._record.scope.frame:
+    elif high - low > modes._data.validity.frame:
         cure = (
             "The band is already wider than the emitters' frequency, so the coupling is too strong for the "
             "rotating-wave approximation. Within that model, widen the band"

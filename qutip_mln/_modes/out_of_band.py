@@ -4,11 +4,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._checks import Array
+from .._electrodynamics.interface import FAMILIES
 from .._errors import warn_accuracy
 from .._numerics.exponentials import ExponentialSum
 from .._numerics.factors import hermitian_part
-from .._structures.interface import FAMILIES
-from .survey import Survey
+from .band_spectrum import BandSpectrum
 
 _MARGIN = 0.6
 _OFFSETS = np.outer([0.003, 0.0051, 0.0087], [-1, 1]).ravel()
@@ -16,15 +16,15 @@ _MOST_DIRECT = 4_000_000
 """Numbers in the matrices at all distinct mean frequencies."""
 
 
-def out_of_band_term(survey: Survey, detunings: Array) -> tuple[Array, Array]:
+def out_of_band_term(spectrum: BandSpectrum, detunings: Array) -> tuple[Array, Array]:
     """S_jk = Δ_jk − PV ∫ J_jk/(ω̄ − ω) dω at the mean ω̄ of each pair of emitters, and dS/dω̄.
 
     S is smooth between the logarithms at the band's edges, and so a polynomial in u = artanh of the place
     in the band. The polynomial gives the slope. It also stands in on a sharp line, where S is the
     difference of two huge numbers.
     """
-    low, high = survey.scope.detunings
-    duration, tol = survey.scope.duration, survey.scope.tol
+    low, high = spectrum.validity.detunings
+    duration, tol = spectrum.validity.duration, spectrum.validity.tol
     centre, radius = (low + high) / 2, (high - low) / 2
     means = (detunings[:, None] + detunings) / 2
     u = np.arctanh((means - centre) / radius)
@@ -35,8 +35,8 @@ def out_of_band_term(survey: Survey, detunings: Array) -> tuple[Array, Array]:
     if distinct.size * means.size > _MOST_DIRECT:
         distinct = distinct[:0]
     poles = np.concatenate([centre + radius * np.tanh(middle + half * x), distinct])
-    inside, errors = survey.principal_value(poles)
-    values = hermitian_part(survey.response.self_energy(survey.scope.frame + poles)) - inside
+    inside, errors = spectrum.principal_value(poles)
+    values = hermitian_part(spectrum.response.self_energy(spectrum.validity.frame + poles)) - inside
     broken = ~np.isfinite(values).all(axis=(1, 2)) | ~np.isfinite(errors)
     values[broken], errors[broken] = 0, np.inf
 
@@ -80,14 +80,14 @@ def _supported_terms(design: Array, targets: Array) -> int:
 
 
 def out_of_band_field(
-    survey: Survey, points: Array, kernel: ExponentialSum, widths: Array, detunings: Array
+    spectrum: BandSpectrum, points: Array, kernel: ExponentialSum, widths: Array, detunings: Array
 ) -> tuple[Array, Array]:
     """The field's counterpart of S as [x·c, j], and the size of the whole field to hold it against.
 
     It is ω² Re G·d*_j minus the principal value over the band, at the frequency of emitter j. That is
     smooth, so the median of three places nearby stands in, one of which may sit on a sharp line.
     """
-    (low, high), response = survey.scope.detunings, survey.response
+    (low, high), response = spectrum.validity.detunings, spectrum.response
     fields, sizes = np.empty(kernel.weights.shape[1:], complex), np.empty(kernel.weights.shape[1:])
     for detuning in np.unique(detunings):
         own = detunings == detuning
@@ -95,8 +95,8 @@ def out_of_band_field(
         whole, density = (
             values.reshape(len(poles), *fields.shape)[..., own]
             for values in (
-                response.near_field(points, survey.scope.frame + poles),
-                response.field(points, survey.scope.frame + poles, FAMILIES).density,
+                response.near_field(points, spectrum.validity.frame + poles),
+                response.field(points, spectrum.validity.frame + poles, FAMILIES).density,
             )
         )
         inverse = 1 / (poles[:, None] - kernel.frequencies)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from .._errors import warn_accuracy
-from .._modes.probes import Probes
+from .._modes.field_operators import FieldOperators
 from .._numerics.exponentials import ExponentialSum
 from .._solvers.evolution import Evolution
 from .fields import check_points, field_probes
@@ -65,7 +65,7 @@ class Detections:
     def _as_given(self, values: Array) -> Array:
         return values[self._order].reshape(self._shape)[()]
 
-    def _detector(self, name: str, x: ArrayLike, times: Array) -> tuple[Probes, Array]:
+    def _detector(self, name: str, x: ArrayLike, times: Array) -> tuple[FieldOperators, Array]:
         """The field at a point, and its intensity."""
         point = check_points(self._evolution, x)
         if point.ndim != 1:
@@ -99,24 +99,22 @@ class Detections:
         distances = np.linalg.norm(positions.reshape(len(positions), -1) - point, axis=1)
         return distances[space.excited[branches.any(axis=1)].any(axis=0)].min(initial=np.inf)
 
-    def _intensity(self, probes: Probes, times: Array) -> Array:
+    def _intensity(self, probes: FieldOperators, times: Array) -> Array:
         parts = (sector.intensity([probes], times).sum(axis=1) for sector in self._evolution.sectors)
         return sum(parts, np.zeros(len(times)))
 
-    def _brightest(self, probes: Probes) -> float:
+    def _brightest(self, probes: FieldOperators) -> float:
         """The largest intensity from independent quanta in all emitters."""
-        problem = self._evolution.problem
-        propagator = problem.single.propagator(np.eye(len(problem.single.head)), problem.horizon)
-        times = problem.horizon * np.concatenate([np.geomspace(1e-4, 1, 50), np.linspace(0, 1, 200)])
-        return float(
-            (np.abs(probes.response(propagator, problem.horizon)(times)) ** 2).sum(axis=(1, 2)).max()
-        )
+        choice = self._evolution.choice
+        propagator = choice.single.propagator(np.eye(len(choice.single.head)), choice.horizon)
+        times = choice.horizon * np.concatenate([np.geomspace(1e-4, 1, 50), np.linspace(0, 1, 200)])
+        return float((np.abs(probes.response(propagator, choice.horizon)(times)) ** 2).sum(axis=(1, 2)).max())
 
-    def _without_edges(self, probes: Probes) -> Probes:
+    def _without_edges(self, probes: FieldOperators) -> FieldOperators:
         """The same field through a soft filter, which passes the emitters' light but not the band's edges."""
-        record, centre = self._evolution.model.modes._record, self._evolution.centre
-        own = record.emitter_frequencies - record.scope.frame - centre
-        low, high = np.array(record.scope.detunings) - centre
+        modes, centre = self._evolution.model.modes, self._evolution.centre
+        own = modes._emitter_detunings - centre
+        low, high = np.array(modes._band_detunings) - centre
         frequencies, weights = probes.kernel
         ramp = np.interp(
             frequencies, [low, (low + own.min()) / 2, (high + own.max()) / 2, high], [1, 0, 0, 1]
@@ -125,4 +123,4 @@ class Detections:
         instant = probes.instant
         if instant.any():
             instant = instant + (stopped[ramp > 0] / (own - frequencies[ramp > 0, None, None])).sum(axis=0)
-        return Probes(ExponentialSum(frequencies, weights - stopped), instant)
+        return FieldOperators(ExponentialSum(frequencies, weights - stopped), instant)

@@ -7,8 +7,8 @@ import numpy as np
 import qutip
 
 from .._checks import Array
+from .._emitter_states.emitter_space import EmitterSpace
 from .._memory import require_memory
-from .._model.emitter_space import EmitterSpace
 from .._numerics.factors import hermitian_part, narrow, outer
 
 _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))

@@ -12,7 +12,7 @@ SHARES = (1 / 2, 1 / 3)
 
 
 def narrower_bands(modes: Modes) -> list[Band]:
-    frequencies, (low, high) = modes._record.emitter_frequencies, modes.band
+    frequencies, (low, high) = modes._emitter_frequencies, modes.band
     first, last = frequencies.min(), frequencies.max()
     return [(first - share * (first - low), last + share * (high - last)) for share in SHARES]
 

@@ -6,17 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
+from .._electrodynamics.emitter import Emitter
+from .._electrodynamics.interface import FAMILIES
 from .._errors import warn_accuracy
 from .._memory import require_memory
-from .._modes.out_of_band import out_of_band_field
-from .._modes.probes import Probes
+from .._modes.field_operators import FieldOperators
 from .._numerics.exponentials import blocks
 from .._progress import track
-from .._solvers.direct import Direct
 from .._solvers.evolution import Evolution
 from .._solvers.one_quantum import OneQuantum
-from .._structures.emitter import Emitter
-from .._structures.interface import FAMILIES
+from .._solvers.state_vector import StateVector
 
 _MOST_POINTS = 256
 _WARN_ABOVE = 0.5
@@ -24,35 +23,34 @@ _WARN_ABOVE = 0.5
 
 def check_points(evolution: Evolution, x: ArrayLike) -> Array:
     """Points as [..., coordinate]."""
-    points = evolution.model.modes._survey.response.check_points(x)
+    points = evolution.model.modes._response.check_points(x)
     if not points.size:
         raise ValueError("x is empty. Give at least one point.")
     return points
 
 
-def field_probes(evolution: Evolution, points: Array, out_of_band: bool | None) -> Iterator[Probes]:
+def field_probes(evolution: Evolution, points: Array, out_of_band: bool | None) -> Iterator[FieldOperators]:
     """The field's components, for one group of points after the other."""
     modes = evolution.model.modes
-    record, flat = modes._record, points.reshape(-1, points.shape[-1])
+    flat = points.reshape(-1, points.shape[-1])
     if out_of_band and modes.families != FAMILIES:
         raise ValueError("The out-of-band field is not known for one family alone. Leave out_of_band out.")
     by_default = out_of_band is None and evolution.model._out_of_band and modes.families == FAMILIES
-    included = out_of_band or (by_default and record.scope.automatic)
+    included = out_of_band or (by_default and modes._band_is_automatic)
     terms = 200 + int(np.ptp(modes.band) * modes.duration)
     omitted = whole = 0.0
     parts = blocks(len(flat), max(terms * flat.shape[1] * len(modes.couplings), 2**21 // _MOST_POINTS))
     for part in track(parts, len(parts), evolution.method.progress_bar):
-        kernel, widths = modes._survey.field_kernel(flat[part])
-        probes = Probes.of(evolution.centred_kernel(kernel))
-        regular = _off_the_emitters(flat[part], record.emitters)
+        kernel, widths = modes._field_kernel(flat[part])
+        probes = FieldOperators.of(evolution.centred_kernel(kernel))
+        regular = _off_the_emitters(flat[part], modes.emitters)
         if included and not regular:
             raise ValueError(
                 "The field of a point dipole is infinite at its own position in 3D. Move the point off the "
                 "emitter, or pass out_of_band=False for the field of the band alone."
             )
         if included or (by_default and regular):
-            detunings = record.emitter_frequencies - record.scope.frame
-            instant, sizes = out_of_band_field(modes._survey, flat[part], kernel, widths, detunings)
+            instant, sizes = modes._out_of_band_field(flat[part], kernel, widths)
             if included:
                 probes = probes._replace(instant=instant)
             else:
@@ -82,7 +80,7 @@ def amplitude(evolution: Evolution, x: ArrayLike, out_of_band: bool | None) -> A
     points = _points_with_room(evolution, x)
     values = np.zeros((len(evolution.times), points.size), complex)
     for sector in evolution.sectors:
-        assert isinstance(sector, OneQuantum | Direct)
+        assert isinstance(sector, OneQuantum | StateVector)
         values += sector.amplitude(field_probes(evolution, points, out_of_band), evolution.times)
     values[evolution.times == 0] = 0
     values *= evolution.lab_phase(evolution.times)[:, None]

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._checks import Array
-from .._modes.bath import Bath
+from .._electrodynamics.interface import FAMILIES
+from .._modes.discrete_bath import DiscreteBath
 from .._modes.modes import Modes
 from .._numerics.exponentials import blocks
 from .._solvers.evolution import Evolution
-from .._structures.interface import FAMILIES
 
 
-def families(modes: Modes) -> dict[str, Bath]:
+def families(modes: Modes) -> dict[str, DiscreteBath]:
     if not modes._by_family:
         raise ValueError(
             "These modes cannot tell BA from MA photons: they come from couplings, a Green's function or a "
@@ -19,7 +19,7 @@ def families(modes: Modes) -> dict[str, Bath]:
     return modes._by_family
 
 
-def destinations(modes: Modes) -> dict[str, Bath]:
+def destinations(modes: Modes) -> dict[str, DiscreteBath]:
     if modes.families != FAMILIES:
         raise ValueError(
             "Where the light ends up is undefined for one family alone, which is no complete field. "
@@ -33,7 +33,7 @@ def destinations(modes: Modes) -> dict[str, Bath]:
     return modes._by_destination
 
 
-def photon_numbers(evolution: Evolution, baths: dict[str, Bath]) -> dict[str, Array]:
+def photon_numbers(evolution: Evolution, baths: dict[str, DiscreteBath]) -> dict[str, Array]:
     numbers = {name: np.zeros(len(evolution.times)) for name in baths}
     bright = {name: evolution.centred_bath(bath) for name, bath in baths.items() if len(bath.detunings)}
     for sector in evolution.sectors if bright else []:
@@ -47,9 +47,9 @@ def spectrum(evolution: Evolution, frequencies: Array, time: float, name: str | 
     if name is not None:
         modes._channels_with(name)
     detunings = modes._detunings_in_band(frequencies)
-    couplings = modes._survey.densities(detunings, name)
+    couplings = modes._coupling_densities(detunings, name)
     count, emitters, rank = couplings.shape
-    bath = Bath(
+    bath = DiscreteBath(
         np.repeat(detunings - evolution.centre, rank), couplings.transpose(1, 0, 2).reshape(emitters, -1)
     )
     numbers = np.zeros(count * rank)

@@ -8,7 +8,7 @@ from scipy import special
 
 from .. import _checks
 from .._checks import Array
-from .._modes.bath import Bath
+from .._modes.discrete_bath import DiscreteBath
 from .._modes.modes import Modes
 from .._solvers.evolution import Evolution
 from . import fields, photons
@@ -130,7 +130,7 @@ class Result(EmitterDynamics):
         values = photons.spectrum(self._evolution.reaching(elapsed), omega, elapsed, channel)
         return values.reshape(np.shape(frequencies))[()]
 
-    def _shares(self, baths: dict[str, Bath]) -> dict[str, Array]:
+    def _shares(self, baths: dict[str, DiscreteBath]) -> dict[str, Array]:
         if not set(baths) <= set(self._photons):
             self._photons |= photons.photon_numbers(self._evolution, baths)
         return {"emitters": self.populations.sum(axis=0)} | {

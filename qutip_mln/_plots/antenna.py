@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._modes.antenna import Antenna
-from .._structures.scene import spacing
-from .._structures.scene.objects import vector
+from .._electrodynamics.bodies import spacing
+from .._electrodynamics.bodies.objects import vector
+from .._weak_coupling.antenna import Antenna
 from .axes import figure, unit
 
 if TYPE_CHECKING:

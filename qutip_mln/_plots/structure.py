@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._electrodynamics.interface import Structure
+from .._electrodynamics.stack.geometry import Stack
+from .._electrodynamics.stack.profiles import ModeProfiles
 from .._modes.modes import Modes, check_emitter_of
-from .._structures.interface import Structure
-from .._structures.stack.geometry import Stack
-from .._structures.stack.profiles import ModeProfiles
 from .axes import figure, unit
 
 if TYPE_CHECKING:
@@ -29,14 +29,14 @@ def plot_spectral_density(
     """
     j = check_emitter_of(modes, emitter)
     scale = unit("frequency", frequency_unit)
-    detunings = modes._survey.resolving_detunings()
+    detunings = modes._resolving_detunings()
     parts = {"total": None} | {name: name for name in modes.families if name in modes._by_family}
     curves = {
-        label: (np.abs(modes._survey.densities(detunings, name)[:, j]) ** 2).sum(axis=1)
+        label: (np.abs(modes._coupling_densities(detunings, name)[:, j]) ** 2).sum(axis=1)
         for label, name in parts.items()
     }
     fig, ax = figure(ax)
-    frequencies = (modes._record.scope.frame + detunings) / scale.factor
+    frequencies = (modes._frame + detunings) / scale.factor
     for label, values in curves.items():
         style = {"color": "0.75", "linewidth": 4} if label == "total" and len(curves) > 1 else {}
         ax.plot(frequencies, values / scale.factor, label=label, **style)
@@ -45,9 +45,7 @@ def plot_spectral_density(
     )
     if curves["total"].max() > 100 * background > 0:
         ax.set_yscale("log")
-    ax.axvline(
-        modes._record.emitter_frequencies[j] / scale.factor, color="0.4", linestyle=":", label="emitter"
-    )
+    ax.axvline(modes._emitter_frequencies[j] / scale.factor, color="0.4", linestyle=":", label="emitter")
     ax.set(xlabel="frequency" + scale.suffix, ylabel="spectral density J" + scale.suffix)
     ax.margins(x=0)
     ax.legend()

@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
-from .._model.emitter_space import EmitterSpace
+from .._emitter_states.emitter_space import EmitterSpace
 from .._numerics.factors import adjoint, hermitian_part, outer, square_root
 from .._progress import track
-from .direct import Direct
+from .method_choice import MethodChoice
 from .one_quantum import OneQuantum
-from .problem import Problem
 from .sector import Sector
+from .state_vector import StateVector
 from .two_quanta import TwoQuanta
 
 _MOST_KEPT = 4_000_000
@@ -36,31 +36,36 @@ class Branch(ABC):
         """F[t, state, column] for each slice of the times in turn."""
 
 
-def make_branch(problem: Problem, space: EmitterSpace, start: Array, times: Array) -> tuple[Branch, str]:
+def make_branch(choice: MethodChoice, space: EmitterSpace, start: Array, times: Array) -> tuple[Branch, str]:
     """A branch, and the name of its method."""
     starts = {n: start[space.sector(n)] for n in range(1, space.quanta + 1) if start[space.sector(n)].any()}
-    method = problem.choose(max(starts, default=0))
-    kind = KernelBranch if method in ("spectral", "volterra") else DirectBranch
-    return kind(problem, space, start[0], starts, times), method
+    method = choice.choose(max(starts, default=0))
+    kind = KernelBranch if method in ("spectral", "volterra") else StateVectorBranch
+    return kind(choice, space, start[0], starts, times), method
 
 
 class KernelBranch(Branch):
     """Up to two quanta, from the propagator of one."""
 
     def __init__(
-        self, problem: Problem, space: EmitterSpace, ground: complex, starts: dict[int, Array], times: Array
+        self,
+        choice: MethodChoice,
+        space: EmitterSpace,
+        ground: complex,
+        starts: dict[int, Array],
+        times: Array,
     ) -> None:
         self._space, self._ground, self.sectors = space, ground, {}
         self._weights = [float(np.linalg.norm(starts.get(n, 0)) ** 2) for n in range(3)]
         self._singles = np.zeros((len(times), space.emitters), complex)
         if 1 in starts:
-            self.sectors[1] = one = OneQuantum(problem.single, starts[1], problem.horizon)
+            self.sectors[1] = one = OneQuantum(choice.single, starts[1], choice.horizon)
             self._singles = one.emitter_amplitudes(times)
         if 2 in starts:
             j, k = space.patterns.all(2).T
             start = np.zeros((space.emitters,) * 2, complex)
             start[j, k] = start[k, j] = starts[2]
-            self.sectors[2] = two = TwoQuanta(problem.overlaps, start, problem.progress_bar)
+            self.sectors[2] = two = TwoQuanta(choice.overlaps, start, choice.progress_bar)
             self._pairs, self._grams = two.emitter_moments(times, starts.get(1, np.zeros(space.emitters)))
 
     def populations(self) -> Array:
@@ -90,15 +95,20 @@ class KernelBranch(Branch):
             yield factor
 
 
-class DirectBranch(Branch):
+class StateVectorBranch(Branch):
     """Any number of quanta, from state vectors."""
 
     def __init__(
-        self, problem: Problem, space: EmitterSpace, ground: complex, starts: dict[int, Array], times: Array
+        self,
+        choice: MethodChoice,
+        space: EmitterSpace,
+        ground: complex,
+        starts: dict[int, Array],
+        times: Array,
     ) -> None:
-        self._problem, self._space, self._ground, self._times = problem, space, ground, times
-        self._direct = [Direct(problem, quanta, start) for quanta, start in starts.items()]
-        self.sectors = {sector.quanta: sector for sector in self._direct}
+        self._choice, self._space, self._ground, self._times = choice, space, ground, times
+        self._vectors = [StateVector(choice, quanta, start) for quanta, start in starts.items()]
+        self.sectors = {sector.quanta: sector for sector in self._vectors}
         self._keep = space.size <= 64 and 2 * space.size**2 * len(times) <= _MOST_KEPT
 
     def populations(self) -> Array:
@@ -106,7 +116,7 @@ class DirectBranch(Branch):
             return (np.abs(self._kept) ** 2).sum(axis=2) @ self._space.excited
         populations = np.zeros((len(self._times), self._space.emitters))
         for row, states in zip(populations, self._states()):
-            for sector, state in zip(self._direct, states):
+            for sector, state in zip(self._vectors, states):
                 for block in sector.blocks[:-1]:
                     excited = self._space.excited[self._space.sector(block.excited)]
                     row += (np.abs(block.of(state)) ** 2).sum(axis=1) @ excited
@@ -122,14 +132,14 @@ class DirectBranch(Branch):
         return np.array([self._factor(states) for states in self._states()])
 
     def _states(self) -> Iterator[list[Array]]:
-        runs = [sector.states(self._times) for sector in self._direct]
+        runs = [sector.states(self._times) for sector in self._vectors]
         steps = ([next(run) for run in runs] for _ in self._times)
-        return track(steps, len(self._times), self._problem.progress_bar)
+        return track(steps, len(self._times), self._choice.progress_bar)
 
     def _factor(self, states: list[Array]) -> Array:
         index = np.arange(self._space.size)
         by_photons = {0: [(index[:1], np.full((1, 1), self._ground))]}
-        for sector, state in zip(self._direct, states):
+        for sector, state in zip(self._vectors, states):
             for block in sector.blocks:
                 by_photons.setdefault(block.photons, []).append(
                     (index[self._space.sector(block.excited)], block.of(state))
@@ -142,3 +152,6 @@ class DirectBranch(Branch):
             columns.append(np.zeros((len(index), amplitudes.shape[1]), complex))
             columns[-1][rows] = amplitudes
         return np.hstack(columns)
+
+
+DirectBranch = StateVectorBranch  # The name in pickles of the first release.

@@ -1,16 +1,17 @@
 """The evolution of any initial state: a sum over its pure parts and their numbers of quanta."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array
-from .._model.initial import Initial
+from .._emitter_states.initial import Initial
 from .._model.model import Model
-from .._modes.bath import Bath
+from .._modes.discrete_bath import DiscreteBath
 from .._numerics.exponentials import ExponentialSum, blocks
 from .branches import make_branch
-from .problem import Method, Problem
+from .method_choice import Method, MethodChoice
 from .sector import Sector
 
 
@@ -19,17 +20,21 @@ class Evolution:
 
     def __init__(self, model: Model, initial: Initial, times: Array, method: Method) -> None:
         self.model, self.initial, self.times, self.method = model, initial, times, method
-        record = model.modes._record
-        edges = (*model._single.bounds(), *record.scope.detunings)
+        modes = model.modes
+        edges = (*model._single.bounds(), *modes._band_detunings)
         self.centre, radius = (min(edges) + max(edges)) / 2, (max(edges) - min(edges)) / 2
-        horizon = times[-1] or min(record.scope.duration, 1 / (radius or 1))
-        self.problem = Problem(
+        horizon = times[-1] or min(modes.duration, 1 / (radius or 1))
+        self.choice = MethodChoice(
             model._single.shifted(self.centre), max(radius, 1 / horizon), horizon, len(times), method
         )
-        made = [make_branch(self.problem, initial.space, start, times) for start in initial.branches.T]
+        made = [make_branch(self.choice, initial.space, start, times) for start in initial.branches.T]
         self._branches = [branch for branch, _ in made]
         self.methods = sorted({name for branch, name in made if branch.sectors}) or ["none"]
         self.populations = np.sum([branch.populations() for branch in self._branches], axis=0).T
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only the question is taken from a pickle, so that the solvers are free to change."""
+        Evolution.__init__(self, *(state[name] for name in ("model", "initial", "times", "method")))
 
     @property
     def sectors(self) -> list[Sector]:
@@ -49,15 +54,15 @@ class Evolution:
 
     def reaching(self, time: float) -> "Evolution":
         """This evolution, or a longer one if that is what it takes to get to `time`."""
-        if time <= self.problem.horizon * (1 + 1e-12):
+        if time <= self.choice.horizon * (1 + 1e-12):
             return self
         return Evolution(self.model, self.initial, np.array([time]), self.method)
 
     def centred_kernel(self, kernel: ExponentialSum) -> ExponentialSum:
         return ExponentialSum(kernel.frequencies - self.centre, kernel.weights)
 
-    def centred_bath(self, bath: Bath) -> Bath:
-        return Bath(bath.detunings - self.centre, bath.couplings)
+    def centred_bath(self, bath: DiscreteBath) -> DiscreteBath:
+        return DiscreteBath(bath.detunings - self.centre, bath.couplings)
 
     def lab_phase(self, times: Array) -> Array:
         """What turns the amplitude of one quantum into that of the lab frame."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._checks import Array
 from .._errors import ConvergenceError
-from .._modes.bath import Bath
-from .._modes.probes import Probes
+from .._modes.discrete_bath import DiscreteBath
+from .._modes.field_operators import FieldOperators
 from .._numerics.exponentials import ExponentialSum
 from .._numerics.quadrature import gauss_panels, legendre_transform, partial_integration
 
@@ -23,27 +23,27 @@ _MODES_AT_ONCE = 16
 
 class Sector(ABC):
     @abstractmethod
-    def intensity(self, groups: Iterable[Probes], times: Array) -> Array:
+    def intensity(self, groups: Iterable[FieldOperators], times: Array) -> Array:
         """⟨P†P⟩ as [t, probe], for one group of probes after the other."""
 
     @abstractmethod
-    def photons(self, baths: list[Bath], times: Array) -> Array:
+    def photons(self, baths: list[DiscreteBath], times: Array) -> Array:
         """Photon numbers [t, bath] in any sets of modes that are parts of the true field."""
 
     @abstractmethod
-    def coherence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
+    def coherence(self, first: FieldOperators, second: FieldOperators, time: float, delays: Array) -> Array:
         """Σ_p ⟨P1_p†(t) P2_p(t + τ)⟩ for rising delays."""
 
     @abstractmethod
-    def coincidence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
+    def coincidence(self, first: FieldOperators, second: FieldOperators, time: float, delays: Array) -> Array:
         """Σ_pq ‖P2_q(t + τ) P1_p(t) ψ‖² for rising delays."""
 
-    def occupations(self, bath: Bath, times: Array) -> Array:
+    def occupations(self, bath: DiscreteBath, times: Array) -> Array:
         """⟨b†b⟩ as [t, l] for modes that listen to the emitters without acting back."""
-        return self.intensity(map(Probes.of, _mode_kernels(bath)), times)
+        return self.intensity(map(FieldOperators.of, _mode_kernels(bath)), times)
 
 
-def _mode_kernels(bath: Bath) -> Iterator[ExponentialSum]:
+def _mode_kernels(bath: DiscreteBath) -> Iterator[ExponentialSum]:
     for start in range(0, len(bath.detunings), _MODES_AT_ONCE):
         detunings, couplings = bath.part(slice(start, start + _MODES_AT_ONCE))
         yield ExponentialSum(detunings, np.eye(len(detunings))[:, :, None] * couplings.T.conj()[:, None])

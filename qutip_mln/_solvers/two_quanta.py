@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from .._checks import Array
-from .._modes.bath import Bath
-from .._modes.probes import Probes
+from .._modes.discrete_bath import DiscreteBath
+from .._modes.field_operators import FieldOperators
 from .._numerics.exponentials import ExponentialSum, blocks
 from .._numerics.fourier import FourierWindow, Transform
 from .._numerics.gridding import real_product
@@ -36,7 +36,7 @@ class Overlaps:
         """⟨χ_p|χ_q⟩ = Σ conj(spectra[a, p, k])·duals[a, q, k]."""
         return spectra @ self._series
 
-    def response(self, probes: Probes) -> ExponentialSum:
+    def response(self, probes: FieldOperators) -> ExponentialSum:
         """P·U(t) e_k with weights [l, probe, k]."""
         return probes.response(self.volterra.propagator, self.reach)
 
@@ -64,7 +64,7 @@ class TwoQuanta(Sector):
             grams[index] = _rows(self._overlaps.duals(spectra)) @ _rows(spectra).conj().T
         return pairs, grams
 
-    def intensity(self, groups: Iterable[Probes], times: Array) -> Array:
+    def intensity(self, groups: Iterable[FieldOperators], times: Array) -> Array:
         columns = []
         for group in groups:
             for part in blocks(len(group.instant), 8 * self._grid.values[:, 0].size):
@@ -73,8 +73,8 @@ class TwoQuanta(Sector):
                 columns.append([_paired(s, self._overlaps.duals(s)).real for s in spectra])
         return np.maximum(np.hstack(columns), 0)
 
-    def photons(self, baths: list[Bath], times: Array) -> Array:
-        fields = np.stack([self._probes(Probes.of(bath.kernel())) for bath in baths], axis=1)
+    def photons(self, baths: list[DiscreteBath], times: Array) -> Array:
+        fields = np.stack([self._probes(FieldOperators.of(bath.kernel())) for bath in baths], axis=1)
         return integrate_flux(partial(self._flux, fields), times, self._grid.radius)
 
     def _flux(self, fields: Array, times: Array) -> Array:
@@ -88,7 +88,7 @@ class TwoQuanta(Sector):
             row[:] = -2 * np.einsum("abjk,ajk->b", spectra[:, 1:], duals.conj()).imag
         return flux
 
-    def coherence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
+    def coherence(self, first: FieldOperators, second: FieldOperators, time: float, delays: Array) -> Array:
         earlier, probes = self._spectra(time, self._probes(first)), self._probes(second)
         frequencies = self._overlaps.window.frequencies[:, None, None]
         later = (self._overlaps.duals(self._spectra(time + delay, probes)) for delay in self._track(delays))
@@ -96,7 +96,7 @@ class TwoQuanta(Sector):
             [np.vdot(earlier * np.exp(-1j * frequencies * delay), d) for d, delay in zip(later, delays)]
         )
 
-    def coincidence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
+    def coincidence(self, first: FieldOperators, second: FieldOperators, time: float, delays: Array) -> Array:
         window = self._overlaps.window
         detector = window.series(self._overlaps.response(second)(window.times))
         weights = detector @ self._spectra(time, self._probes(first)).transpose(0, 2, 1)
@@ -105,7 +105,7 @@ class TwoQuanta(Sector):
     def _track(self, times: Array) -> Iterable[float]:
         return track(times.tolist(), len(times), self._progress_bar)
 
-    def _probes(self, probes: Probes) -> Array:
+    def _probes(self, probes: FieldOperators) -> Array:
         return self._overlaps.response(probes)(self._grid.nodes)
 
     def _spectra(self, time: float, probes: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Classical fields of structures, and the one interface through which later stages see them."""

@@ -1,0 +1,1 @@
+"""What the finite-element solvers of a scene share."""

@@ -1,0 +1,1 @@
+"""Nédélec elements in three dimensions, for objects of any form."""

@@ -1,0 +1,158 @@
+"""What emitters see of a scene that is solved in full."""
+
+import gc
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._checks import Array, Band
+from ...._errors import warn_accuracy
+from ...._materials.evaluate import knots
+from ...._numerics.factors import narrow
+from ...background.interface import Background
+from ...bodies.objects import Body
+from ...emitter import Emitter
+from ...interface import Emission, FieldSample, Sample, Settings
+from ...scene_response import SceneResponse
+from .layout import Layout
+from .meshing import build_mesh
+from .plan import Resolution, make_plan
+from .scattering import Scattering, relative_difference
+
+_TRIALS = 129
+_SWEEP_SHARE = 0.02  # of the accuracy
+
+
+class _Request(NamedTuple):
+    frequencies: Array
+    """Ascending, in the units of the layout."""
+    continuous: bool
+
+
+class MeshResponse(SceneResponse):
+    noise = 1e-9
+
+    def __init__(
+        self,
+        bodies: Sequence[Body],
+        background: Background,
+        emitters: Sequence[Emitter],
+        resolution: Resolution,
+        settings: Settings,
+    ) -> None:
+        super().__init__(background, emitters)
+        self._layout, self._resolution, self._settings = (
+            Layout(bodies, background, emitters),
+            resolution,
+            settings,
+        )
+        self._unit = self._layout.unit
+        self._mixing = self._layout.mixing / self._unit**1.5
+        self._requests: list[_Request] = []
+        self._scattering: Scattering | None = None
+        self._rival: Scattering | None = None
+        self._warned_of = 0.0
+
+    def knots(self) -> Array:
+        return knots(body.material for body in self._layout.bodies)
+
+    def prepare(self, band: Band) -> None:
+        # Uneven steps reach both the band's edges and its octaves.
+        steps = np.linspace(*band, _TRIALS), np.geomspace(*band, int(8 * np.log2(band[1] / band[0])) + 2)
+        self._prepare(_Request(np.unique(np.concatenate(steps).clip(*band)) * self._unit, True))
+
+    def prepare_at(self, frequencies: Array) -> None:
+        self._prepare(_Request(np.unique(frequencies) * self._unit, False))
+
+    def _prepare(self, request: _Request) -> None:
+        """Nothing changes if this fails, so what was prepared before stays usable."""
+        requests = [*self._requests, request]
+        frequencies = np.concatenate([each.frequencies for each in requests])
+        old, band = self._scattering, (frequencies.min(), frequencies.max())
+        plan = make_plan(self._layout, frequencies, self._resolution, growing=old is not None)
+        if old is not None and old.model.plan.serves(band, plan):
+            old.sweep.cover(*request)
+        else:
+            # Python cannot see the size of the NGSolve objects that earlier scenes left behind.
+            gc.collect()
+            mesh = build_mesh(self._layout, plan, self._resolution)
+            tolerance = _SWEEP_SHARE * self._resolution.accuracy
+            new = Scattering(self._layout, plan, mesh, self._resolution.degree, tolerance, self._settings)
+            for each in reversed(requests):
+                new.sweep.cover(*each)
+            self._scattering, self._rival = new, None
+        self._requests = requests
+
+    @property
+    def _solved(self) -> Scattering:
+        assert self._scattering is not None, "prepare comes first"
+        return self._scattering
+
+    def mesh_error(self) -> float:
+        """The largest difference from elements of the neighbouring order, on the same mesh."""
+        model, accuracy, degree = self._solved.model, self._resolution.accuracy, self._resolution.degree
+        if self._rival is None:
+            other = degree - 1 if degree else 2
+            self._rival = Scattering(
+                self._layout, model.plan, model.elements.data, other, 0.1 * accuracy, self._settings
+            )
+        frequencies, continuous = self._requests[-1]
+        self._rival.sweep.cover(frequencies, continuous)
+        if continuous:
+            frequencies = self._solved.sweep.with_peaks(frequencies)
+        pair = self._rival.couplings(frequencies), self._solved.couplings(frequencies)
+        errors = relative_difference(frequencies, *(pair if degree else pair[::-1]))
+        error = float(errors.max())
+        if error > 2 * self._warned_of and error > 4 * accuracy:
+            self._warned_of = error
+            warn_accuracy(
+                f"The mesh may put the rates off by {100 * error:.2g}% near frequency "
+                f"{frequencies[errors.argmax()] / self._unit:.6g}. Pass a smaller Scene(accuracy=...), and "
+                "compare. Sharp metal edges and narrow resonances converge slowly: round the edges."
+            )
+        return error
+
+    def _energy_and_factors(self, frequencies: Array) -> tuple[Array, Array]:
+        couplings = self._solved.couplings(frequencies * self._unit)
+        energy = self._mixing @ (couplings.shifts - 1j * np.pi * couplings.density()) @ self._mixing.conj().T
+        return energy, couplings.factors
+
+    def _mixed(self, factors: Array) -> Array:
+        return narrow(self._mixing @ factors.reshape(*factors.shape[:2], -1))
+
+    def sample(self, frequencies: Array) -> Sample:
+        energy, factors = self._energy_and_factors(frequencies)
+        couplings = {"BA": self._mixed(factors[:, :, 0]), "MA": self._mixed(factors[:, :, 1:])}
+        return Sample(couplings, np.diagonal(energy, axis1=1, axis2=2))
+
+    def self_energy(self, frequencies: Array) -> Array:
+        return self._energy_and_factors(frequencies)[0]
+
+    def emission(self, frequencies: Array) -> Emission:
+        factors = self._energy_and_factors(frequencies)[1].conj()
+        radiated, *absorbed = (self._mixed(part) for part in np.moveaxis(factors, 2, 0))
+        return Emission({"radiated": radiated}, {f"object {k}": part for k, part in enumerate(absorbed)})
+
+    def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> FieldSample:
+        points, frequencies = self._layout.scaled(points), frequencies * self._unit
+        if len(families) == 1:
+            for request in reversed(self._requests):
+                self._solved.cover_noise(*request)
+        scattered, own = self._solved.fields(points, frequencies)
+        tails = scattered + 1j * own.imag
+        density = tails.imag
+        if len(families) == 1:
+            noise = self._solved.noise_fields(points, frequencies)
+            density = noise if "MA" in families else density - noise
+        factor = self._layout.mixing.conj().T / (np.pi * self._unit**3)
+        return FieldSample(-density @ factor, tails @ factor)
+
+    def far_field(self, directions: Array, frequencies: Array) -> Array:
+        phases = np.exp(-1j * frequencies[:, None] * (directions @ self._layout.origin))
+        fields = self._solved.far_fields(directions, frequencies * self._unit)
+        return phases[:, :, None, None] * (fields @ self._layout.mixing.conj().T)
+
+    def near_field(self, points: Array, frequencies: Array) -> Array:
+        fields = self._solved.total_fields(self._layout.scaled(points), frequencies * self._unit)
+        return fields @ self._layout.mixing.conj().T / self._unit**3

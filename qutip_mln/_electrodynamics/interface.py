@@ -1,0 +1,184 @@
+"""What every structure offers to the later stages.
+
+Axes: w is frequency; j and k are emitters; r counts degenerate modes; x is a point and c a component
+of its field. Couplings are densities: g[w] g[w]† is the spectral density J(ω) of those modes.
+"""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Array, Band
+from .._progress import ProgressBar, check_progress_bar
+from .emitter import Emitter, check_emitters
+
+if TYPE_CHECKING:
+    from .scene_response import SceneResponse
+
+FAMILIES = ("BA", "MA")
+UNLABELLED = "unlabelled"
+"""The family of modes from data that do not tell BA from MA."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve. Only structures with costly solves use the last three."""
+
+    tol: float = 1e-6
+    executor: Executor | None = None
+    cache: str | os.PathLike[str] | None = None
+    progress_bar: ProgressBar = "auto"
+
+    def __post_init__(self) -> None:
+        if not 1e-12 <= _checks.real("tol", self.tol) <= 0.1:
+            raise ValueError(f"tol must lie between 1e-12 and 0.1, but it is {self.tol:g}.")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise TypeError(f"executor must be a concurrent.futures.Executor, but it is {self.executor!r}.")
+        check_progress_bar(self.progress_bar)
+
+
+class Sample(NamedTuple):
+    couplings: dict[str, Array]
+    """g[w, j, r] = −d_j·E_r(r_j) by family, with any r. Only g g† has to be smooth in frequency."""
+    local: Array
+    """Σ_jj[w, j]. Its real part has long tails, by which the sampler finds sharp lines."""
+
+
+class Emission(NamedTuple):
+    """Couplings −d_j·E_r(r_j)* to the time-reversed modes, [w, j, r] by the place where the light ends.
+
+    Over all places g g† adds up to the same J as over the families, but place by place it differs.
+    Data that cannot tell the places apart leave both dicts empty.
+    """
+
+    radiated: dict[str, Array]
+    absorbed: dict[str, Array]
+
+
+class FieldSample(NamedTuple):
+    density: Array
+    """Σ_r E_r(x) g*_jr as [w, x, c, j]. With both families it is −(ω²/π) Im G(x, r_j)·d*_j."""
+    tails: Array
+    """[w, x, c, j]: a finite function of the same units with the same poles, such as ω² G·d*/π."""
+
+
+class Lines(NamedTuple):
+    """Discrete modes of a closed, lossless structure."""
+
+    frequencies: Array
+    couplings: Array
+    """[line, j, r]; these are couplings, not densities."""
+
+
+class Response(ABC):
+    """One structure as one set of emitters sees it.
+
+    After `prepare` or `prepare_at`, the other methods must be cheap for thousands of frequencies.
+    """
+
+    noise: float = 1e-13
+    """Relative size of the jitter from one frequency to the next."""
+
+    def prepare(self, band: Band) -> None:  # noqa: B027
+        """Get ready for any frequency in `band`. Later calls may ask for other, mostly wider bands."""
+
+    def prepare_at(self, frequencies: Array) -> None:  # noqa: B027
+        """Get ready for just these frequencies."""
+
+    @abstractmethod
+    def sample(self, frequencies: Array) -> Sample: ...
+
+    @abstractmethod
+    def self_energy(self, frequencies: Array) -> Array:
+        """Σ[w, j, k] = −ω² d_j·G·d*_k = Δ − iπJ. In 3D, Δ_jj holds the scattered part alone."""
+
+    @abstractmethod
+    def emission(self, frequencies: Array) -> Emission: ...
+
+    @abstractmethod
+    def check_points(self, points: ArrayLike) -> Array:
+        """Return points as [..., coordinate], or raise ValueError where no field can be given."""
+
+    @abstractmethod
+    def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> FieldSample:
+        """Fields at checked points [x, coordinate]. There are as many components as coordinates."""
+
+    def near_field(self, points: Array, frequencies: Array) -> Array:
+        """ω²G(x, r_j)·d*_j as [w, x, c, j], for a response that has fields."""
+        raise NotImplementedError
+
+    def mesh_error(self) -> float:
+        """Estimated relative error of the rates at the prepared frequencies."""
+        return 0.0
+
+    def knots(self) -> Array:
+        """Frequencies where the response is known not to be smooth."""
+        return np.empty(0)
+
+    def lines(self, band: Band) -> Lines | None:
+        """The modes in `band` if they are all discrete, and None for a continuum."""
+        return None
+
+    def line_fields(self, points: Array, band: Band) -> Array:
+        """Σ_r E_r(x) g*_jr as [line, x, c, j], for a response that has `lines`."""
+        raise NotImplementedError
+
+
+class Structure(ABC):
+    """Base of `Stack`, `Scene` and imported data. Subclasses are frozen dataclasses."""
+
+    @abstractmethod
+    def _respond(self, emitters: tuple[Emitter, ...], settings: Settings) -> Response:
+        """Check that the emitters fit this structure. No costly work happens here."""
+
+    @abstractmethod
+    def _frequency_range(self) -> Band:
+        """Frequencies at which the structure is defined."""
+
+    def _respond_in_3d(self, emitters: tuple[Emitter, ...], settings: Settings) -> "SceneResponse":
+        """The response with its far field, for a structure that has one."""
+        raise TypeError(f"scene must be a Scene, but it is a {type(self).__name__}. Use decay_rates.")
+
+
+def respond(
+    structure: Structure, emitters: Emitter | Iterable[Emitter], settings: Settings
+) -> tuple[Response, tuple[Emitter, ...]]:
+    """Check a user's structure and emitters, and return the response with the emitters as a tuple."""
+    checked = check_emitters(emitters)
+    return check_structure(structure)._respond(checked, settings), checked
+
+
+def check_structure(structure: Structure) -> Structure:
+    if not isinstance(structure, Structure):
+        raise TypeError(
+            f"structure must be a Stack, a Scene or imported data, but it is {structure!r}. "
+            "Put slabs in Stack([...]) and 3D objects in Scene([...])."
+        )
+    return structure
+
+
+def require_covered(structure: Structure, name: str, frequencies: ArrayLike) -> None:
+    """Refuse frequencies outside the range of the structure's data."""
+    low, high = structure._frequency_range()
+    values = np.asarray(frequencies)
+    outside = (values < low * (1 - 1e-12)) | (values > high * (1 + 1e-12))
+    if outside.any():
+        raise ValueError(
+            f"{name} reaches {values[outside][0]:.6g}, outside the range {low:.6g} to {high:.6g} that the "
+            "structure's data cover. Stay inside it, or supply data for a wider range."
+        )
+
+
+def check_frequencies(structure: Structure, frequency: ArrayLike) -> Array:
+    """A user's frequency or frequencies as a 1D array: finite, positive and covered by the structure."""
+    frequencies = _checks.finite_vector("frequency", frequency)
+    _checks.positive("frequency", frequencies.min())
+    require_covered(structure, "frequency", frequencies)
+    return frequencies

@@ -1,0 +1,99 @@
+"""The complex resonance frequencies of a stack."""
+
+import numpy as np
+
+from ... import _checks
+from ..._checks import Array, Band
+from ..._errors import ConvergenceError
+from ..._materials.evaluate import call_material
+from ..._materials.models import Material
+from ..._numerics.zeros import complex_zeros
+from ..interface import Settings, require_covered
+from .geometry import Stack, layout_of
+from .tridiagonal import StackGreen
+
+_OPAQUE = 20.0
+
+
+def resonances(stack: Stack, band: Band, *, max_decay: float | None = None, tol: float = 1e-6) -> Array:
+    """All poles ω_c − iκ of a stack's Green's function with ω_c in `band`, in rising order.
+
+    κ is the half width of the line, and Q = ω_c / 2κ. The materials must be formulas that take complex
+    frequencies.
+
+    Parameters
+    ----------
+    stack : Stack
+    band : (float, float)
+    max_decay : float, optional
+        The largest κ to look for. By default, the width of the band.
+    tol : float
+        As in `find_modes`.
+
+    Examples
+    --------
+    >>> import qutip_mln as mln
+    >>> etalon = mln.Stack([mln.Slab(0.0, 1.0, mln.Dielectric(9.0))])
+    >>> print(mln.resonances(etalon, (0.5, 2.5)).round(4))
+    [1.0472-0.231j 2.0944-0.231j]
+    """
+    layout, nodes = layout_of(stack), layout_of(stack).nodes()
+    low, high = _checks.frequency_band(band)
+    depth = high - low if max_decay is None else _checks.positive("max_decay", max_decay)
+    tol = Settings(tol).tol
+    require_covered(stack, "band", (low, high))
+    layout.permittivities(np.linspace(low, high, 65))
+    if len(nodes) < 2:
+        return np.empty(0, complex)
+
+    def solve(frequencies: Array) -> StackGreen:
+        return StackGreen(layout, nodes, frequencies, layout.permittivities(frequencies, _continue), tol)
+
+    # The margin keeps a pole on the edge of the band off the contour.
+    margin = min(1e-3 * (high - low), low / 2)
+    real_parts = np.linspace(low - margin, high + margin, 65)
+    survey = solve(np.add.outer(real_parts, 1j * np.linspace(0, -depth, 17)).ravel())
+    phases = (survey.wavenumber * survey.lengths).reshape(len(nodes) - 1, len(real_parts), -1)
+    # Light never crosses thick metal. Its huge exponential is divided out, or the contour must follow it.
+    opaque = (np.abs(phases.imag) > np.maximum(_OPAQUE, np.abs(phases.real) / 5)).all(axis=(1, 2))
+    spacing = 1 / max(np.abs(phases[~opaque, :, 0] / real_parts).max(axis=1).sum(), np.ptp(nodes))
+
+    def log_wronskian(frequencies: Array) -> Array:
+        green = solve(frequencies)
+        hidden = (green.wavenumber * green.lengths)[opaque]
+        with np.errstate(divide="ignore"):
+            return (
+                np.log(green.wronskian(0))
+                + green.right.level[0]
+                + 1j * (hidden * np.sign(hidden.imag)).sum(axis=0)
+            )
+
+    corners = complex(low - margin, -depth), complex(high + margin, min(spacing, high - low))
+    try:
+        poles = complex_zeros(log_wronskian, *corners, spacing)
+    except ConvergenceError as error:
+        raise ConvergenceError(
+            f"The search for resonances failed: {error} Resonances pile up around a pole of ε, such as a "
+            "Lorentz line. Narrow the band or lower max_decay."
+        ) from None
+    slack = 1e-12 * high
+    poles = poles[(poles.real >= low - slack) & (poles.real <= high + slack)]
+    return np.sort(poles.real + 1j * np.minimum(poles.imag, 0))
+
+
+def _continue(material: Material, frequencies: Array) -> Array:
+    """ε at complex frequencies, from a material that is analytic there."""
+    step = 1e-6 * np.abs(frequencies[:1])
+    try:
+        values = call_material(material, frequencies)
+        here, along, across = call_material(material, frequencies[0] + step * np.array([0, 1, 1j]))
+    except (TypeError, ValueError):
+        pass
+    else:
+        # The Cauchy–Riemann equations expose a function that silently drops the imaginary part.
+        if abs(across - here - 1j * (along - here)) <= 0.1 * abs(along - here) + 1e-10 * abs(here):
+            return values
+    raise ValueError(
+        f"Resonances lie at complex frequencies, where the material {material!r} is not defined. "
+        "Describe it by a formula such as Drude or Lorentz, or read the lines off decay_rates."
+    )

@@ -1,0 +1,1 @@
+"""States and operators of the emitters alone."""

@@ -1,0 +1,30 @@
+"""Everything that a set of modes holds, as plain data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._checks import Array
+from .._electrodynamics.emitter import Emitter
+from .._electrodynamics.interface import Structure
+from .._old_pickles import renamed
+from .band_spectrum import Validity
+from .discrete_bath import DiscreteBath
+
+
+@dataclass(frozen=True, eq=False)
+class ModeData:
+    validity: Validity
+    bath: DiscreteBath
+    emitter_frequencies: Array
+    out_of_band: Array
+    band_error: float
+    mesh_error: float
+    emitters: tuple[Emitter, ...]
+    structure: Structure | None
+    why_no_structure: str = ""
+    by_family: dict[str, DiscreteBath] | None = None
+    """None until it is first needed; the same goes for `by_destination`."""
+    by_destination: dict[str, DiscreteBath] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(renamed(state, scope="validity"))

@@ -1,0 +1,105 @@
+"""The file format of saved modes, as docs/file-format.md describes it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from .._electrodynamics.emitter import check_emitters
+from .._electrodynamics.interface import FAMILIES, Structure
+from .._modes.band_spectrum import Validity
+from .._modes.discrete_bath import DiscreteBath
+from .._modes.mode_data import ModeData
+from .._version import __version__
+from .json_values import NotStorable, decode, encode
+from .zip_container import damaged, read_archive, write_archive
+
+FORMAT, VERSION = "qutip-mln modes", 1
+
+
+def write(data: ModeData, path: str | os.PathLike[str]) -> None:
+    arrays: dict[str, Array] = {}
+    try:
+        structure, reason = encode(data.structure, arrays), data.why_no_structure
+    except NotStorable as error:
+        arrays, structure = {}, None
+        reason = f"it holds your own code ({error}), and a file of modes stores no code"
+    validity = data.validity
+    entries = {
+        "frame": validity.frame,
+        "band": validity.band,
+        "automatic_band": validity.automatic,
+        "duration": validity.duration,
+        "families": validity.families,
+        "tol": validity.tol,
+        "band_error": data.band_error,
+        "mesh_error": data.mesh_error,
+        "modes": data.bath,
+        "out_of_band": data.out_of_band,
+        "by_family": list((data.by_family or {}).items()),
+        "by_destination": list((data.by_destination or {}).items()),
+        "emitter_frequencies": data.emitter_frequencies,
+        "emitters": data.emitters,
+    }
+    document = {"format": FORMAT, "version": VERSION, "written_by": f"qutip-mln {__version__}"}
+    document |= {name: encode(value, arrays) for name, value in entries.items()}
+    write_archive(Path(path), document | {"structure": structure, "why_no_structure": reason}, arrays)
+
+
+def read(path: str | os.PathLike[str]) -> ModeData:
+    document, members = read_archive(Path(path))
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a file of qutip-mln modes. load_modes reads what Modes.save writes.")
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, which is newer than version {VERSION} of this release. "
+            "Upgrade qutip-mln to read it."
+        )
+    try:
+        _checks.integer("version", version, 1)
+        return _data({name: decode(value, members) for name, value in document.items()})
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        raise damaged(Path(path), error) from None
+
+
+def _data(entries: dict[str, Any]) -> ModeData:
+    frequencies = _checks.finite_vector("emitter_frequencies", entries["emitter_frequencies"])
+    count = len(frequencies)
+    low, high = _checks.finite_vector("band", entries["band"]).tolist()
+    duration, families = float(entries["duration"]), entries["families"]
+    emitters = check_emitters(entries["emitters"]) if entries["emitters"] else ()
+    structure = entries["structure"]
+    if not duration > 0 or not families or not set(families) <= set(FAMILIES):
+        raise ValueError("the duration or the families are not valid")
+    if structure is not None and not (isinstance(structure, Structure) and len(emitters) == count):
+        raise ValueError("the structure and the emitters do not fit")
+
+    def bath(pair: tuple[Array, Array]) -> DiscreteBath:
+        detunings = _checks.finite_array("detunings", pair[0]).ravel()
+        return DiscreteBath(detunings, _matrix("couplings", pair[1], (count, len(detunings))))
+
+    tol, frame = (_checks.positive(name, entries[name]) for name in ("tol", "frame"))
+    return ModeData(
+        validity=Validity((low, high), duration, families, tol, frame, bool(entries["automatic_band"])),
+        bath=bath(entries["modes"]),
+        emitter_frequencies=frequencies,
+        out_of_band=_matrix("out_of_band", entries["out_of_band"], (count, count)),
+        band_error=float(entries["band_error"]),
+        mesh_error=float(entries["mesh_error"]),
+        emitters=emitters,
+        structure=structure,
+        why_no_structure=str(entries["why_no_structure"]),
+        by_family={str(name): bath(pair) for name, pair in entries["by_family"]},
+        by_destination={str(name): bath(pair) for name, pair in entries["by_destination"]},
+    )
+
+
+def _matrix(name: str, value: Array, shape: tuple[int, int]) -> Array:
+    matrix = _checks.finite_array(name, value, complex if np.iscomplexobj(value) else float)
+    if matrix.shape != shape:
+        raise ValueError(f"{name} has the shape {matrix.shape}, not {shape}")
+    return matrix

@@ -1,1 +1,0 @@
-"""Structures and emitters, and the one interface through which later stages see them."""

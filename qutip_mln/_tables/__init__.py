@@ -1,1 +1,0 @@
-"""The one reader of text tables, shared by materials and imported structures."""

@@ -1,0 +1,1 @@
+"""The Markov limit: rates, shifts, antenna figures and the Lindblad equation."""

@@ -1,0 +1,63 @@
+"""The Lindblad model of a structure, for QuTiP's own solvers."""
+
+import os
+from collections.abc import Iterable
+from concurrent.futures import Executor
+
+import numpy as np
+import qutip
+
+from .._electrodynamics.emitter import Emitter
+from .._electrodynamics.interface import Settings, Structure, require_covered, respond
+from .._emitter_states.emitter_space import EmitterSpace
+from .._emitter_states.qobj import warn_if_qutip_drops
+from .._memory import require_memory
+from .._progress import ProgressBar
+from .markov_limit import markov_limit
+
+
+def lindblad(
+    structure: Structure,
+    emitters: Emitter | Iterable[Emitter],
+    *,
+    tol: float = 1e-6,
+    executor: Executor | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    progress_bar: ProgressBar = "auto",
+) -> tuple[qutip.Qobj, list[qutip.Qobj]]:
+    """The Markov limit of a structure, as ``H, c_ops`` for `qutip.mesolve`.
+
+    H holds the detunings from the mean frequency of the emitters, and the shifts and exchange
+    Δ_jk = −ω² d_j·Re G·d*_k. The collective jump operators obey Σ c†c = Σ Γ_jk σ+_j σ−_k. Both have dims
+    ``[2] * N``, and index 1 is the excited state. A pair of unlike emitters takes the mean of the values
+    at its two frequencies.
+
+    Parameters
+    ----------
+    structure : Stack, Scene or imported data
+    emitters : list of Emitter
+    tol, executor, cache, progress_bar
+        As in `find_modes`.
+
+    Examples
+    --------
+    >>> import qutip, qutip_mln as mln
+    >>> H, c_ops = mln.lindblad(mln.Stack(), [mln.Emitter(0.0, 50.0, 0.1)])
+    >>> decay = qutip.mesolve(H, qutip.ket("e"), [0, 2], c_ops, e_ops=[qutip.num(2)])
+    >>> print(round(decay.expect[0][-1], 4))
+    0.3679
+    """
+    response, checked = respond(structure, emitters, Settings(tol, executor, cache, progress_bar))
+    count = len(checked)
+    require_memory(
+        min(60 * count**2 * 2**count, 10**200),
+        f"Operators on all 2^{count} states of {count} emitters",
+        "Use compare(), which keeps only the states that the initial state can reach.",
+    )
+    frequencies = np.unique([emitter.frequency for emitter in checked])
+    require_covered(structure, "An emitter's frequency", frequencies)
+    response.prepare_at(frequencies)
+    limit, space = markov_limit(response, checked), EmitterSpace(count, count)
+    warn_if_qutip_drops(float(np.linalg.norm(limit.jumps) ** 2))
+    hamiltonian, jumps = limit.operators(space)
+    return space.as_qobj(hamiltonian), [space.as_qobj(jump) for jump in jumps]
