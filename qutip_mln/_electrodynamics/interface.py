@@ -18,6 +18,7 @@ from .. import _checks
 from .._checks import Array, Band
 from .._progress import ProgressBar, check_progress_bar
 from .emitter import Emitter, check_emitters
+from .port import Port, PortName
 
 if TYPE_CHECKING:
     from .scene_response import SceneResponse
@@ -83,6 +84,8 @@ class Response(ABC):
     After `prepare` or `prepare_at`, the other methods must be cheap for thousands of frequencies.
     """
 
+    solver: str = "imported"
+    """The name by which results tell what solved the structure."""
     noise: float = 1e-13
     """Relative size of the jitter from one frequency to the next."""
 
@@ -113,6 +116,13 @@ class Response(ABC):
     def near_field(self, points: Array, frequencies: Array) -> Array:
         """ω²G(x, r_j)·d*_j as [w, x, c, j], for a response that has fields."""
         raise NotImplementedError
+
+    def port(self, port: PortName) -> Port:
+        """The channel of that name, or ValueError if light cannot enter and leave there."""
+        raise ValueError(
+            f"This structure has no port {port!r}. Light enters a Stack from 'left' or 'right', and a Scene "
+            "through a Beam. Imported data hold no incident light."
+        )
 
     def mesh_error(self) -> float:
         """Estimated relative error of the rates at the prepared frequencies."""

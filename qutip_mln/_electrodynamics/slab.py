@@ -1,6 +1,9 @@
-"""A flat layer."""
+"""A flat layer, and the check that several of them do not overlap."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from .. import _checks
 from .._materials.evaluate import check_material
@@ -9,14 +12,20 @@ from .._materials.models import Material
 
 @dataclass(frozen=True)
 class Slab:
-    """A homogeneous layer.
+    """A homogeneous layer. In a `Scene` it fills all x and y, and its faces are heights z.
 
     Parameters
     ----------
     start, stop : float
-        Its two faces, with start < stop.
+        Its two faces, with start < stop. A substrate has ``start=-np.inf`` or ``stop=np.inf``.
     material : callable
         Relative permittivity as a function of frequency.
+
+    Examples
+    --------
+    >>> import numpy as np, qutip_mln as mln
+    >>> mln.Slab(-np.inf, 0, mln.Dielectric(2.25))
+    Slab(start=-inf, stop=0.0, material=Dielectric(eps=2.25))
     """
 
     start: float
@@ -25,7 +34,7 @@ class Slab:
 
     def __post_init__(self) -> None:
         for name in ("start", "stop"):
-            object.__setattr__(self, name, _checks.real(name, getattr(self, name)))
+            object.__setattr__(self, name, _face(name, getattr(self, name)))
         if self.start >= self.stop:
             raise ValueError(
                 f"A slab needs start < stop, but it runs from {self.start:g} to {self.stop:g}. "
@@ -35,4 +44,23 @@ class Slab:
 
     def _slack(self) -> float:
         """An overlap this small is the rounding of a sum of thicknesses."""
-        return min(1e-13 * max(abs(self.start), abs(self.stop)), 1e-3 * (self.stop - self.start))
+        reach = max((abs(face) for face in (self.start, self.stop) if math.isfinite(face)), default=0.0)
+        return min(1e-13 * reach, 1e-3 * (self.stop - self.start))
+
+
+def _face(name: str, value: float) -> float:
+    if isinstance(value, float) and not math.isnan(value):
+        return float(value)
+    return _checks.real(name, value)
+
+
+def check_no_overlap(numbered: Sequence[tuple[int, Slab]]) -> None:
+    """Refuse slabs that overlap. Each comes with the number by which the user knows it."""
+    for (first, lower), (second, upper) in pairwise(sorted(numbered, key=lambda item: item[1].start)):
+        overlap = lower.stop - upper.start
+        # A half space has one face to judge rounding by, and that may be zero.
+        if overlap > 0 and overlap > min(lower._slack() or upper._slack(), upper._slack() or lower._slack()):
+            raise ValueError(
+                f"Slabs {first} ({lower.start:g} to {lower.stop:g}) and {second} ({upper.start:g} to "
+                f"{upper.stop:g}) overlap. Slabs may touch, but each point takes one material."
+            )

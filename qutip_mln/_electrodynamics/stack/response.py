@@ -20,6 +20,8 @@ _ROUNDING = 1e-12
 
 
 class StackResponse(Response):
+    solver = "stack"
+
     def __init__(self, layout: Layout, emitters: tuple[Emitter, ...], tol: float) -> None:
         self._layout, self._tol = layout, tol
         self._positions = np.array([emitter.position for emitter in emitters])
