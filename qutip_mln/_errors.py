@@ -5,6 +5,8 @@ import warnings
 from pathlib import Path
 from types import FrameType
 
+from ._summary import plain_text
+
 
 class AccuracyWarning(UserWarning):
     """A result was returned, but it may be less accurate than you expect."""
@@ -16,6 +18,10 @@ class ConvergenceError(RuntimeError):
 
 def warn_accuracy(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the user's own line."""
+    try:
+        message.encode(getattr(sys.stderr, "encoding", None) or "utf-8")
+    except UnicodeError:
+        message = plain_text(message)
     package = str(Path(__file__).parent)
     frame: FrameType | None = sys._getframe()
     level = 1
