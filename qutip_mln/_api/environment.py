@@ -20,7 +20,10 @@ _SCAN, _MOST_LINES = 200_000, 500
 
 
 class ModesEnvironment(qutip.BosonicEnvironment):
-    """One emitter's spectral density over a band, at zero temperature."""
+    """One emitter's spectral density over a band, at zero temperature.
+
+    `eps` is the step of QuTiP's derivative at ω = 0, which only a warm environment needs.
+    """
 
     def __init__(self, modes: Modes, emitter: int) -> None:
         super().__init__(T=0, tag=f"qutip-mln emitter {emitter}")
@@ -36,10 +39,10 @@ class ModesEnvironment(qutip.BosonicEnvironment):
             )
         return values[()]
 
-    def power_spectrum(self, w: ArrayLike, **options: Any) -> Array:
+    def power_spectrum(self, w: ArrayLike, eps: float = 1e-10, **options: Any) -> Array:
         return 2 * self.spectral_density(w)
 
-    def correlation_function(self, t: ArrayLike, **options: Any) -> Array:
+    def correlation_function(self, t: ArrayLike, eps: float = 1e-10, **options: Any) -> Array:
         times = _checks.finite_array("t", t)
         self._modes._require_within_duration("t", np.abs(times).max(initial=0))
         kernel = ExponentialSum(self._modes.frequencies, np.abs(self._modes.couplings[self._emitter]) ** 2)

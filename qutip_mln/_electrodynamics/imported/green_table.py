@@ -6,10 +6,11 @@ import numpy as np
 
 from ..._checks import Array
 from ..._errors import warn_accuracy
+from ..._files.atomic import atomic_write
 from ..._files.axis import frequency_column, rising_rows
 from ..._files.layout import read_table
 from ..._files.table import CONVENTIONS, Columns, check_convention
-from ..._files.text import FilePath, file_name
+from ..._files.text import FilePath
 from ..._files.unit_names import unit_argument
 from ..._numerics.factors import hermitian_part
 from ..emitter import Emitter
@@ -248,10 +249,10 @@ class GreenTable(ImportedStructure):
                 columns[f"Im {name}"] = -1j * values if values.real.any() else values.imag
             else:
                 columns |= {f"Re {name}": values.real, f"Im {name}": values.imag}
-        with open(file_name(path), "w", encoding="utf-8") as file:
-            file.write(",".join(columns) + "\n")
+        with atomic_write(path) as file:
+            file.write(f"{','.join(columns)}\n".encode())
             for cells in zip(*(column.tolist() for column in columns.values())):
-                file.write(",".join(map(repr, cells)) + "\n")
+                file.write(f"{','.join(map(repr, cells))}\n".encode())
 
     def __repr__(self) -> str:
         part = ("scattered " if self.scattered else "total ") + ("Im G" if self.imaginary_only else "G")
