@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import qutip
 from qutip.solver.heom import DrudeLorentzBath, HEOMSolver
+from qutip.solver.integrator import Integrator
 
 import qutip_mln  # noqa: F401
 
@@ -170,3 +171,55 @@ def final_population(method):
 def test_parallel_map():
     populations = qutip.parallel_map(final_population, METHODS, map_kw={"num_cpus": 2})
     np.testing.assert_allclose(populations, np.cos(1) ** 2, atol=1e-5)
+
+
+@pytest.fixture
+def built_as_in_qutip_5_4(monkeypatch):
+    """From 5.4 on an Integrator has no `system` and no `arguments`, and gets what `rhs_format` asks for."""
+
+    def initialise(self, derivative, options):
+        self.derivative, self._is_set, self._options = derivative, False, {}
+        self.options = options
+        self._prepare()
+
+    def build(method, derivative):
+        integrator = qutip.SESolver.avail_integrators()[method]
+        assert integrator.rhs_format == "callable"
+        return integrator(derivative, {})
+
+    monkeypatch.setattr(Integrator, "__init__", initialise)
+    monkeypatch.delattr(Integrator, "arguments", raising=False)
+    return build
+
+
+def evolved(integrator):
+    integrator.set_state(0, UP.data)
+    return integrator.integrate(1.2)[1].to_array()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_next_interface_passes_a_bound_method(built_as_in_qutip_5_4, method):
+    integrator = built_as_in_qutip_5_4(method, qutip.QobjEvo(-1j * H0).matmul_data)
+    assert integrator._has_matrix  # or the fast paths are lost
+    np.testing.assert_allclose(evolved(integrator), ((-1.2j * H0).expm() @ UP).full(), atol=1e-5)
+
+
+@pytest.mark.parametrize("method", STEPPERS)
+def test_the_next_interface_changes_arguments_behind_the_integrator(built_as_in_qutip_5_4, method):
+    generator = qutip.QobjEvo([-1j * X, drive], args={"w": 2})
+    integrator = built_as_in_qutip_5_4(method, generator.matmul_data)
+    evolved(integrator)
+    generator.arguments({"w": 0})
+    integrator.reset()
+    np.testing.assert_allclose(evolved(integrator), ((-0.6j * X).expm() @ UP).full(), atol=1e-5)
+
+
+def test_the_next_interface_may_pass_a_plain_function(built_as_in_qutip_5_4):
+    def derivative(t, state):
+        return (-1j * H0).data @ state
+
+    for method in STEPPERS:
+        state = evolved(built_as_in_qutip_5_4(method, derivative))
+        np.testing.assert_allclose(state, ((-1.2j * H0).expm() @ UP).full(), atol=1e-5)
+    with pytest.raises(ValueError, match="a function hides it"):
+        built_as_in_qutip_5_4("chebyshev", derivative)

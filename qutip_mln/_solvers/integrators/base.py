@@ -1,6 +1,7 @@
 """What our integrators share: QuTiP's data as arrays, checked options, and the present state."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from qutip.solver.integrator import Integrator
 
 from ..._checks import Array, positive, real
 
-_SMALL_MATRIX = 64
-_DENSE_SHARE = 0.2
+Derivative = Callable[[float, data.Data], data.Data]
+
+# Below this size, or above this fraction of entries, a dense product beats a sparse one.
+_SMALL_MATRIX, _DENSE_FRACTION = 64, 0.2
 
 
 def norm(array: Array) -> float:
@@ -23,7 +26,7 @@ def as_matrix(operator: data.Data) -> Any:
     if isinstance(operator, data.CSR | data.Dia) and operator.shape[0] > _SMALL_MATRIX:
         return operator.as_scipy().tocsr()
     array = operator.to_array()
-    if len(array) <= _SMALL_MATRIX or np.count_nonzero(array) > _DENSE_SHARE * array.size:
+    if len(array) <= _SMALL_MATRIX or np.count_nonzero(array) > _DENSE_FRACTION * array.size:
         return array
     return scipy.sparse.csr_matrix(array)
 
@@ -31,9 +34,19 @@ def as_matrix(operator: data.Data) -> Any:
 class ArrayIntegrator(Integrator):
     """An integrator of dy/dt = A(t) y that holds y as an array, which it never changes in place."""
 
-    def __init__(self, system: QobjEvo, options: dict[str, Any]) -> None:
+    rhs_format = "callable"
+
+    def __init__(self, rhs: QobjEvo | Derivative, options: dict[str, Any]) -> None:
+        # QuTiP up to 5.3 passes A as a QobjEvo. Later ones pass its bound method `matmul_data`, and anyone
+        # may pass a plain function. Either way the solver sets new arguments on that same QobjEvo.
+        owner = getattr(rhs, "__self__", None)
+        if isinstance(owner, QobjEvo) and rhs == owner.matmul_data:
+            self._generator: Any = owner
+        else:
+            self._generator = rhs if isinstance(rhs, QobjEvo) else None
+        self._apply: Derivative = rhs.matmul_data if isinstance(rhs, QobjEvo) else rhs
         self.name = self.method
-        super().__init__(system, options)
+        super().__init__(rhs, options)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -67,11 +80,11 @@ class ArrayIntegrator(Integrator):
 
     @property
     def _has_matrix(self) -> bool:
-        """False where QuTiP only applies A: mesolve's matrix form, and feedback from the state."""
-        return type(self.system) is QobjEvo and not self.system._feedback_functions
+        """False where A can only be applied: mesolve's matrix form, feedback from the state, a function."""
+        return type(self._generator) is QobjEvo and not self._generator._feedback_functions
 
     def _matrix_at(self, time: float) -> Any:
-        matrix = as_matrix(self.system(time).data)
+        matrix = as_matrix(self._generator(time).data)
         if not np.isfinite(matrix.data if scipy.sparse.issparse(matrix) else matrix).all():
             raise ValueError(f"The Hamiltonian or Liouvillian holds NaN or infinity at t = {time:g}.")
         return matrix

@@ -36,7 +36,9 @@ class Chebyshev(ArrayIntegrator):
     supports_blackbox = False
 
     def _prepare(self) -> None:
-        if not self.system.isconstant:
+        if self._generator is None:
+            raise self._refusal("a function hides it")
+        if not self._generator.isconstant:
             raise self._refusal("this one depends on time")
         if not self._has_matrix:
             raise self._refusal("the option matrix_form hides it")
@@ -83,7 +85,7 @@ class Chebyshev(ArrayIntegrator):
         if (np.diff(delays, prepend=0) < 0).any():
             yield from map(self.integrate, times)
             return
-        # With the start among them, even times can take real arithmetic.
+        # With the initial time among them, even times can take real arithmetic.
         states = self._propagator.run(self._state, np.r_[0, delays], self._tolerance())
         next(states)
         for time, state in zip(times, states):

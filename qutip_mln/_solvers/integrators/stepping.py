@@ -19,7 +19,7 @@ _RUN_ERROR = 10
 # Step by step, the length of the run is unknown. A multiple of the time so far stands in for it.
 _LOOK_AHEAD = 4
 _FEWEST_STEPS = 400  # over a run with time dependence, so that a pulse is not stepped over
-_LEAST_SHARE = 1e-7  # of the tolerance for one step, so that a jump in time dependence can be crossed
+_LEAST_FRACTION = 1e-7  # of the tolerance for one step, so that a jump in time dependence can be crossed
 _CACHED_STEPS = 32
 _NODE = (1 - 5**-0.5) / 2  # of Lobatto's rule. It is irrational, so no periodic drive hides from it.
 
@@ -44,7 +44,7 @@ class SteppingIntegrator(ArrayIntegrator):
         return step
 
     def _prepare(self) -> None:
-        constant = self.system.isconstant and self._has_matrix
+        constant = self._has_matrix and self._generator.isconstant
         self._matrix: Any = self._matrix_at(0.0) if constant else None
         if self._matrix is not None:
             self._matrix_norm = float(abs(self._matrix).sum(axis=1).max())
@@ -94,10 +94,10 @@ class SteppingIntegrator(ArrayIntegrator):
     def _derivative(self, time: float, state: Array) -> Array:
         if self._matrix is not None:
             return self._matrix @ state
-        return self.system.matmul_data(time, data.Dense(np.asfortranarray(state), copy=False)).to_array()
+        return self._apply(time, data.Dense(np.asfortranarray(state), copy=False)).to_array()
 
     def _advance(self, stop: float, horizon: float, short: bool = False) -> None:
-        """Move to `stop`, with this interval's share of the error allowed over the time `horizon`."""
+        """Move to `stop`, with this interval's part of the error allowed over the time `horizon`."""
         stop = self._checked_time(stop)
         slack = _ROUNDING * max(abs(stop), abs(self._origin))
         if stop < self._time - slack:
@@ -233,7 +233,7 @@ class SteppingIntegrator(ArrayIntegrator):
             return False
         new_state = state + change
         new_slope = self._derivative(end, new_state)
-        # The error is the gap to a quadrature of dy/dt along the cubic through both ends.
+        # The error is the deviation from a quadrature of dy/dt along the cubic through both ends.
         a, b = _NODE, 1 - _NODE
         bend = (step * a * b / 2) * (slope - new_slope) + (state + 0.5 * change)
         lean = (step * a * b * (b - a) / 2) * (slope + new_slope) + (a * a * (3 - 2 * a) - 0.5) * change
@@ -242,7 +242,7 @@ class SteppingIntegrator(ArrayIntegrator):
         error, moved = norm(change - step / 12 * (slope + new_slope + 5 * inner)), norm(change)
 
         tolerance = self._tolerance(moved * horizon / step)
-        allowed = tolerance * max(step / horizon, _LEAST_SHARE) + _ROUNDING * moved
+        allowed = tolerance * max(step / horizon, _LEAST_FRACTION) + _ROUNDING * moved
         if last_chance:
             allowed = max(tolerance, 1e-9 * norm(state))
         accepted = error <= allowed < math.inf
