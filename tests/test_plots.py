@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from samples import ATOM, cavity
 
 import qutip_mln as mln
+from qutip_mln._plots.structure import mark_stack
 
 TIMES = np.linspace(0, 2, 11)
 
@@ -61,3 +62,43 @@ def test_wrong_units_and_objects_are_named(comparison):
         comparison.plot(time_unit="eV")
     with pytest.raises(TypeError, match="non_markovian"):
         mln.plot_budget(comparison)
+
+
+def bragg_mirror(layers):
+    materials = mln.Dielectric(12.0), mln.Dielectric(8.7)
+    return mln.Stack([mln.Slab(0.07 * n, 0.07 * (n + 1), materials[n % 2]) for n in range(layers)])
+
+
+def test_many_slabs_cover_no_pixel_of_the_data():
+    images = []
+    for stack in mln.Stack(), bragg_mirror(130):
+        fig, ax = plt.subplots()
+        ax.pcolormesh([0, 9], [0, 1], [[0, 1], [1, 0]])
+        mark_stack(ax, stack, 1.0, shade=False)
+        fig.canvas.draw()
+        images.append(np.array(fig.canvas.buffer_rgba())[::-1])
+        plt.close(fig)
+    top = int(ax.bbox.y1)
+    assert (images[0][: top - 1] == images[1][: top - 1]).all()
+    assert (images[0][top + 2 :] != images[1][top + 2 :]).any()
+
+
+def test_a_half_space_is_drawn_to_the_end_of_the_axis():
+    stack = mln.Stack([mln.Slab(-np.inf, 0, mln.Dielectric(2.25))])
+    _, ax = mln.plot_mode_profiles(mln.mode_profiles(stack, 10, np.linspace(-1, 1, 21)))
+    (patch,) = ax.patches
+    left, right = ax.transData.inverted().transform(patch.get_window_extent())[:, 0]
+    assert -np.inf < left < -1 and right == pytest.approx(0, abs=1e-9)
+    assert ax.get_xlim() == (-1, 1)
+
+
+def test_a_narrow_band_gets_a_detuning_axis():
+    own, ueV = 1.3 * mln.units.eV, mln.units.ueV
+    dot = mln.Emitter(0.0, own, 1e-5)
+    modes = mln.find_modes(mln.Stack(), [dot], duration=1 / ueV, band=(own - 2 * ueV, own + 3 * ueV))
+    _, ax = mln.plot_spectral_density(modes, frequency_unit="eV")
+    assert ax.get_xlabel() == "detuning from 1.3 eV (µeV)"
+    assert_allclose(ax.get_xlim(), (-2, 3), atol=0.02)
+    assert_allclose(curves(ax)["total"].get_ydata(), own * 1e-10 / (2 * np.pi * ueV), rtol=1e-5)
+    _, ax = mln.plot_spectral_density(modes, frequency_unit="eV", detuning=False)
+    assert ax.get_xlabel() == "frequency (eV)"

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._observables.result import Result
-from .axes import figure, unit
+from .._summary import unit
+from .axes import figure
 from .structure import mark_stack
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def plot_field(
     length_unit: str | None = None,
     time_unit: str | None = None,
 ) -> tuple["Figure", Any]:
-    """A space–time map of the light. Returns ``fig, ax``.
+    """A space–time map of the light.
 
     Parameters
     ----------
@@ -39,6 +40,11 @@ def plot_field(
         As in `Result`.
     length_unit, time_unit : str, optional
         Names from `units`, such as "nm" and "fs".
+
+    Returns
+    -------
+    fig : Figure
+    ax : Axes
     """
     length, time = unit("length", length_unit), unit("time", time_unit)
     points = _checks.finite_array("x", x)
@@ -72,7 +78,7 @@ def plot_field(
 def plot_budget(
     result: Result, ax: Any = None, *, by: str = "family", time_unit: str | None = None
 ) -> tuple["Figure", Any]:
-    """Where the quanta are over time, stacked. Returns ``fig, ax``.
+    """Where the quanta are over time, stacked.
 
     Parameters
     ----------
@@ -82,17 +88,22 @@ def plot_budget(
         Show `Result.budget` or `Result.destinations`.
     time_unit : str, optional
         A name from `units`, such as "fs".
+
+    Returns
+    -------
+    fig : Figure
+    ax : Axes
     """
     time = unit("time", time_unit)
     if by not in ("family", "destination"):
         raise ValueError(f'by must be "family" or "destination", but it is {by!r}.')
-    shares = _result(result).budget() if by == "family" else _result(result).destinations()
-    shares = {name: share for name, share in shares.items() if share.any() or by == "family"}
+    parts = _result(result).budget() if by == "family" else _result(result).destinations()
+    parts = {name: part for name, part in parts.items() if part.any() or by == "family"}
     fig, ax = figure(ax)
-    ax.stackplot(result.times / time.factor, *shares.values(), labels=list(shares), alpha=0.85)
+    ax.stackplot(result.times / time.factor, *parts.values(), labels=list(parts), alpha=0.85)
     ax.set(xlabel="time" + time.suffix, ylabel="quanta")
     ax.margins(0)
-    ax.legend(loc="center right", ncols=1 + len(shares) // 10)
+    ax.legend(loc="center right", ncols=1 + len(parts) // 10)
     return fig, ax
 
 
@@ -107,7 +118,22 @@ def plot_g2(
     out_of_band: bool | None = None,
     time_unit: str | None = None,
 ) -> tuple["Figure", Any]:
-    """`Result.g2` against the delay. Returns ``fig, ax``."""
+    """`Result.g2` against the delay.
+
+    Parameters
+    ----------
+    result : Result
+    x1, x2, t, taus, out_of_band
+        As in `Result.g2`.
+    ax : Axes, optional
+    time_unit : str, optional
+        A name from `units`, such as "fs".
+
+    Returns
+    -------
+    fig : Figure
+    ax : Axes
+    """
     time = unit("time", time_unit)
     values = _result(result).g2(x1, x2, t, taus, out_of_band=out_of_band)
     fig, ax = figure(ax)

@@ -4,20 +4,35 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._checks import Array
 from .._electrodynamics.interface import Structure
 from .._electrodynamics.stack.geometry import Stack
 from .._electrodynamics.stack.profiles import ModeProfiles
+from .._materials.models import Material
 from .._modes.modes import Modes, check_emitter_of
-from .axes import figure, unit
+from .._summary import Unit, unit
+from .axes import figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# A band narrower than this fraction of its frequency would need six digits on each tick.
+_NARROW_BAND = 1e-3
+# More slabs than this in view are drawn in a strip above the data, of this fraction of the height.
+_MOST_OUTLINED, _STRIP = 6, 0.02
+_GREYS = ("0.3", "0.75", "0.55", "0.1", "0.87")
+_FINER_UNITS = (("eV", "meV", "ueV"), ("PHz", "THz", "GHz", "MHz", "kHz", "Hz"))
+
 
 def plot_spectral_density(
-    modes: Modes, ax: Any = None, *, emitter: int = 0, frequency_unit: str | None = None
+    modes: Modes,
+    ax: Any = None,
+    *,
+    emitter: int = 0,
+    frequency_unit: str | None = None,
+    detuning: bool | None = None,
 ) -> tuple["Figure", Any]:
-    """One emitter's spectral density over the band, with its BA and MA parts. Returns ``fig, ax``.
+    """One emitter's spectral density over the band, with its boundary- and medium-assisted parts.
 
     Parameters
     ----------
@@ -26,6 +41,14 @@ def plot_spectral_density(
     emitter : int
     frequency_unit : str, optional
         A name from `units`, such as "eV". It applies to both axes.
+    detuning : bool, optional
+        Whether to count frequencies from the emitters' mean. By default they are if the band is narrower
+        than a thousandth of that, and a unit too large for it gives way to a smaller one, as eV does to µeV.
+
+    Returns
+    -------
+    fig : Figure
+    ax : Axes
     """
     j = check_emitter_of(modes, emitter)
     scale = unit("frequency", frequency_unit)
@@ -35,8 +58,13 @@ def plot_spectral_density(
         label: (np.abs(modes._coupling_densities(detunings, name)[:, j]) ** 2).sum(axis=1)
         for label, name in parts.items()
     }
+    own, width = modes._emitter_frequencies[j], np.ptp(detunings)
+    origin, name = 0.0, "frequency"
+    if detuning or (detuning is None and width < _NARROW_BAND * own):
+        origin, name = modes._frame, f"detuning from {scale(modes._frame, 10)}"
+        scale = _unit_for(width, scale) if detuning is None else scale
     fig, ax = figure(ax)
-    frequencies = (modes._frame + detunings) / scale.factor
+    frequencies = (modes._frame - origin + detunings) / scale.factor
     for label, values in curves.items():
         style = {"color": "0.75", "linewidth": 4} if label == "total" and len(curves) > 1 else {}
         ax.plot(frequencies, values / scale.factor, label=label, **style)
@@ -45,17 +73,39 @@ def plot_spectral_density(
     )
     if curves["total"].max() > 100 * background > 0:
         ax.set_yscale("log")
-    ax.axvline(modes._emitter_frequencies[j] / scale.factor, color="0.4", linestyle=":", label="emitter")
-    ax.set(xlabel="frequency" + scale.suffix, ylabel="spectral density J" + scale.suffix)
+    ax.axvline((own - origin) / scale.factor, color="0.4", linestyle=":", label="emitter")
+    ax.set(xlabel=name + scale.suffix, ylabel="spectral density J" + scale.suffix)
     ax.margins(x=0)
     ax.legend()
     return fig, ax
 
 
+def _unit_for(width: float, given: Unit) -> Unit:
+    """`given`, or the next smaller of its kind in which `width` is at least one."""
+    for names in _FINER_UNITS:
+        ladder = [unit("frequency", name) for name in names]
+        if given in ladder:
+            return next((each for each in ladder[ladder.index(given) :] if each.factor <= width), ladder[-1])
+    return given
+
+
 def plot_mode_profiles(
     profiles: ModeProfiles, ax: Any = None, *, length_unit: str | None = None
 ) -> tuple["Figure", Any]:
-    """The size of the fields from `mode_profiles`, each over its largest value. Returns ``fig, ax``."""
+    """The size of the fields from `mode_profiles`, each over its largest value.
+
+    Parameters
+    ----------
+    profiles : ModeProfiles
+    ax : Axes, optional
+    length_unit : str, optional
+        A name from `units`, such as "nm".
+
+    Returns
+    -------
+    fig : Figure
+    ax : Axes
+    """
     if not isinstance(profiles, ModeProfiles):
         raise TypeError(
             f"profiles must be what mode_profiles returns, but it is a {type(profiles).__name__}."
@@ -80,12 +130,41 @@ def mark_stack(ax: Any, structure: Structure | None, length: float, *, shade: bo
     if not isinstance(structure, Stack):
         return
     limits = ax.get_xlim()
-    for slab in structure.slabs:
-        face = "0.88" if shade else "none"
-        ax.axvspan(
-            slab.start / length, slab.stop / length, facecolor=face, edgecolor="0.6", linewidth=0.6, zorder=1
-        )
+    low, high = sorted(limits)
+    seen = [slab for slab in structure.slabs if slab.start / length < high and slab.stop / length > low]
+    # A half space ends outside the view, so that no face is drawn where it has none.
+    faces = np.clip(
+        [(slab.start / length, slab.stop / length) for slab in seen], 2 * low - high, 2 * high - low
+    )
+    if len(seen) > _MOST_OUTLINED:
+        _draw_strip(ax, np.clip(faces, low, high), [slab.material for slab in seen])
+    else:
+        for start, stop in faces:
+            ax.axvspan(
+                start, stop, facecolor="0.88" if shade else "none", edgecolor="0.6", linewidth=0.6, zorder=1
+            )
     for mirror in (structure.mirror_left, structure.mirror_right):
         if mirror is not None:
             ax.axvline(mirror / length, color="0.5", linewidth=2.5)
     ax.set_xlim(limits)
+
+
+def _draw_strip(ax: Any, faces: Array, materials: list[Material]) -> None:
+    """Slabs along the top of the axes, with one grey for each material."""
+    kinds: list[Material] = []
+    for material in materials:
+        if len(kinds) < len(_GREYS) and material not in kinds:
+            kinds.append(material)
+    greys = [
+        _GREYS[kinds.index(each) if each in kinds else n % len(_GREYS)] for n, each in enumerate(materials)
+    ]
+    limits = ax.get_ylim()
+    ax.broken_barh(
+        [(start, stop - start) for start, stop in faces],
+        (1, _STRIP),
+        transform=ax.get_xaxis_transform(),
+        facecolors=greys,
+        linewidth=0,
+        clip_on=False,
+    )
+    ax.set_ylim(limits)
