@@ -1,9 +1,20 @@
-"""Values from exact transfer matrices, and from the matrix-product states of QwaveMPS."""
+"""Values from exact transfer matrices, and from the matrix-product states of QwaveMPS.
+
+`reference_cases.json` was computed outside the package and without finite elements: the fields from transfer
+matrices, and the dynamics from a quadrature of each case's band, refined until the values held to 1e-8. The
+program that wrote it is not kept, so a test below derives some of its cases again, from `oracles.py`.
+
+A case lists a stack, emitters, the band, the families of modes, whether the out-of-band term is on, the
+initial state and the times. Under "expected", populations are [emitter, time], and fields and intensities
+are [time, probe], of the modes in the band alone.
+"""
 
 import json
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+import oracles
 import pytest
 import qutip
 from numpy.testing import assert_allclose
@@ -26,12 +37,40 @@ def initial_state(name, count):
     return symmetric(count) if name == "symmetric" else name
 
 
+def structure_of(case):
+    slabs = [mln.Slab(s["start"], s["stop"], MATERIALS[s["material"]](*s["args"])) for s in case["slabs"]]
+    return mln.Stack(slabs, mirror_left=case["mirror_left"]), [mln.Emitter(**e) for e in case["emitters"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "panels"), [("mirror_1.25", 30), ("cavity_1.255e+07", 40), ("pair_quarter_wave", 12)]
+)
+def test_transfer_matrices_reproduce_the_stored_numbers(name, panels):
+    """Gauss nodes stand for the modes, and a dense matrix is diagonalised. No solver of ours runs."""
+    (case,) = (case for case in CASES if case["name"] == name)
+    stack, emitters = structure_of(case)
+    count, own = len(emitters), emitters[0].frequency
+    nodes, weights = oracles.frequency_rule(case["band"], panels)
+    density = weights[:, None, None] * oracles.spectral_density(stack, emitters, nodes).real
+    strengths, channels = np.linalg.eigh(density)
+    couplings = np.hstack(channels * np.sqrt(np.maximum(strengths, 0))[:, None])
+    matrix = np.diag(np.r_[np.zeros(count), np.repeat(nodes - own, count)])
+    matrix[:count, count:] = couplings
+    if case["out_of_band"]:
+        # The nodes lie evenly about the emitters' frequency, so their plain sum is the principal value.
+        in_band = np.tensordot(1 / (own - nodes), density, 1)
+        for (j, a), (k, b) in product(enumerate(emitters), repeat=2):
+            green = oracles.green(stack, a.position, b.position, [own])[0]
+            matrix[j, k] = -(own**2) * np.real(a.dipole * b.dipole) * green.real - in_band[j, k]
+    energies, vectors = np.linalg.eigh(matrix, "U")
+    amplitudes = (vectors[:count] * vectors[0]) @ np.exp(-1j * np.outer(energies, case["times"]))
+    assert_allclose(np.abs(amplitudes) ** 2, case["expected"]["populations"], rtol=0, atol=1e-8)
+
+
 @pytest.mark.parametrize("method", ["auto", "chebyshev"])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_reference_case(case, method):
-    slabs = [mln.Slab(s["start"], s["stop"], MATERIALS[s["material"]](*s["args"])) for s in case["slabs"]]
-    emitters = [mln.Emitter(**emitter) for emitter in case["emitters"]]
-    stack = mln.Stack(slabs, mirror_left=case["mirror_left"])
+    stack, emitters = structure_of(case)
     modes = narrow_band_modes(
         stack, emitters, duration=case["times"][-1], band=case["band"], families=case["families"]
     )
@@ -54,7 +93,7 @@ def test_reference_case(case, method):
 
 
 @pytest.mark.parametrize(
-    ("sigma", "pole", "rate", "share"),
+    ("sigma", "pole", "rate", "fraction"),
     [
         (1e11, 49.999497 - 0.000503j, 8893.906, 0),
         (1.29e8, 49.993373 - 0.020070j, 402.1616, 0.000596),
@@ -69,10 +108,10 @@ def test_reference_case(case, method):
         (0, None, 0.281250, 1),
     ],
 )
-def test_cavity_table(sigma, pole, rate, share):
+def test_cavity_table(sigma, pole, rate, fraction):
     rates = mln.decay_rates(cavity(sigma), [ATOM], 50.0)
     assert rates.total[0, 0] == pytest.approx(rate, rel=1e-6)
-    assert rates.radiative[0, 0] / rates.total[0, 0] == pytest.approx(share, abs=6e-7)
+    assert rates.radiative[0, 0] / rates.total[0, 0] == pytest.approx(fraction, abs=6e-7)
     if pole is not None:
         assert_allclose(mln.resonances(cavity(sigma), (40, 60)), [pole], rtol=0, atol=8e-7)
 
