@@ -82,6 +82,11 @@ def _positive(name: str, value: _ArrayLike) -> _Array:
 def wavelength_to_frequency(wavelength: _ArrayLike) -> _Array:
     """The angular frequency ω = 2π/λ of a vacuum wavelength, or of an array of them.
 
+    Returns
+    -------
+    float or ndarray
+        ω, in the shape of `wavelength`.
+
     Examples
     --------
     >>> from qutip_mln import units
@@ -93,6 +98,11 @@ def wavelength_to_frequency(wavelength: _ArrayLike) -> _Array:
 
 def frequency_to_wavelength(frequency: _ArrayLike) -> _Array:
     """The vacuum wavelength λ = 2π/ω of an angular frequency, or of an array of them.
+
+    Returns
+    -------
+    float or ndarray
+        λ, in the shape of `frequency`.
 
     Examples
     --------
@@ -112,6 +122,11 @@ def dipole_from_lifetime(lifetime: _ArrayLike, frequency: _ArrayLike) -> _Array:
         Time τ in which the population falls to 1/e.
     frequency : float or array
         Angular transition frequency ω.
+
+    Returns
+    -------
+    float or ndarray
+        d, in the shape to which the two arguments broadcast.
 
     Examples
     --------
@@ -135,6 +150,11 @@ def dipole_1d(dipole: _ArrayLike, area: _ArrayLike) -> _Array:
     area : float or array
         The integral of the intensity over its value at the emitter. On the axis of a Gaussian beam of
         waist w it is πw²/2.
+
+    Returns
+    -------
+    float or ndarray
+        d/√A, in the shape to which the two arguments broadcast. It is real if `dipole` is.
 
     Examples
     --------

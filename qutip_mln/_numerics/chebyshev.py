@@ -341,7 +341,7 @@ def _rows(state: Array) -> int:
 
 
 def _split(rows: int) -> tuple[int, int]:
-    """Share the rows between a batch that passes through and the vectors that a window keeps."""
+    """Divide the rows between a batch that passes through and the vectors that a window keeps."""
     few = max(rows // 5, 4)
     return few, rows - few
 
