@@ -1,6 +1,5 @@
-"""Spheres, boxes and cylinders, and what the mesher asks of any object."""
+"""Spheres, boxes and cylinders."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +7,11 @@ import numpy as np
 
 from ... import _checks
 from ..._checks import Array
-from ..._materials.evaluate import check_material
 from ..._materials.models import Material
 from .. import backend
+from .axis import Axis
+from .body import Body, RoundBody, rounded
+from .outline import Outline, rounded_rectangle
 
 
 def vector(name: str, value: Any) -> Array:
@@ -27,45 +28,13 @@ def direction(name: str, value: Any) -> Array:
     return array / np.linalg.norm(array)
 
 
-def rounded(lengths: Array | float) -> Any:
-    """Scaled lengths without their last digits, so that the mesh does not depend on the unit of length."""
-    return (np.round(lengths, 12) + 0.0).tolist()
-
-
-class Body(ABC):
-    """A solid of one material. Subclasses are frozen dataclasses."""
-
-    material: Material
-
-    @abstractmethod
-    def _distance(self, point: Array) -> float:
-        """Distance to the surface, negative inside."""
-
-    @abstractmethod
-    def _reach(self, normals: Array) -> Array:
-        """An upper bound on normal·r over the solid, for unit normals [n, 3]."""
-
-    @abstractmethod
-    def _widths(self) -> Array:
-        """The three extents along its own axes."""
-
-    @abstractmethod
-    def _solid(self, origin: Array, unit: float) -> Any:
-        """A fresh OCC solid in the coordinates (r − origin) / unit."""
-
-    def _store(self, **values: Any) -> None:
-        check_material(self.material)
-        for name, value in values.items():
-            object.__setattr__(self, name, tuple(value.tolist()) if isinstance(value, np.ndarray) else value)
-
-
-def _corner_distance(excess: Array) -> float:
+def _corner_distance(excess: Array) -> Array:
     """Signed distance from the amounts by which a point passes each pair of orthogonal walls."""
-    return float(np.linalg.norm(np.maximum(excess, 0)) + min(excess.max(), 0))
+    return np.linalg.norm(np.maximum(excess, 0), axis=-1) + np.minimum(excess.max(axis=-1), 0)
 
 
 @dataclass(frozen=True)
-class Sphere(Body):
+class Sphere(RoundBody):
     """A sphere.
 
     Parameters
@@ -89,8 +58,14 @@ class Sphere(Body):
     def __post_init__(self) -> None:
         self._store(center=vector("center", self.center), radius=_checks.positive("radius", self.radius))
 
-    def _distance(self, point: Array) -> float:
-        return float(np.linalg.norm(point - self.center)) - self.radius
+    def _axis(self) -> Axis:
+        return Axis(np.array(self.center), np.array([0.0, 0.0, 1.0]))
+
+    def _outline(self) -> Outline:
+        return rounded_rectangle(self.radius, self.radius, self.radius)
+
+    def _distances(self, points: Array) -> Array:
+        return np.linalg.norm(points - self.center, axis=-1) - self.radius
 
     def _reach(self, normals: Array) -> Array:
         return normals @ self.center + self.radius
@@ -132,8 +107,8 @@ class Box(Body):
         _checks.positive("size", size.min())
         self._store(center=vector("center", self.center), size=size)
 
-    def _distance(self, point: Array) -> float:
-        return _corner_distance(np.abs(point - self.center) - self._widths() / 2)
+    def _distances(self, points: Array) -> Array:
+        return _corner_distance(np.abs(points - self.center) - self._widths() / 2)
 
     def _reach(self, normals: Array) -> Array:
         return normals @ self.center + np.abs(normals) @ self.size / 2
@@ -147,23 +122,27 @@ class Box(Body):
 
 
 @dataclass(frozen=True)
-class Cylinder(Body):
-    """A circular cylinder with flat ends.
+class Cylinder(RoundBody):
+    """A circular cylinder with flat ends, whose rims may be rounded.
 
     Parameters
     ----------
     center : 3-vector
         The point halfway along its axis.
     radius, height : float
+        The height is the full length, rounded ends included.
     material : callable
         Relative permittivity against frequency.
     axis : 3-vector
         Direction of the axis.
+    rounding : float
+        The radius of curvature of both rims, at most `radius` and half of `height`. With
+        ``rounding=radius`` the ends are hemispheres: a capsule, the usual model of a nanorod.
 
     Examples
     --------
     >>> import qutip_mln as mln
-    >>> rod = mln.Cylinder((0, 0, 0), 0.01, 0.06, mln.Drude(45, 0.5), axis=(1, 0, 0))
+    >>> rod = mln.Cylinder((0, 0, 0), 0.01, 0.06, mln.Drude(45, 0.5), axis=(1, 0, 0), rounding=0.01)
     """
 
     center: Any
@@ -171,6 +150,7 @@ class Cylinder(Body):
     height: float
     material: Material
     axis: Any = (0.0, 0.0, 1.0)
+    rounding: float = 0.0
 
     def __post_init__(self) -> None:
         self._store(
@@ -180,25 +160,38 @@ class Cylinder(Body):
             axis=vector("axis", self.axis),
         )
         direction("axis", self.axis)
+        rounding, most = _checks.real("rounding", self.rounding), min(self.radius, self.height / 2)
+        if not 0 <= rounding <= most * (1 + 1e-12):
+            raise ValueError(
+                f"rounding must lie between 0 and {most:.12g}, the smaller of the radius and half the "
+                f"height, but it is {rounding:.12g}. The height includes the rounded ends."
+            )
+        self._store(rounding=min(rounding, most))
 
-    def _along(self) -> Array:
-        return np.array(self.axis) / np.linalg.norm(self.axis)
+    def _axis(self) -> Axis:
+        return Axis(np.array(self.center), np.array(self.axis) / np.linalg.norm(self.axis))
 
-    def _distance(self, point: Array) -> float:
-        offset, axis = point - self.center, self._along()
-        across = np.linalg.norm(offset - (offset @ axis) * axis)
-        return _corner_distance(np.array([across - self.radius, abs(offset @ axis) - self.height / 2]))
+    def _outline(self) -> Outline:
+        return rounded_rectangle(self.radius, self.height / 2, self.rounding)
+
+    def _core(self) -> Array:
+        """The radius and half height of the sharp cylinder that lies `rounding` below the surface."""
+        return np.array([self.radius, self.height / 2]) - self.rounding
+
+    def _distances(self, points: Array) -> Array:
+        return _corner_distance(np.abs(self._axis().meridian(points)) - self._core()) - self.rounding
 
     def _reach(self, normals: Array) -> Array:
-        cosines = np.abs(normals @ self._along())
-        sines = np.linalg.norm(np.cross(normals, self._along()), axis=-1)
-        return normals @ self.center + cosines * self.height / 2 + sines * self.radius
+        slopes = np.abs(Axis(np.zeros(3), self._axis().direction).meridian(normals))
+        return normals @ self.center + slopes @ self._core() + self.rounding
 
     def _widths(self) -> Array:
         return np.array([2 * self.radius, 2 * self.radius, self.height])
 
     def _solid(self, origin: Array, unit: float) -> Any:
-        occ = backend.load("netgen.occ")
-        base = rounded((self.center - origin - self._along() * self.height / 2) / unit)
+        if self.rounding:
+            return super()._solid(origin, unit)
+        occ, along = backend.load("netgen.occ"), self._axis().direction
+        base = rounded((self.center - origin - along * self.height / 2) / unit)
         radius, height = rounded(np.array([self.radius, self.height]) / unit)
-        return occ.Cylinder(occ.Pnt(*base), occ.Dir(*rounded(self._along())), r=radius, h=height)
+        return occ.Cylinder(occ.Pnt(*base), occ.Dir(*rounded(along)), r=radius, h=height)

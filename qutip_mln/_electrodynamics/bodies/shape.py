@@ -14,7 +14,7 @@ from ... import _checks
 from ..._checks import Array
 from ..._materials.models import Material
 from .. import backend
-from .objects import Body
+from .body import Body
 
 _BREP_MARK = "CASCADE Topology"
 _SUFFIXES = (".step", ".stp", ".brep")
@@ -55,6 +55,9 @@ class Shape(Body):
     def _bounds(self) -> Array:
         return _parsed(self.geometry)[1] * self.scale
 
+    def _distances(self, points: Array) -> Array:
+        return np.reshape([self._distance(point) for point in points.reshape(-1, 3)], points.shape[:-1])
+
     def _distance(self, point: Array) -> float:
         occ = backend.load("netgen.occ")
         shape, bounds = _parsed(self.geometry)
@@ -93,18 +96,19 @@ def _parsed(text: str) -> tuple[Any, Array]:
 
 
 def _read_text(text: str) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "shape.brep")
-        path.write_text(text, encoding="utf-8")
-        return _read_file(path, "The BREP text")
+    return _read(text.encode(), "The BREP text")
 
 
-def _read_file(path: Path, name: str) -> Any:
+def _read(content: bytes, name: str) -> Any:
+    """Netgen picks its reader by a suffix in small letters, so it gets a copy under a plain name."""
     occ = backend.load("netgen.occ")
-    try:
-        shape = occ.OCCGeometry(str(path)).shape
-    except Exception as error:
-        raise ValueError(f"{name} could not be read as a CAD model ({error}). Export it again.") from None
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "shape.brep" if _BREP_MARK.encode() in content[:100] else "shape.step")
+        path.write_bytes(content)
+        try:
+            shape = occ.OCCGeometry(str(path)).shape
+        except Exception as error:
+            raise ValueError(f"{name} could not be read as a CAD model ({error}). Export it again.") from None
     return _require_solid(shape, name)
 
 
@@ -117,12 +121,12 @@ def _require_solid(shape: Any, name: str) -> Any:
 def _brep_text(geometry: Any) -> str:
     occ = backend.load("netgen.occ")
     if isinstance(geometry, str | os.PathLike):
-        path = Path(geometry)
+        path = Path(geometry).expanduser()
         if path.suffix.lower() not in _SUFFIXES:
             raise ValueError(f"geometry must be a .step, .stp or .brep file, but it is {str(path)[:200]!r}.")
         if not path.is_file():
             raise FileNotFoundError(f"There is no file {path}.")
-        shape = _read_file(path, str(path))
+        shape = _read(path.read_bytes(), str(path))
     elif isinstance(geometry, occ.TopoDS_Shape):
         shape = _require_solid(geometry, "geometry")
     else:

@@ -31,10 +31,32 @@ def bounds(bodies: Sequence[Body]) -> Array:
 
 def nearest_surface_point(body: Body, point: Array) -> Array:
     distance = body._distance(point)
+    if not distance:
+        return point
     # An uneven nudge breaks the tie at a centre of symmetry.
     start = point + 1e-4 * abs(distance) * np.array([0.9, 0.5, 0.2])
-    slope = _slope(body._distance, start, 1e-5 * abs(distance))
-    return point - distance * slope / np.linalg.norm(slope)
+    outward = slope(body._distances, start, 1e-5 * abs(distance))
+    return point - distance * outward / np.linalg.norm(outward)
+
+
+def extreme_point(body: Body, normal: Array) -> Array:
+    """A point of the body that lies farthest along the unit `normal`; of a flat face, the middle."""
+
+    def reach(vectors: Array) -> Array:
+        lengths = np.linalg.norm(vectors, axis=-1)
+        return body._reach(vectors / lengths[:, None]) * lengths
+
+    # The gradient of the reach lies on the convex hull, which for a ring or a Shape may miss the body.
+    point, widths = slope(reach, normal, 1e-6), body._widths()
+    if abs(body._distance(point)) < 1e-4 * widths.min():
+        return point
+    return nearest_surface_point(body, point + 10 * widths.max() * normal)
+
+
+def slope(function: Callable[[Array], Array], point: Array, step: float) -> Array:
+    """The gradient, by central differences, of a function that takes points [n, 3]."""
+    ahead, behind = function(point + step * np.vstack([np.eye(3), -np.eye(3)])).reshape(2, 3)
+    return (ahead - behind) / (2 * step)
 
 
 def close_pairs(bodies: Sequence[Body], skip: type | tuple[()] = ()) -> list[Gap]:
