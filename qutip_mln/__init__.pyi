@@ -8,6 +8,7 @@ from ._api.tavis_cummings import TavisCummings as TavisCummings
 from ._electrodynamics.bodies.objects import Box as Box
 from ._electrodynamics.bodies.objects import Cylinder as Cylinder
 from ._electrodynamics.bodies.objects import Sphere as Sphere
+from ._electrodynamics.bodies.revolution import Revolution as Revolution
 from ._electrodynamics.bodies.shape import Shape as Shape
 from ._electrodynamics.emitter import Emitter as Emitter
 from ._electrodynamics.imported.densities import PurcellTable as PurcellTable
