@@ -6,20 +6,26 @@ import numpy as np
 import qutip
 
 
+def wavenumber(stack, x, omega):
+    inside = [slab.material for slab in stack.slabs if slab.start <= x <= slab.stop]
+    material = inside[0] if inside else stack.background
+    return omega if material is None else omega * np.sqrt(material(np.real(omega)) + 0j)
+
+
 def green(stack, x, y, omega):
     """G(x, y) for a 1D array of frequencies."""
     omega = np.asarray(omega, complex)
-    faces = [face for slab in stack.slabs for face in (slab.start, slab.stop)]
+    faces = [face for slab in stack.slabs for face in (slab.start, slab.stop) if np.isfinite(face)]
     low, high = min(x, y), max(x, y)
 
     def solution(mirror, outside, direction, stop):
         start = outside if mirror is None else mirror
-        u, slope = (1 + 0 * omega, -1j * direction * omega) if mirror is None else (0 * omega, omega)
+        far = wavenumber(stack, -direction * np.inf, omega)
+        u, slope = (1 + 0 * omega, -1j * direction * far) if mirror is None else (0 * omega, omega)
         between = [face for face in faces if min(start, stop) < face < max(start, stop)]
         path = sorted([start, stop, *between], reverse=bool(start > stop))
         for a, b in zip(path, path[1:]):
-            inside = [slab for slab in stack.slabs if slab.start < (a + b) / 2 < slab.stop]
-            k = omega * np.sqrt(inside[0].material(omega.real) + 0j) if inside else omega
+            k = wavenumber(stack, (a + b) / 2, omega)
             cos, sin = np.cos(k * (b - a)), np.sin(k * (b - a))
             u, slope = cos * u + sin / k * slope, cos * slope - k * sin * u
         return u, slope

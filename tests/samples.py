@@ -60,6 +60,15 @@ def random_stack(rng, mirrors=(False, False)):
     )
 
 
+def random_stack_on_substrates(rng, lossy=(False, False, False)):
+    """`lossy` is for the half space on the left, the background and the half space on the right."""
+    left, host, right = (
+        mln.Dielectric(complex(rng.uniform(1, 6), rng.uniform(0.01, 0.3) * x)) for x in lossy
+    )
+    ends = [mln.Slab(-np.inf, -0.33, left), mln.Slab(0.35, np.inf, right)]
+    return mln.Stack([*random_stack(rng).slabs, *ends], background=host)
+
+
 def random_emitters(rng, count):
     places = rng.uniform(-0.38, 0.4, count)
     return [mln.Emitter(x, 50 + rng.normal() / 2, 0.05 * complex_normal(rng, 1)[0]) for x in places]

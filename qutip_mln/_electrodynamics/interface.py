@@ -88,6 +88,8 @@ class Response(ABC):
     """The name by which results tell what solved the structure."""
     noise: float = 1e-13
     """Relative size of the jitter from one frequency to the next."""
+    knows_shift: bool = True
+    """False where the data hold J over a window only, so that Re Σ is inferred up to a smooth offset."""
 
     def prepare(self, band: Band) -> None:  # noqa: B027
         """Get ready for any frequency in `band`. Later calls may ask for other, mostly wider bands."""
@@ -151,6 +153,10 @@ class Structure(ABC):
     @abstractmethod
     def _frequency_range(self) -> Band:
         """Frequencies at which the structure is defined."""
+
+    def _support(self) -> Band:
+        """Frequencies outside which J is known to vanish, or else `_frequency_range`."""
+        return self._frequency_range()
 
     def _respond_in_3d(self, emitters: tuple[Emitter, ...], settings: Settings) -> "SceneResponse":
         """The response with its far field, for a structure that has one."""

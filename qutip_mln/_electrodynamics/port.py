@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
+
 from .._checks import Array
 
 PortName = Any
@@ -21,13 +23,17 @@ class Port(ABC):
         field      E⁺(x) = √(2π)·field(x)·b_in + what the emitters radiate
 
     One photon thus scatters with the amplitude s − 2πi·h†(ω − H₀ − Σ)⁻¹g. The frequencies must have been
-    prepared on the response. A frequency at which no light can pass the port raises ValueError.
+    prepared on the response. One at which the port is not open raises ValueError.
     """
 
     @property
     @abstractmethod
     def opposite(self) -> PortName:
-        """Where the light that enters here would leave if nothing were in its way."""
+        """Where the light that enters here would leave if nothing were in its way, or None for a mirror."""
+
+    def is_open(self, frequencies: Array) -> Array:
+        """Whether light can pass, as [w]. It cannot where the medium at infinity absorbs."""
+        return np.ones(len(frequencies), bool)
 
     @abstractmethod
     def incoming(self, frequencies: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The discrete modes of lossless matter between two mirrors."""
+"""The discrete modes of lossless matter between two mirrors, or half spaces with ε < 0."""
 
 from collections.abc import Callable
 
@@ -10,15 +10,19 @@ from ..._memory import require_memory
 from .layout import Layout
 from .tridiagonal import StackGreen
 
-_DEGENERATE = 1e-10
-_PROBES = 1025
-_STEPS = 9
+_DEGENERATE = 1e-10  # lines closer than this fraction count as one, as their residues cannot be told apart
+_PROBES = 1025  # frequencies at which to look for loss
+_STEPS = 9  # halvings of the step from which a residue is chosen
 
 
-def is_lossless(layout: Layout, band: Band, knots: Array) -> bool:
-    """Whether no slab absorbs anywhere in the band."""
+def traps_light(layout: Layout, band: Band, knots: Array) -> bool:
+    """Whether nothing leaves and nothing is absorbed anywhere in the band."""
     frequencies = np.union1d(np.linspace(*band, _PROBES), knots[(knots > band[0]) & (knots < band[1])])
-    eps = layout.permittivities(frequencies)
+    if not layout.mirrors.all() and layout.open_ends(layout.end_permittivities(frequencies)).any():
+        return False
+    nodes = layout.nodes()
+    owners = np.append(layout.owners((nodes[:-1] + nodes[1:]) / 2), layout.end_owners[~layout.mirrors])
+    eps = layout.permittivities(frequencies)[np.unique(layout.media[owners])]
     if eps.imag.any():
         return False
     # ω²ε rises with frequency in lossless matter. It drops from above zero only across a pole of ε.
@@ -41,7 +45,10 @@ def _count_below(green: StackGreen) -> Array:
     turns = (np.arctan2(k * np.abs(u[:-1]), sign[:-1] * flux[:-1]) + k * green.lengths) / np.pi
     # The signs fix the parity, so that rounding cannot count a zero at a node twice.
     zeros = flips + 2 * np.rint((turns - 0.5 - flips) / 2)
-    return np.where(green.eps.real > 0, zeros, flips).sum(axis=0)
+    inside = np.where(green.eps.real > 0, zeros, flips).sum(axis=0)
+    # In an opaque half space the solution has one more zero if it falls faster than the evanescent wave.
+    beyond = sign[-1] * (flux[-1] + green.end_wavenumber[1].imag * u[-1]) < 0
+    return inside if green.mirrors[1] else inside + beyond
 
 
 def eigenfrequencies(solve: Callable[[Array], StackGreen], band: Band) -> Array:

@@ -7,10 +7,11 @@ import numpy as np
 
 from ... import _checks
 from ..._checks import Band
-from ..._materials.evaluate import common_range
+from ..._materials.evaluate import check_material, common_range
+from ..._materials.models import Material
 from ..emitter import Emitter
 from ..interface import Response, Settings, Structure
-from ..slab import Slab
+from ..slab import Slab, check_no_overlap
 from .layout import Layout
 from .response import StackResponse
 
@@ -20,12 +21,14 @@ _MOST_LISTED = 4
 
 @dataclass(frozen=True)
 class Stack(Structure):
-    """Slabs in vacuum, with an open end or a perfect mirror on each side.
+    """Slabs in vacuum or a background medium, with an open end or a perfect mirror on each side.
 
     Parameters
     ----------
     slabs : list of Slab
-        In any order. They may touch but not overlap.
+        In any order. They may touch but not overlap. One with an infinite end is a substrate.
+    background : callable, optional
+        The material wherever no slab is. By default vacuum.
     mirror_left, mirror_right : float, optional
         Position of a perfect conductor. Without one, waves leave on that side and never return.
     order : int
@@ -45,6 +48,7 @@ class Stack(Structure):
     mirror_left: float | None = None
     mirror_right: float | None = None
     order: int = 8
+    background: Material | None = None
 
     def __post_init__(self) -> None:
         slabs = tuple(self.slabs) if isinstance(self.slabs, Iterable) else (self.slabs,)
@@ -56,6 +60,8 @@ class Stack(Structure):
         for name in ("mirror_left", "mirror_right"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _checks.real(name, getattr(self, name)))
+        if self.background is not None:
+            check_material(self.background)
         _check_arrangement(self._layout())
 
     def __repr__(self) -> str:
@@ -70,15 +76,15 @@ class Stack(Structure):
     def _layout(self) -> Layout:
         left = -np.inf if self.mirror_left is None else self.mirror_left
         right = np.inf if self.mirror_right is None else self.mirror_right
-        return Layout(tuple(self.slabs), left, right, self.order)
+        return Layout(tuple(self.slabs), self.background, left, right, self.order)
 
     def _frequency_range(self) -> Band:
-        return common_range(slab.material for slab in self.slabs)
+        return common_range(self._layout().materials)
 
     def _respond(self, emitters: tuple[Emitter, ...], settings: Settings) -> Response:
         layout = self._layout()
         for index, emitter in enumerate(emitters):
-            if np.ndim(emitter.position):
+            if isinstance(emitter.position, tuple):
                 raise ValueError(
                     f"Emitter {index} has a 3D position, but a Stack is one-dimensional. "
                     "Give its position and dipole as numbers, or use a Scene."
@@ -88,7 +94,7 @@ class Stack(Structure):
                     f"Emitter {index} at {emitter.position:g} is on or behind a mirror, where there is no "
                     f"field. Place it between {layout.left:g} and {layout.right:g}."
                 )
-        return StackResponse(layout, emitters, settings.tol)
+        return StackResponse(layout, emitters, settings)
 
 
 def layout_of(stack: Stack) -> Layout:
@@ -102,15 +108,9 @@ def _check_arrangement(layout: Layout) -> None:
         raise ValueError(
             f"mirror_left ({layout.left:g}) must lie left of mirror_right ({layout.right:g}). Swap them."
         )
-    ordered = sorted(enumerate(layout.slabs), key=lambda item: item[1].start)
-    for (first, lower), (second, upper) in zip(ordered, ordered[1:]):
-        if lower.stop - upper.start > min(lower._slack(), upper._slack()):
-            raise ValueError(
-                f"Slabs {first} ({lower.start:g} to {lower.stop:g}) and {second} ({upper.start:g} to "
-                f"{upper.stop:g}) overlap. Slabs may touch, but each point takes one material."
-            )
-    for index, slab in ordered:
-        if max(layout.left - slab.start, slab.stop - layout.right) > slab._slack():
+    check_no_overlap(list(enumerate(layout.slabs)))
+    for index, slab in enumerate(layout.slabs if layout.mirrors.any() else ()):
+        if slab.start < layout.left - slab._slack() or slab.stop > layout.right + slab._slack():
             raise ValueError(
                 f"Slab {index} ({slab.start:g} to {slab.stop:g}) reaches behind a mirror. "
                 f"Keep it between {layout.left:g} and {layout.right:g}."

@@ -7,9 +7,12 @@ from numpy.typing import ArrayLike
 
 from ... import _checks
 from ..._checks import Array
+from ..._memory import require_memory
 from ..interface import Settings, check_frequencies
 from .geometry import Stack, layout_of
-from .tridiagonal import StackGreen
+from .layout import SIDES, Layout
+from .ports import ba_mode
+from .tridiagonal import StackGreen, refractive_index
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,7 +25,8 @@ class ModeProfiles:
     frequency : float
     x : ndarray
     ba : dict
-        E[x] of the BA mode that comes in from the "left" or the "right", for each open end.
+        E[x] of the BA mode that comes in from the "left" or the "right", for each end with no mirror
+        and a lossless medium.
     ma : ndarray
         E[source, x] of the MA modes.
     sources : ndarray
@@ -48,8 +52,8 @@ def mode_profiles(
 ) -> ModeProfiles:
     """The BA and MA mode fields of a stack.
 
-    A BA mode is i·√(ω/4π) times the total field of the plane wave exp(±iωx). The MA mode of the point x'
-    is iω²·√(Im ε(x')/π)·G(x, x').
+    A BA mode is i·√(ω/4πn) times the total field of the plane wave exp(±inωx), which comes in through a
+    medium of index n. The MA mode of the point x' is iω²·√(Im ε(x')/π)·G(x, x').
 
     Parameters
     ----------
@@ -58,9 +62,13 @@ def mode_profiles(
     x : 1D array
         Where to give the fields.
     sources : 1D array, optional
-        The points x'. By default, the centre of each lossy slab.
+        The points x'. By default, the centre of each lossy slab, or a point just inside a half space.
     tol : float
         As in `find_modes`.
+
+    Returns
+    -------
+    ModeProfiles
 
     Examples
     --------
@@ -74,26 +82,36 @@ def mode_profiles(
     points = layout.check_points("x", _checks.finite_vector("x", x))
     eps = layout.permittivities(omega)
     if sources is None:
-        origins = np.array([(s.start + s.stop) / 2 for s, e in zip(layout.slabs, eps[:, 0]) if e.imag > 0])
+        origins = _default_sources(layout, omega[0] * refractive_index(eps[layout.media[:-1], 0]))
     else:
-        origins = _checks.finite_vector("sources", sources)
-    loss = eps[layout.owners(origins), 0].imag
+        origins = layout.check_points("sources", _checks.finite_vector("sources", sources))
+    require_memory(
+        128.0 * len(origins) * len(points),
+        f"{len(origins):,} MA modes on {len(points):,} points",
+        "Pick a few with sources=[...].",
+    )
+    loss = eps[layout.media[layout.owners(origins)], 0].imag
     if not loss.all():
         raise ValueError(
             f"sources must lie in lossy matter, but nothing absorbs at {origins[loss == 0][0]:g}. "
-            "Choose points inside a slab with Im ε > 0."
+            "Choose points inside a medium with Im ε > 0."
         )
-    nodes = layout.nodes([*origins, points.min(), points.max()])
+    nodes = layout.nodes(origins)
     green = StackGreen(layout, nodes, omega, eps, Settings(tol).tol)
     w = omega[0]
-    ba = {
-        name: np.sqrt(w**3 / np.pi)
-        * np.exp(1j * sign * w * nodes[end])
-        * green.from_points(points, np.array([end])).ravel()
-        for name, mirror, end, sign in (("left", layout.left, 0, 1), ("right", layout.right, -1, -1))
-        if np.isinf(mirror)
-    }
+    ba = {name: ba_mode(green, n, points)[:, 0] for n, name in enumerate(SIDES) if green.open_ends[n, 0]}
     ma = (
         1j * w**2 * np.sqrt(loss / np.pi) * green.from_points(points, np.searchsorted(nodes, origins))[..., 0]
     )
     return ModeProfiles(stack, float(w), points, ba, ma.T, origins)
+
+
+def _default_sources(layout: Layout, wavenumbers: Array) -> Array:
+    """One point in each lossy slab. In a half space it lies 1/|k| deep, which is within the skin depth."""
+    lossy = (wavenumbers.real > 0) & (wavenumbers.imag > 0)
+    faces = layout.faces[lossy]
+    surfaces = np.where(np.isfinite(faces), faces, 0).sum(axis=1, keepdims=True)
+    bounded = np.where(
+        np.isfinite(faces), faces, surfaces + np.outer(2 / np.abs(wavenumbers[lossy]), [-1, 1])
+    )
+    return bounded.mean(axis=1)

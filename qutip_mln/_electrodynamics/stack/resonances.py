@@ -7,16 +7,19 @@ from ..._checks import Array, Band
 from ..._errors import ConvergenceError
 from ..._materials.evaluate import call_material
 from ..._materials.models import Material
+from ..._memory import require_memory
 from ..._numerics.zeros import complex_zeros
 from ..interface import Settings, require_covered
 from .geometry import Stack, layout_of
 from .tridiagonal import StackGreen
 
-_OPAQUE = 20.0
+_OPAQUE = 20.0  # skin depths past which a slab's round trip is lost in rounding
+_SURVEY = 65, 17  # real and imaginary parts at which the slabs are first inspected
+_MOST_SLABS = 20_000  # the poles, and the cost of finding each, both grow with the slabs
 
 
 def resonances(stack: Stack, band: Band, *, max_decay: float | None = None, tol: float = 1e-6) -> Array:
-    """All poles ω_c − iκ of a stack's Green's function with ω_c in `band`, in rising order.
+    """The quasinormal modes: all poles ω_c − iκ of a stack's Green's function with ω_c in `band`.
 
     κ is the half width of the line, and Q = ω_c / 2κ. The materials must be formulas that take complex
     frequencies.
@@ -30,6 +33,11 @@ def resonances(stack: Stack, band: Band, *, max_decay: float | None = None, tol:
     tol : float
         As in `find_modes`.
 
+    Returns
+    -------
+    poles : complex array [pole]
+        In the order of rising ω_c.
+
     Examples
     --------
     >>> import qutip_mln as mln
@@ -37,7 +45,13 @@ def resonances(stack: Stack, band: Band, *, max_decay: float | None = None, tol:
     >>> print(mln.resonances(etalon, (0.5, 2.5)).round(4))
     [1.0472-0.231j 2.0944-0.231j]
     """
-    layout, nodes = layout_of(stack), layout_of(stack).nodes()
+    layout = layout_of(stack)
+    nodes = layout.nodes()
+    if len(layout.slabs) > _MOST_SLABS:
+        raise ValueError(
+            f"The search for resonances is limited to {_MOST_SLABS:,} slabs, but the stack has "
+            f"{len(layout.slabs):,}. Merge thin slabs, or read the lines off decay_rates."
+        )
     low, high = _checks.frequency_band(band)
     depth = high - low if max_decay is None else _checks.positive("max_decay", max_decay)
     tol = Settings(tol).tol
@@ -51,8 +65,14 @@ def resonances(stack: Stack, band: Band, *, max_decay: float | None = None, tol:
 
     # The margin keeps a pole on the edge of the band off the contour.
     margin = min(1e-3 * (high - low), low / 2)
-    real_parts = np.linspace(low - margin, high + margin, 65)
-    survey = solve(np.add.outer(real_parts, 1j * np.linspace(0, -depth, 17)).ravel())
+    real_parts = np.linspace(low - margin, high + margin, _SURVEY[0])
+    require_memory(
+        250.0 * _SURVEY[0] * _SURVEY[1] * len(nodes),
+        f"Resonances of {len(layout.slabs):,} slabs",
+        "Merge slabs.",
+    )
+    survey = solve(np.add.outer(real_parts, 1j * np.linspace(0, -depth, _SURVEY[1])).ravel())
+    _require_one_branch(survey, len(real_parts))
     phases = (survey.wavenumber * survey.lengths).reshape(len(nodes) - 1, len(real_parts), -1)
     # Light never crosses thick metal. Its huge exponential is divided out, or the contour must follow it.
     opaque = (np.abs(phases.imag) > np.maximum(_OPAQUE, np.abs(phases.real) / 5)).all(axis=(1, 2))
@@ -79,6 +99,16 @@ def resonances(stack: Stack, band: Band, *, max_decay: float | None = None, tol:
     slack = 1e-12 * high
     poles = poles[(poles.real >= low - slack) & (poles.real <= high + slack)]
     return np.sort(poles.real + 1j * np.minimum(poles.imag, 0))
+
+
+def _require_one_branch(survey: StackGreen, columns: int) -> None:
+    """A half space's index has branch points where ε is zero or infinite. No contour may hold one."""
+    k = survey.end_wavenumber[~survey.mirrors].reshape(-1, columns, len(survey.frequencies) // columns)
+    if ((k[:, 1:] * k[:, :-1].conj()).real < 0).any() or ((k[..., 1:] * k[..., :-1].conj()).real < 0).any():
+        raise ValueError(
+            "The permittivity of a half space has a zero or a pole near this band, where the Green's "
+            "function has a branch cut besides its poles. Narrow the band or lower max_decay."
+        )
 
 
 def _continue(material: Material, frequencies: Array) -> Array:

@@ -1,88 +1,144 @@
 """A stack as its emitters see it. By reciprocity, G from each emitter holds its coupling to every mode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, Band
 from ..._materials.evaluate import knots
+from ..._memory import require_memory
 from ..._numerics.exponentials import blocks
 from ..._numerics.factors import hermitian_part, narrow, square_root
+from ..._progress import track
 from ..emitter import Emitter
-from ..interface import FAMILIES, Emission, FieldSample, Lines, Response, Sample
+from ..interface import FAMILIES, Emission, FieldSample, Lines, Response, Sample, Settings
+from ..port import Port, PortName
 from . import closed
 from .elements import dispersion_error
-from .layout import Layout
+from .layout import BACKGROUND, SIDES, Layout, owner_name
+from .ports import StackPort, ba_mode
 from .tridiagonal import StackGreen
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # a family's part of a field below this fraction is the noise of a subtraction
+_MOST_SLABS_FOR_A_BAND = 20_000  # a band takes thousands of frequencies, and at this size minutes
 
 
 class StackResponse(Response):
     solver = "stack"
 
-    def __init__(self, layout: Layout, emitters: tuple[Emitter, ...], tol: float) -> None:
-        self._layout, self._tol = layout, tol
+    def __init__(self, layout: Layout, emitters: tuple[Emitter, ...], settings: Settings) -> None:
+        self._layout, self._tol, self._progress_bar = layout, settings.tol, settings.progress_bar
         self._positions = np.array([emitter.position for emitter in emitters])
         self._dipoles = np.array([emitter.dipole for emitter in emitters])
         self._nodes = layout.nodes(self._positions)
         self._sources = np.searchsorted(self._nodes, self._positions)
-        ends = {"left": (layout.left, 0), "right": (layout.right, len(self._nodes) - 1)}
-        self._open_ends = {name: node for name, (mirror, node) in ends.items() if np.isinf(mirror)}
+        self._sides = np.flatnonzero(~layout.mirrors)
+
+    def prepare(self, band: Band) -> None:
+        if len(self._layout.slabs) > _MOST_SLABS_FOR_A_BAND:
+            raise ValueError(
+                f"A whole band of frequencies is limited to {_MOST_SLABS_FOR_A_BAND:,} slabs, but the stack "
+                f"has {len(self._layout.slabs):,}. Merge thin slabs, or drop those that no light reaches. "
+                "decay_rates and lindblad need few frequencies, and take any number of slabs."
+            )
 
     def _solve(self, frequencies: Array) -> StackGreen:
         return StackGreen(
             self._layout, self._nodes, frequencies, self._layout.permittivities(frequencies), self._tol
         )
 
-    def _blocks(self, frequencies: Array, points: int = 0) -> list[Array]:
-        cost = 8 * len(self._nodes) + 4 * len(self._sources) * (points + 2 * len(self._layout.slabs) + 2)
-        return [frequencies[part] for part in blocks(len(frequencies), cost)]
+    def _solve_in_blocks(self, frequencies: Array, points: int = 0) -> Iterator[StackGreen]:
+        """Solutions for consecutive blocks of frequencies, with room for G from every emitter to `points`."""
+        cost = 8 * len(self._nodes) + 4 * max(len(self._sources), 1) * (points + 2)
+        require_memory(
+            32.0 * cost,
+            f"The field of {len(self._sources):,} emitter(s) at {points:,} points or faces",
+            "Use fewer emitters, points or lossy slabs.",
+        )
+        parts = blocks(len(frequencies), cost)
+        for part in track(parts, len(parts), self._progress_bar and "auto"):
+            yield self._solve(frequencies[part])
 
-    def _ba_fields(self, green: StackGreen) -> Array:
-        """E[w, j, open end], up to a phase for each end."""
-        ends = np.array(list(self._open_ends.values()), int)
+    def _require_room(self, frequencies: Array, columns: int) -> None:
+        require_memory(
+            48.0 * len(frequencies) * len(self._sources) * columns,
+            f"The response of {len(self._sources):,} emitter(s) and {len(self._layout.slabs):,} slab(s) at "
+            f"{len(frequencies):,} frequencies",
+            "Ask for fewer frequencies at a time.",
+        )
+
+    def _lossy_segments(self, frequencies: Array) -> tuple[Array, Array]:
+        """The segments that absorb at any of the frequencies, and their owners."""
+        layout = self._layout
+        absorbs = np.zeros(len(layout.materials), bool)
+        for part in blocks(len(frequencies), len(absorbs)):
+            absorbs |= layout.permittivities(frequencies[part]).imag.any(axis=1)
+        owners = layout.owners((self._nodes[:-1] + self._nodes[1:]) / 2)
+        segments = np.flatnonzero(absorbs[layout.media[owners]])
+        return segments, owners[segments]
+
+    def _mode_fields(self, green: StackGreen, segments: Array) -> tuple[Array, Array]:
+        """E[w, j, r] of the BA modes, up to a phase, and of the bright MA modes.
+
+        The MA modes are two for each of the `segments`, then one for each end with no mirror. Whatever
+        enters such an end stays there, so its mode has the weight Re k·|G|² in either family.
+        """
+        ends, omega = green.end_nodes[self._sides], green.frequencies
         values, _ = green.from_nodes(ends, self._sources, ends[:, None] <= self._sources)
-        return (values * np.sqrt(green.frequencies**3 / np.pi)).T
-
-    def _ma_fields(self, green: StackGreen) -> tuple[Array, Array]:
-        """E[w, j, r] of the bright MA modes, and the slab of each."""
-        lossy = np.flatnonzero((green.eps.imag > 0).any(axis=1))
-        fields = green.absorbing_modes(lossy, self._sources) * (green.frequencies**2 / np.sqrt(np.pi))
-        return fields.reshape(-1, *fields.shape[2:]).T, np.repeat(green.owners[lossy], 2)
+        at_ends = values * (omega * np.sqrt(green.end_wavenumber[self._sides, None].real / np.pi))
+        inside = green.absorbing_modes(segments, self._sources) * (omega**2 / np.sqrt(np.pi))
+        absorbing = green.end_eps[self._sides, None].imag > 0
+        ma = np.concatenate([inside.reshape(-1, *inside.shape[2:]), at_ends * absorbing])
+        return (at_ends * green.open_ends[self._sides, None]).T, ma.T
 
     def sample(self, frequencies: Array) -> Sample:
+        segments, _ = self._lossy_segments(frequencies)
+        self._require_room(frequencies, 2 + min(2 * len(segments), len(self._sources)))
+        bright = np.append(np.ones(2 * len(segments), bool), self._absorbing_ends(frequencies))
         ba, ma, local = [], [], []
-        for green in map(self._solve, self._blocks(frequencies)):
-            ba.append(-self._dipoles[:, None] * self._ba_fields(green))
-            ma.append(narrow(-self._dipoles[:, None] * self._ma_fields(green)[0]))
+        for green in self._solve_in_blocks(frequencies, 2 * len(segments)):
+            ba_fields, ma_fields = self._mode_fields(green, segments)
+            ba.append(-self._dipoles[:, None] * ba_fields)
+            ma.append(narrow(-self._dipoles[:, None] * ma_fields[..., bright]))
             own = green.left.u[self._sources] * green.right.u[self._sources]
             with np.errstate(divide="ignore", invalid="ignore"):
                 local.append((-(green.frequencies**2) * own / green.wronskian(self._sources)).T)
-        return Sample({"BA": _join(ba), "MA": _join(ma)}, np.concatenate(local) * np.abs(self._dipoles) ** 2)
+        couplings = {"BA": np.concatenate(ba), "MA": np.concatenate(ma)}
+        return Sample(couplings, np.concatenate(local) * np.abs(self._dipoles) ** 2)
+
+    def _absorbing_ends(self, frequencies: Array) -> Array:
+        return self._layout.end_permittivities(frequencies)[self._sides].imag.any(axis=1)
 
     def emission(self, frequencies: Array) -> Emission:
-        radiated: dict[str, list[Array]] = {name: [] for name in self._open_ends}
-        absorbed: dict[str, list[Array]] = {f"slab {index}": [] for index in range(len(self._layout.slabs))}
-        for green in map(self._solve, self._blocks(frequencies)):
-            ba, (ma, owners) = self._ba_fields(green), self._ma_fields(green)
-            for index, parts in enumerate(radiated.values()):
-                parts.append(-self._dipoles[:, None] * ba[..., [index]].conj())
-            for index, parts in enumerate(absorbed.values()):
-                parts.append(-self._dipoles[:, None] * ma[..., owners == index].conj())
-        # Between two mirrors nothing radiates, and that is known rather than missing.
-        nothing = np.zeros((len(frequencies), len(self._sources), 0), complex)
+        layout = self._layout
+        segments, owners = self._lossy_segments(frequencies)
+        self._require_room(frequencies, 2 * len(segments) + 4)
+        parts = [
+            self._mode_fields(g, segments) for g in self._solve_in_blocks(frequencies, 2 * len(segments))
+        ]
+        ba, ma = (-self._dipoles[:, None] * np.concatenate(fields).conj() for fields in zip(*parts))
+        owners = np.append(np.repeat(owners, 2), layout.end_owners[self._sides])
+        bright = np.flatnonzero(np.append(np.ones(2 * len(segments)), self._absorbing_ends(frequencies)))
+        by_owner = bright[np.argsort(owners[bright], kind="stable")]
+        ma, owners = ma[..., by_owner], owners[by_owner]
+        places = [*range(len(layout.slabs)), *([] if layout.background is None else [BACKGROUND])]
+        bounds = zip(places, np.searchsorted(owners, places), np.searchsorted(owners, places, side="right"))
+        # Behind a mirror nothing radiates, and that is known rather than missing.
         return Emission(
-            {name: _join(radiated.get(name, [nothing])) for name in ("left", "right")},
-            {name: _join(parts) for name, parts in absorbed.items()},
+            {name: ba[..., self._sides == side] for side, name in enumerate(SIDES)},
+            {owner_name(owner): ma[..., first:last] for owner, first, last in bounds},
         )
+
+    def port(self, port: PortName) -> Port:
+        return StackPort(port, self._layout, self._positions, self._dipoles, self._solve_in_blocks)
 
     def _radiated_field(self, points: Array, frequencies: Array) -> Array:
         """ω²·G(x, r_j)·d*_j as [w, x, j]."""
+        self._require_room(frequencies, len(points))
         parts = [
-            self._solve(block).from_points(points, self._sources).transpose(2, 0, 1)
-            for block in self._blocks(frequencies, len(points))
+            green.from_points(points, self._sources).transpose(2, 0, 1)
+            for green in self._solve_in_blocks(frequencies, len(points))
         ]
         with np.errstate(invalid="ignore"):
             return frequencies[:, None, None] ** 2 * np.concatenate(parts)
@@ -100,9 +156,8 @@ class StackResponse(Response):
         tails = self._radiated_field(points[:, 0], frequencies) / np.pi
         density = -tails.imag
         if set(families) != set(FAMILIES):
-            ba = np.concatenate(
-                [self._ba_density(points[:, 0], part) for part in self._blocks(frequencies, len(points))]
-            )
+            solutions = self._solve_in_blocks(frequencies, len(points))
+            ba = np.concatenate([self._ba_density(green, points[:, 0]) for green in solutions])
             density = ba if "BA" in families else density - ba
             density[np.abs(density) < _ROUNDING * np.abs(tails)] = 0
         return FieldSample(
@@ -112,24 +167,21 @@ class StackResponse(Response):
     def near_field(self, points: Array, frequencies: Array) -> Array:
         return (self._radiated_field(points[:, 0], frequencies) * self._dipoles.conj())[:, :, None]
 
-    def _ba_density(self, points: Array, frequencies: Array) -> Array:
-        # The end nodes must enclose the points, or they would not stand for sources at infinity.
-        nodes = self._layout.nodes([*self._positions, points.min(), points.max()])
-        green = StackGreen(
-            self._layout, nodes, frequencies, self._layout.permittivities(frequencies), self._tol
-        )
-        ends = np.array([0 if name == "left" else len(nodes) - 1 for name in self._open_ends], int)
-        at_points, at_emitters = (green.from_points(x, ends) for x in (points, self._positions))
-        return -np.einsum("w,xew,jew->wxj", frequencies**3 / np.pi, at_points, at_emitters.conj())
+    def _ba_density(self, green: StackGreen, points: Array) -> Array:
+        density = np.zeros((len(green.frequencies), len(points), len(self._sources)), complex)
+        for side in self._sides:
+            at_points, at_emitters = (ba_mode(green, side, x).T for x in (points, self._positions))
+            density -= at_points[:, :, None] * at_emitters[:, None].conj()
+        return density
 
     def mesh_error(self) -> float:
         return dispersion_error(self._tol)
 
     def knots(self) -> Array:
-        return knots(slab.material for slab in self._layout.slabs)
+        return knots(self._layout.materials)
 
     def lines(self, band: Band) -> Lines | None:
-        if self._open_ends or not closed.is_lossless(self._layout, band, self.knots()):
+        if not closed.traps_light(self._layout, band, self.knots()):
             return None
         frequencies, residues = self._residues(self.self_energy, band, len(self._sources))
         strengths = hermitian_part(residues)
@@ -143,11 +195,3 @@ class StackResponse(Response):
         if not len(poles):
             return poles, np.zeros((0, rows, len(self._sources)))
         return poles, closed.residues(function, poles, self._solve(poles))
-
-
-def _join(parts: list[Array]) -> Array:
-    """Concatenate along frequency, padding with dark modes to one width."""
-    if len(parts) == 1:
-        return parts[0]
-    width = max(part.shape[2] for part in parts)
-    return np.concatenate([np.pad(part, ((0, 0), (0, 0), (0, width - part.shape[2]))) for part in parts])

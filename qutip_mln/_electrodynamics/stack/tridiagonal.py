@@ -4,62 +4,53 @@ The condensed system is tridiagonal, so its inverse is G(x, x') = left(min)·rig
 `left` and `right` solve the homogeneous problem and obey the boundary condition on their side.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._checks import Array
 from .elements import carry, discrete_wave, element_counts, scaled_cos_sin
 from .layout import Layout
+from .sweep import Wave, sweep
 
-_SMALLEST_EPS = 1e-24
-
-
-class Wave(NamedTuple):
-    """A solution at some points, as [point, w]: the field is u·exp(level) and its slope flux·exp(level)."""
-
-    u: Array
-    flux: Array
-    level: Array
-
-    def at(self, index: Array | int | slice) -> "Wave":
-        return Wave(self.u[index], self.flux[index], self.level[index])
+_SMALLEST_EPS = 1e-24  # stands in for zero, where the two waves of a segment become one
 
 
 class StackGreen:
-    """The solved problem on the mesh with vertices at `nodes`, given `eps` from `Layout.permittivities`."""
+    """The solved problem on the mesh with vertices at `nodes`, given `eps` from `Layout.permittivities`.
+
+    Beyond an end with no mirror the field is the outgoing wave exp(ik·distance), which is exact.
+    """
 
     def __init__(self, layout: Layout, nodes: Array, frequencies: Array, eps: Array, tol: float) -> None:
         self.nodes, self.frequencies = nodes, frequencies
         self.lengths = np.diff(nodes)[:, None]
         self.owners = layout.owners((nodes[:-1] + nodes[1:]) / 2)
-        self.eps = eps[self.owners]
-        k = frequencies * np.sqrt(np.where(np.abs(self.eps) < _SMALLEST_EPS, _SMALLEST_EPS, self.eps))
+        media, end_media = layout.media[self.owners], layout.media[layout.end_owners]
+        wavenumbers = frequencies * refractive_index(eps)
+        self.eps, k = eps[media], wavenumbers[media]
+        self.mirrors, self.end_nodes = layout.mirrors, np.array([0, len(nodes) - 1])
+        self.end_eps, self.end_wavenumber = eps[end_media], wavenumbers[end_media]
+        if np.iscomplexobj(frequencies):
+            # Of the two roots, the outgoing wave is the one that continues its value on the real axis.
+            on_axis = refractive_index(layout.end_permittivities(np.abs(frequencies.real)))
+            self.end_wavenumber[(self.end_wavenumber * on_axis.conj()).real < 0] *= -1
+        self.open_ends = layout.open_ends(self.end_eps)
+
         sizes = self.lengths / element_counts(np.abs(k) * self.lengths, layout.order, tol)
         self.wavenumber, self.admittance = discrete_wave(k, sizes, layout.order)
         phase = self.wavenumber * self.lengths
         cos, sin = scaled_cos_sin(phase)
-        steps = np.array([cos, sin / self.admittance, sin * self.admittance])
-        growth = np.abs(phase.imag)
-        self.left = self._sweep(np.isfinite(layout.left), steps, growth)
-        mirrored = self._sweep(np.isfinite(layout.right), steps[:, ::-1], growth[::-1])
+        steps = np.array([cos, sin / self.admittance, -sin * self.admittance, cos])
+        growth, scale = np.abs(phase.imag), np.abs(frequencies)
+        self.left = sweep(self._boundary(0), steps, growth, scale)
+        mirrored = sweep(self._boundary(1), steps[:, ::-1], growth[::-1], scale)
         self.right = Wave(mirrored.u[::-1], -mirrored.flux[::-1], mirrored.level[::-1])
 
-    def _sweep(self, mirror: bool, steps: Array, growth: Array) -> Wave:
-        """Eliminate node by node, from a mirror or from the exact outgoing-wave condition."""
-        shape = (len(self.nodes), len(self.frequencies))
-        u, flux, norms = np.empty(shape, complex), np.empty(shape, complex), np.ones(shape)
-        u[0], flux[0] = (0, self.frequencies) if mirror else (1, -1j * self.frequencies)
-        scale = np.abs(self.frequencies)
-        for n, (cos, compliance, stiffness) in enumerate(zip(*steps), 1):
-            u[n] = cos * u[n - 1] + compliance * flux[n - 1]
-            flux[n] = cos * flux[n - 1] - stiffness * u[n - 1]
-            norms[n] = np.abs(u[n]) + np.abs(flux[n]) / scale
-            u[n] /= norms[n]
-            flux[n] /= norms[n]
-        levels = np.log(norms)
-        levels[1:] += growth
-        return Wave(u, flux, np.cumsum(levels, axis=0))
+    def _boundary(self, side: int) -> Wave:
+        """The field at an end, and its slope inward."""
+        zero = np.zeros(len(self.frequencies))
+        if self.mirrors[side]:
+            return Wave(zero, self.frequencies, zero)
+        return Wave(zero + 1, -1j * self.end_wavenumber[side], zero)
 
     def wronskian(self, index: Array | int) -> Array:
         """At the nodes `index`, without the factor exp(left.level + right.level)."""
@@ -72,20 +63,20 @@ class StackGreen:
 
     def from_points(self, points: Array, sources: Array) -> Array:
         """G[point, source, w] between any points and the nodes `sources`."""
-        above = np.searchsorted(self.nodes, points)
-        vacuum = self.frequencies[None].astype(complex)
-        wavenumber = np.concatenate([vacuum, self.wavenumber, vacuum])[above]
-        admittance = np.concatenate([vacuum, self.admittance, vacuum])[above]
+        inner = np.clip(points, self.nodes[0], self.nodes[-1])
+        above = np.searchsorted(self.nodes, inner)
+        wavenumber = np.concatenate([self.end_wavenumber[:1], self.wavenumber])[above]
+        admittance = np.concatenate([self.end_wavenumber[:1], self.admittance])[above]
         waves = []
         # Each solution is carried in the direction in which it grows, which is stable.
-        for wave, start in (
-            (self.left, np.maximum(above - 1, 0)),
-            (self.right, np.minimum(above, len(self.nodes) - 1)),
-        ):
-            phase = wavenumber * (points - self.nodes[start])[:, None]
+        for wave, start in ((self.left, np.maximum(above - 1, 0)), (self.right, above)):
+            phase = wavenumber * (inner - self.nodes[start])[:, None]
             u, flux = carry(wave.u[start], wave.flux[start], phase, admittance)
             waves.append(Wave(u, flux, wave.level[start] + np.abs(phase.imag)))
-        return self._combine(waves[0], waves[1], sources, points[:, None] <= self.nodes[sources])[0]
+        values, _ = self._combine(waves[0], waves[1], sources, inner[:, None] <= self.nodes[sources])
+        for k, beyond in zip(self.end_wavenumber, (inner - points, points - inner)):
+            values[beyond > 0] *= np.exp(1j * k * beyond[beyond > 0, None, None])
+        return values
 
     def _combine(self, left: Wave, right: Wave, sources: Array, left_of_source: Array) -> tuple[Array, Array]:
         side = left_of_source[..., None]
@@ -113,3 +104,9 @@ class StackGreen:
         loss = self.eps[segments].imag * self.lengths[segments] / 2
         norms = np.sqrt(loss[:, None] * np.maximum(np.stack([own + mutual, own - mutual], axis=1), 0))
         return norms[:, :, None] * np.stack([forward + backward, forward - backward], axis=1)
+
+
+def refractive_index(eps: Array) -> Array:
+    """√ε, cut along the negative imaginary axis, so that a lossless metal has Im n > 0."""
+    index = np.sqrt(np.where(np.abs(eps) < _SMALLEST_EPS, _SMALLEST_EPS, eps))
+    return np.where(index.real + index.imag < 0, -index, index)
