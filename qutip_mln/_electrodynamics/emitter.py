@@ -1,8 +1,8 @@
-"""The two-level emitter."""
+"""Two-level emitters, with one coupling point or several."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -39,6 +39,69 @@ class Emitter:
         for name, value in (("position", position), ("dipole", dipole if dipole.imag.any() else dipole.real)):
             object.__setattr__(self, name, tuple(value.tolist()) if value.ndim else value.item())
         object.__setattr__(self, "frequency", _checks.positive("frequency", self.frequency))
+
+    def _points(self) -> tuple["Emitter", ...]:
+        return (self,)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class GiantEmitter(Emitter):
+    """One two-level system that couples to the field at several points: a giant atom.
+
+    Its coupling to a mode is g = −Σ_p d_p·E(r_p). It goes wherever an `Emitter` does. Imported data must
+    hold one emitter for each point.
+
+    Parameters
+    ----------
+    positions : list of floats, or of 3-vectors
+    frequency : float
+        Angular transition frequency.
+    dipoles : complex or complex 3-vector, or a list of them
+        One for all points, or one for each. Their phases are the coupling phases.
+
+    Examples
+    --------
+    >>> import numpy as np, qutip_mln as mln
+    >>> giant = mln.GiantEmitter([0.0, np.pi / 25], 50.0, 0.1)
+    >>> print(mln.decay_rates(mln.Stack(), [giant], [25.0, 50.0]).total.round(6).ravel())
+    [0. 2.]
+    """
+
+    positions: Any
+    dipoles: Any
+    # These two are no fields here, so that code which expects a single point fails aloud.
+    position: ClassVar[Any]  # type: ignore[misc]
+    dipole: ClassVar[Any]  # type: ignore[misc]
+
+    def __init__(self, positions: Any, frequency: float, dipoles: Any) -> None:
+        places = _checks.finite_array("positions", positions)
+        moments = _checks.finite_array("dipoles", dipoles, complex)
+        if not places.ndim or not len(places) or places.shape[1:] not in ((), (3,)):
+            raise ValueError(
+                f"positions must be a list of numbers (1D) or of 3-vectors (3D), but it is {positions!r}."
+            )
+        if moments.shape not in (places.shape, places.shape[1:]):
+            raise ValueError(
+                f"dipoles must have the shape {places.shape} of positions, or {places.shape[1:]} for one "
+                f"dipole at all points, but its shape is {moments.shape}."
+            )
+        points = [Emitter(x, frequency, d) for x, d in zip(places, np.broadcast_to(moments, places.shape))]
+        object.__setattr__(self, "positions", tuple(point.position for point in points))
+        object.__setattr__(self, "frequency", points[0].frequency)
+        object.__setattr__(self, "dipoles", tuple(point.dipole for point in points))
+
+    def __repr__(self) -> str:
+        return f"GiantEmitter(positions={self.positions}, frequency={self.frequency}, dipoles={self.dipoles})"
+
+    def _points(self) -> tuple[Emitter, ...]:
+        return tuple(Emitter(x, self.frequency, d) for x, d in zip(self.positions, self.dipoles))
+
+
+def coupling_points(emitters: Iterable[Emitter]) -> tuple[tuple[Emitter, ...], Array]:
+    """Every point at which the emitters couple, as a plain `Emitter`, and the index of the owner of each."""
+    groups = [emitter._points() for emitter in emitters]
+    owners = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+    return tuple(point for group in groups for point in group), owners
 
 
 def check_emitters(emitters: Emitter | Iterable[Emitter]) -> tuple[Emitter, ...]:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array, Band
 from .._progress import ProgressBar, check_progress_bar
-from .emitter import Emitter, check_emitters
+from .emitter import Emitter, GiantEmitter, check_emitters
 from .port import Port, PortName
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ class Structure(ABC):
 
     @abstractmethod
     def _respond(self, emitters: tuple[Emitter, ...], settings: Settings) -> Response:
-        """Check that the emitters fit this structure. No costly work happens here."""
+        """Check that the emitters, each at one point, fit this structure. No costly work happens here."""
 
     @abstractmethod
     def _frequency_range(self) -> Band:
@@ -167,7 +167,11 @@ def respond(
     structure: Structure, emitters: Emitter | Iterable[Emitter], settings: Settings
 ) -> tuple[Response, tuple[Emitter, ...]]:
     """Check a user's structure and emitters, and return the response with the emitters as a tuple."""
+    from .giant import GiantResponse
+
     checked = check_emitters(emitters)
+    if any(isinstance(emitter, GiantEmitter) for emitter in checked):
+        return GiantResponse(check_structure(structure), checked, settings), checked
     return check_structure(structure)._respond(checked, settings), checked
 
 

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ..._checks import Array
 from ..._memory import require_memory
+from ..._progress import reported
+from ..._summary import LabUnits, Summarised
 from ..interface import Settings, check_frequencies
 from .geometry import Stack, layout_of
 from .layout import SIDES, Layout
@@ -16,7 +18,7 @@ from .tridiagonal import StackGreen, refractive_index
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModeProfiles:
+class ModeProfiles(Summarised):
     """Mode fields at one frequency.
 
     Attributes
@@ -40,13 +42,14 @@ class ModeProfiles:
     ma: Array
     sources: Array
 
-    def __repr__(self) -> str:
+    def _describe(self, show: LabUnits) -> str:
         return (
-            f"ModeProfiles({len(self.ba)} BA and {len(self.ma)} MA modes at frequency {self.frequency:g}, "
-            f"on {len(self.x)} points)"
+            f"ModeProfiles({len(self.ba)} BA and {len(self.ma)} MA modes at frequency "
+            f"{show.frequency(self.frequency)}, on {len(self.x)} points)"
         )
 
 
+@reported("finding the mode profiles")
 def mode_profiles(
     stack: Stack, frequency: float, x: ArrayLike, *, sources: ArrayLike | None = None, tol: float = 1e-6
 ) -> ModeProfiles:

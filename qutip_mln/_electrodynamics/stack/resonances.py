@@ -9,6 +9,7 @@ from ..._materials.evaluate import call_material
 from ..._materials.models import Material
 from ..._memory import require_memory
 from ..._numerics.zeros import complex_zeros
+from ..._progress import reported
 from ..interface import Settings, require_covered
 from .geometry import Stack, layout_of
 from .tridiagonal import StackGreen
@@ -18,6 +19,7 @@ _SURVEY = 65, 17  # real and imaginary parts at which the slabs are first inspec
 _MOST_SLABS = 20_000  # the poles, and the cost of finding each, both grow with the slabs
 
 
+@reported("finding the resonances")
 def resonances(stack: Stack, band: Band, *, max_decay: float | None = None, tol: float = 1e-6) -> Array:
     """The quasinormal modes: all poles ω_c − iκ of a stack's Green's function with ω_c in `band`.
 
