@@ -11,6 +11,7 @@ from ._electrodynamics.bodies.objects import Sphere as Sphere
 from ._electrodynamics.bodies.revolution import Revolution as Revolution
 from ._electrodynamics.bodies.shape import Shape as Shape
 from ._electrodynamics.emitter import Emitter as Emitter
+from ._electrodynamics.emitter import GiantEmitter as GiantEmitter
 from ._electrodynamics.imported.densities import PurcellTable as PurcellTable
 from ._electrodynamics.imported.densities import SpectralDensityTable as SpectralDensityTable
 from ._electrodynamics.imported.fields import FieldTable as FieldTable
