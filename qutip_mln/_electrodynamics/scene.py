@@ -1,45 +1,57 @@
 """A structure in three dimensions."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .. import _checks
 from .._checks import Band
-from .._materials.evaluate import common_range
-from .background.homogeneous import Vacuum
+from .._materials.evaluate import check_material, common_range
+from .._materials.models import Dielectric, Material
+from .background.homogeneous import Homogeneous
+from .background.interface import Background
+from .background.layers import fill
 from .background.response import BackgroundResponse
-from .bodies import spacing
-from .bodies.objects import Body
-from .bodies.shape import Shape
+from .bodies import symmetry
+from .bodies.arrangement import check_overlaps
+from .bodies.body import Body
 from .emitter import Emitter
 from .interface import Response, Settings, Structure
 from .scene_response import SceneResponse
+from .slab import Slab, check_no_overlap
 
 _COINCIDENT = 1e-9  # of the wavelength over 2π
+_ACCURACIES = {"layers": 5e-3, "axial": 1e-4, "full": 5e-3}
+
+
+class _DefaultAccuracy(float):
+    """Not the user's choice, so a copy of the scene with another solver takes that solver's default."""
 
 
 @dataclass(frozen=True)
 class Scene(Structure):
-    """Objects in 3D vacuum. An empty scene is solved in closed form; any other needs the extra ``fem3d``.
-
-    The equation ∇×∇×G − ω²εG = δ is solved with curved edge elements and a perfectly matched layer. The
-    mesh follows from the band, the materials and the emitters' gaps.
+    """Objects and flat layers in 3D. Slabs alone need no mesh; any other object needs the extra ``fem3d``.
 
     Parameters
     ----------
-    objects : list of Sphere, Box, Cylinder or Shape
-        They may share faces, but must not overlap.
-    accuracy : float
-        The relative error of the rates to aim for, from 1e-5 to 0.2. Results carry their own estimate as
-        ``mesh_error``, and warn when it is far above this.
+    objects : list of Slab, Sphere, Box, Cylinder, Revolution or Shape
+        A slab fills all x and y between two heights z. An object wins over the slabs that it cuts, and over
+        an object that holds it whole. Other overlaps are refused.
+    background : material, optional
+        The medium wherever nothing else is. By default vacuum.
+    solver : "auto", "layers", "axial" or "full"
+        Sommerfeld integrals for slabs alone, finite elements in (radius, height) for round objects on one
+        axis, or finite elements in 3D. "auto" takes the first of these that fits, and results name it.
+    accuracy : float, optional
+        The relative error of the rates that a mesh aims for, from 1e-5 to 0.2. By default 1e-4 for "axial"
+        and 5e-3 for "full". Results carry their own estimate as ``mesh_error``, and warn when it is far
+        above this. Slabs alone are solved to the `tol` of each call.
     order : int, optional
-        Polynomial degree of the elements, from 1 to 6, in place of the one that `accuracy` implies. The mesh
-        stays the same. Order 1 gives Whitney elements, with one unknown on each edge.
+        Polynomial degree of the elements, from 1 to 6, in place of the one that `accuracy` implies. Order 1
+        gives Whitney elements, with one unknown on each edge.
 
     Examples
     --------
@@ -52,50 +64,101 @@ class Scene(Structure):
 
     objects: Any = ()
     _: KW_ONLY
-    accuracy: float = 5e-3
+    background: Material | None = None
+    solver: str = "auto"
+    accuracy: Any = None
     order: int | None = None
 
     def __post_init__(self) -> None:
         objects = tuple(self.objects) if isinstance(self.objects, Iterable) else (self.objects,)
         for item in objects:
-            if not isinstance(item, Body):
+            if not isinstance(item, Body | Slab):
                 raise TypeError(
-                    f"objects must be a list of Sphere, Box, Cylinder or Shape, but it holds {item!r}. "
-                    "Wrap a netgen.occ shape in Shape(shape, material), and put slabs in a Stack."
+                    "objects must be a list of Slab, Sphere, Box, Cylinder, Revolution or Shape, but it "
+                    f"holds {item!r}. Wrap a netgen.occ shape in Shape(shape, material)."
                 )
-        accuracy = _checks.real("accuracy", self.accuracy)
+        object.__setattr__(self, "objects", objects)
+        if self.background is not None:
+            check_material(self.background)
+        check_no_overlap(self._slabs())
+        check_overlaps(objects)
+        solver = self._solver()
+        if self.accuracy is None or isinstance(self.accuracy, _DefaultAccuracy):
+            accuracy: float = _DefaultAccuracy(_ACCURACIES[solver])
+        else:
+            accuracy = _checks.real("accuracy", self.accuracy)
         if not 1e-5 <= accuracy <= 0.2:
             raise ValueError(f"accuracy must lie between 1e-5 and 0.2, but it is {accuracy:g}.")
         order = None if self.order is None else _checks.integer("order", self.order, 1, 6)
-        for name, value in (("objects", objects), ("accuracy", accuracy), ("order", order)):
+        for name, value in (("accuracy", accuracy), ("order", order)):
             object.__setattr__(self, name, value)
-        # Shapes need NGSolve, so their overlaps are found when the scene is used.
-        spacing.close_pairs(objects, skip=Shape)
+
+    def _slabs(self) -> list[tuple[int, Slab]]:
+        return [(k, item) for k, item in enumerate(self.objects) if isinstance(item, Slab)]
+
+    def _solver(self) -> str:
+        """The solver that is used. With no body there is nothing to mesh, whatever was asked for."""
+        if not isinstance(self.solver, str) or self.solver not in ("auto", *_ACCURACIES):
+            raise ValueError(
+                f'solver must be "auto", "layers", "axial" or "full", but it is {self.solver!r}.'
+            )
+        bodies = [k for k, item in enumerate(self.objects) if isinstance(item, Body)]
+        if not bodies:
+            return "layers"
+        if self.solver == "layers":
+            raise ValueError(
+                f'solver="layers" takes slabs alone, but object {bodies[0]} is a '
+                f'{type(self.objects[bodies[0]]).__name__}. Remove it, or use solver="auto".'
+            )
+        if self.solver == "axial":
+            symmetry.require_axis(self.objects)
+        return "full" if self.solver == "auto" else self.solver
+
+    def _background(self, tol: float) -> Background:
+        """The slabs and the medium around them, with integrals that are good to `tol`."""
+        layers = fill(self._slabs(), Dielectric(1.0) if self.background is None else self.background)
+        if len(layers.materials) == 1:
+            return Homogeneous(layers.materials[0])
+        from .background.layered import Layered
+
+        return Layered(layers, tol)
 
     def _frequency_range(self) -> Band:
-        return common_range(body.material for body in self.objects)
+        return common_range(
+            [*(item.material for item in self.objects), *self._background(0.1).layers.materials]
+        )
 
     def _respond(self, emitters: tuple[Emitter, ...], settings: Settings) -> Response:
         return self._respond_in_3d(emitters, settings)
 
     def _respond_in_3d(self, emitters: tuple[Emitter, ...], settings: Settings) -> SceneResponse:
+        _check_places(emitters, getattr(settings, "shared_points", False))
+        solver, background = self._solver(), self._background(settings.tol)
+        if solver == "layers":
+            return BackgroundResponse(background, emitters)
         from .fem.full.plan import choose_resolution
         from .fem.full.response import MeshResponse
 
-        for j, emitter in enumerate(emitters):
-            if not np.ndim(emitter.position):
-                raise ValueError(
-                    f"Emitter {j} is a 1D emitter (its position is {emitter.position!r}), but a Scene is 3D. "
-                    "Give its position and dipole as 3-vectors, or use a Stack."
-                )
-        for (j, first), (k, second) in combinations(enumerate(emitters), 2):
-            if math.dist(first.position, second.position) * first.frequency <= _COINCIDENT:
-                raise ValueError(
-                    f"Emitters {j} and {k} are at one point, {first.position}, where their exchange is "
-                    "infinite. Move them apart."
-                )
-        if not self.objects:
-            return BackgroundResponse(Vacuum(), emitters)
+        if self._slabs() or self.background is not None or solver == "axial":
+            raise NotImplementedError("Objects in layers are not solved yet.")
         return MeshResponse(
-            self.objects, Vacuum(), emitters, choose_resolution(self.accuracy, self.order), settings
+            self.objects, background, emitters, choose_resolution(self.accuracy, self.order), settings
         )
+
+
+def _check_places(emitters: tuple[Emitter, ...], shared_points: bool) -> None:
+    """With `shared_points`, emitters at exactly one point are transitions of one atom."""
+    for j, emitter in enumerate(emitters):
+        if np.shape(emitter.position) != (3,):
+            raise ValueError(
+                f"Emitter {j} is a 1D emitter (its position is {emitter.position!r}), but a Scene is 3D. "
+                "Give its position and dipole as 3-vectors, or use a Stack."
+            )
+    positions = np.array([emitter.position for emitter in emitters])
+    reach = _COINCIDENT / max(emitter.frequency for emitter in emitters)
+    for j, k in sorted(KDTree(positions).query_pairs(reach)):
+        if not shared_points or emitters[j].position != emitters[k].position:
+            raise ValueError(
+                f"Emitters {j} and {k} are at one point, {emitters[j].position}, where their exchange is "
+                "infinite. Move them apart."
+            )

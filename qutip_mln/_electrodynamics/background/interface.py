@@ -5,26 +5,42 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._checks import Array
+from .layers import Layers, transparent
 
 
 class Background(ABC):
-    """Axes: w is frequency, x a point, s a source, n a direction and c a component."""
+    """Axes: w is frequency, x a point, s a source, n a direction, and b and c are components."""
 
-    @abstractmethod
+    layers: Layers
+
     def permittivity(self, points: Array, frequencies: Array) -> Array:
         """ε[w, x]."""
+        return self.layers.permittivities(frequencies)[:, self.layers.index(points[:, 2])]
 
     @abstractmethod
-    def green(self, points: Array, sources: Array, frequencies: Array) -> Array:
-        """ω²G as [w, x, s, 3, 3]. At a source, the infinite real part of its direct wave is left out."""
+    def green(self, points: Array, sources: Array, frequencies: Array, direct: bool = True) -> Array:
+        """ω²G as [w, x, s, 3, 3]. At a source, the infinite real part of its direct wave is left out.
+
+        The direct wave is that of the source's own medium, and exists in its layer alone. Without it, what
+        is left is smooth there.
+        """
 
     @abstractmethod
+    def plane_waves(self, directions: Array, points: Array, frequencies: Array) -> Array:
+        """M[w, n, x, c, b]. A unit plane wave e that comes from n has the total field e·M at x.
+
+        By reciprocity a dipole d at x has the far field p = M·d toward n, in the sense of `far_fields`.
+        M has no meaning where `far_index` is zero.
+        """
+
     def far_fields(self, directions: Array, positions: Array, dipoles: Array, frequencies: Array) -> Array:
-        """p[w, n, c, s]: the part across n gives the field ω² p exp(ikr)/4πr far away."""
+        """p[w, n, c, s]: the part across n gives the field ω² p exp(ikr)/4πr far away, with the k there."""
+        return np.einsum("wnscb,sb->wncs", self.plane_waves(directions, positions, frequencies), dipoles)
 
-    @abstractmethod
     def far_index(self, directions: Array, frequencies: Array) -> Array:
-        """The refractive index [w, n] far away, which is the largest numerical aperture there."""
+        """The refractive index [w, n] far away, or zero where no light arrives."""
+        eps = self.layers.permittivities(frequencies)[:, np.where(directions[:, 2] < 0, 0, -1)]
+        return np.sqrt(eps.real * transparent(eps))
 
     def plane_wave_density(self, directions: Array, frequencies: Array) -> Array:
         """|E|² [w, n] of an incoming BA mode, per frequency, solid angle and polarisation."""
@@ -35,6 +51,6 @@ class Background(ABC):
         return np.einsum("wxjcb,jb->wxcj", self.green(points, positions, frequencies), dipoles)
 
     def coupling_matrix(self, positions: Array, dipoles: Array, frequencies: Array) -> Array:
-        """ω² d_j·G·d*_k as [w, j, k]."""
+        """ω² d_j·G·d*_k as [w, j, k]. Dipoles at one point meet through the scattered part of Re G."""
         fields = self.dipole_fields(positions, positions, dipoles.conj(), frequencies)
         return np.einsum("ja,wjak->wjk", dipoles, fields)

@@ -9,6 +9,8 @@ from ..scene_response import SceneResponse
 
 
 class BackgroundResponse(SceneResponse):
+    solver = "layers"
+
     def _couplings(self, frequencies: Array) -> tuple[Array, Array]:
         reaction = self.background.coupling_matrix(self.positions, self.dipoles, frequencies)
         density = (reaction - reaction.conj().swapaxes(1, 2)) / (2j * np.pi)
