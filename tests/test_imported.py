@@ -182,6 +182,59 @@ def test_the_mesh_dependent_self_field_warns():
         mln.decay_rates(mln.GreenTable(OMEGA, -500 + 1j * OMEGA / (6 * np.pi)), UPRIGHT, 50.0)
 
 
+def test_the_image_in_a_metal_is_no_self_field():
+    omega, height = np.linspace(9, 11, 21), 0.002
+    eps = mln.Drude(46.0, 0.1, 4.0)(omega)
+    image = (eps - 1) / (eps + 1) / (16 * np.pi * omega**2 * height**3)
+    assert (image.real > 100 * image.imag).all()
+    table = mln.GreenTable(omega, image + 1j * omega / (6 * np.pi))
+    assert mln.green_function(table, UPRIGHT, 10.0).real == pytest.approx(image[10].real)
+
+
+@pytest.mark.parametrize("omega", [np.linspace(100, 200, 101), 100 + np.linspace(0, 10, 101) ** 2])
+def test_an_emitter_in_a_band_gap(omega):
+    table = mln.SpectralDensityTable(omega, 30 * np.sqrt(omega - 100) / omega)
+    probes = np.array([1.0, 99.0, 99.99, 200.01, 900.0])
+    exact = [quad(lambda s, w: 60 * s**2 / (100 + s**2) / (w - 100 - s**2), 0, 10, (w,))[0] for w in probes]
+    assert response(table, ATOM).self_energy(probes)[:, 0, 0] == pytest.approx(exact, rel=1e-6)
+    with pytest.warns(mln.AccuracyWarning, match="has not died away"):
+        modes = mln.find_modes(table, [mln.Emitter(0.0, 99.0, 1.0)], duration=10)
+    assert mln.TavisCummings(modes).evolve("e", [0, 10]).populations[0, 1] == pytest.approx(
+        0.760648, abs=1e-6
+    )
+
+
+def test_a_band_edge_at_the_upper_end():
+    table = mln.SpectralDensityTable(OMEGA, np.sqrt((OMEGA - 45) * (55 - OMEGA)))
+    probes = np.array([45.001, 54.99, 55.001])
+    semicircle = np.pi * (probes - 50 - np.sqrt(probes - 45 + 0j) * np.sqrt(probes - 55 + 0j))
+    assert response(table, ATOM).self_energy(probes)[:, 0, 0] == pytest.approx(semicircle, rel=1e-6)
+
+
+@pytest.mark.parametrize("omega", [[50.0], [50.001], [50.0, 53.0]])
+def test_one_or_two_frequencies_give_the_markov_limit(omega):
+    table, mirror = mln.GreenTable(omega, mirror_green(np.array(omega).round())), mln.Stack(mirror_left=0)
+    assert_close(mln.decay_rates(table, CHAIN, 50.0).total, mln.decay_rates(mirror, CHAIN, 50.0).total, 1e-4)
+    assert_close(mln.lindblad(table, CHAIN)[0].full(), mln.lindblad(mirror, CHAIN)[0].full(), 1e-4)
+
+
+def test_few_frequencies_say_what_they_cannot_give():
+    with pytest.raises(ValueError, match="one frequency.*enough for decay_rates and lindblad"):
+        mln.find_modes(mln.GreenTable(50.0, 0.01j), ATOM, duration=1)
+    with pytest.warns(mln.AccuracyWarning, match="two frequencies.*straight line"):
+        mln.decay_rates(mln.GreenTable([49, 53], mirror_green(np.array([49.0, 53.0]))), CHAIN, 50.0)
+
+
+def test_one_frequency_of_im_g_takes_the_exchange_of_the_vacuum():
+    dyads = vacuum_dyads(np.array([50.0]))
+    table = mln.GreenTable(50.0, dyads[0].imag, imaginary_only=True)
+    assert_close(
+        response(table, PAIR).self_energy(np.array([50.0])),
+        self_energy([50.0] * np.ones(1), dyads, PAIR),
+        1e-10,
+    )
+
+
 def test_plane_waves_in_3d_make_the_vacuum():
     omega, (cosines, weights) = OMEGA[::10], np.polynomial.legendre.leggauss(12)
     c, phi = (grid.ravel() for grid in np.meshgrid(cosines, np.arange(20) * np.pi / 10))
@@ -243,12 +296,13 @@ def test_tables_are_immutable_values_without_fields(table):
     expected = response(table, ATOM).self_energy(BETWEEN)
     for copy in (pickle.loads(pickle.dumps(table)), type(table)(**dataclasses.asdict(table))):
         assert np.array_equal(response(copy, ATOM).self_energy(BETWEEN), expected)
-    assert not table.frequencies.flags.writeable
+        assert not copy.frequencies.flags.writeable
     assert "201 frequencies from 45 to 55" in repr(table)
     with pytest.raises(ValueError, match="give no fields"):
         response(table, ATOM).check_points([0.0])
-    with pytest.raises(ValueError, match="outside the range"):
-        mln.decay_rates(table, ATOM, 56.0)
+    if not isinstance(table, mln.SpectralDensityTable):
+        with pytest.raises(ValueError, match="outside the range"):
+            mln.decay_rates(table, ATOM, 56.0)
 
 
 ZZ_ONLY = np.full((2, 1, 1, 3, 3), np.nan, complex)

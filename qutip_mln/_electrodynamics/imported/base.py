@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from ..._files.axis import rising_order
 from ..._files.table import Table
 from ..emitter import Emitter
 from ..interface import Structure
+from .interpolant import require_spectrum
 from .passivity import SampleError
 
 NOISE = 1e-4
@@ -25,6 +27,9 @@ class ImportedStructure(Structure):
     frequencies: Array
     noise: float = field(default=NOISE, kw_only=True)
     source: str = field(default="", kw_only=True)
+
+    _FEWEST: ClassVar[int] = 2
+    """Frequencies that the data must hold."""
 
     def _store(self, allow_zero: bool = False, **arrays: Array) -> None:
         """Keep checked arrays, each with a leading frequency axis, in rising order and read-only."""
@@ -47,12 +52,21 @@ class ImportedStructure(Structure):
 
         for array in arrays.values():
             order = rising_order(frequencies, array, self.noise, refuse)
-        if len(order) < 2:
+        if len(order) < self._FEWEST:
             raise ValueError("frequencies must hold two different values or more, but it holds one.")
         for name, array in (arrays | {"frequencies": frequencies}).items():
             object.__setattr__(self, name, _checks.read_only(array[order]))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Copies and pickles come with writable arrays."""
+        for name, value in state.items():
+            vars(self)[name] = _checks.read_only(value) if isinstance(value, np.ndarray) else value
+
     def _frequency_range(self) -> Band:
+        return float(self.frequencies[0]), float(self.frequencies[-1])
+
+    def _support(self) -> Band:
+        require_spectrum(self.frequencies, self._name)
         return float(self.frequencies[0]), float(self.frequencies[-1])
 
     @property
@@ -78,8 +92,9 @@ class ImportedStructure(Structure):
         return np.array([emitter.dipole for emitter in emitters])
 
     def _summary(self, *facts: str) -> str:
-        low, high = self._frequency_range()
+        low, high = self.frequencies[[0, -1]]
         span = f"{len(self.frequencies)} frequencies from {low:.6g} to {high:.6g}"
+        span = span if low < high else f"one frequency, {low:.6g}"
         return f"{type(self).__name__}({', '.join(filter(None, (self.source, *facts, span)))})"
 
 

@@ -17,6 +17,7 @@ from ..._numerics.factors import adjoint, hermitian_part
 from ..background.homogeneous import vacuum_density
 from ..emitter import Emitter
 from ..interface import UNLABELLED, Response, Settings
+from .band_edges import refine_band_edges
 from .base import NOISE, ImportedStructure, blaming, check_noise, directions
 from .components import gather, shared_unit
 from .passivity import pair_scales, passive, sample_error
@@ -34,6 +35,7 @@ class SpectralDensityTable(ImportedStructure):
 
     The golden-rule rate is Γ = 2πJ. J holds the dipoles already, so only the number of the emitters
     and their frequencies count. J is zero outside the table, and shifts are its Hilbert transform.
+    An emitter may lie outside, in a band gap.
 
     Parameters
     ----------
@@ -81,10 +83,16 @@ class SpectralDensityTable(ImportedStructure):
             )
         return passive(self.frequencies, hermitian_part(self.values), self.noise, "The spectral density")
 
+    def _frequency_range(self) -> Band:
+        return 0.0, np.inf
+
     def _respond(self, emitters: tuple[Emitter, ...], settings: Settings) -> Response:
         self._fit(emitters, self.values.shape[1])
-        density, caveat = {UNLABELLED: self._density()}, "" if self._resolved else self._cut_off(emitters)
-        samples = Samples(self.frequencies, np.ones(len(emitters)), density, caveat=caveat)
+        frequencies, density, caveat = self.frequencies, self._density(), ""
+        if not self._resolved:
+            frequencies, density = refine_band_edges(frequencies, density)
+            caveat = self._cut_off(emitters)
+        samples = Samples(frequencies, np.ones(len(emitters)), {UNLABELLED: density}, caveat=caveat)
         return SampledResponse(samples, self._name, self._resolved)
 
     def _cut_off(self, emitters: tuple[Emitter, ...]) -> str:

@@ -1,10 +1,11 @@
 """A structure given by its Green's function at the emitters."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, Band
 from ..._errors import warn_accuracy
 from ..._files.atomic import atomic_write
 from ..._files.axis import frequency_column, rising_rows
@@ -25,6 +26,8 @@ _DIMENSIONS = {"length": 1, "per length": 3}
 _GREEN_UNITS = '"1/m" or "1/um" in 3D, "m" or "um" in 1D'
 _LOPSIDED = 0.2
 _SELF_FIELD = 30.0
+_ROUNDED = 5e-5
+"""The relative error of a frequency that is printed with five digits."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +40,7 @@ class GreenTable(ImportedStructure):
     Parameters
     ----------
     frequencies : array [w]
-        Angular frequencies, in any order.
+        Angular frequencies, in any order. One is enough for `decay_rates` and `lindblad`.
     values : complex array
         [w, j, k] holds scalars in 1D, and in 3D the projections u_j·G·u*_k on the dipoles' unit vectors.
         [w, j, k, 3, 3] holds dyads. One emitter may have [w].
@@ -69,11 +72,15 @@ class GreenTable(ImportedStructure):
     convention: str = field(default=CONVENTIONS[0], kw_only=True)
     dimensions: int | None = field(default=None, kw_only=True)
 
+    _FEWEST: ClassVar[int] = 1
+
     def __post_init__(self) -> None:
         if self.dimensions not in (None, 1, 3):
             raise ValueError(f"dimensions must be 1, 3 or None, but it is {self.dimensions!r}.")
         object.__setattr__(self, "convention", check_convention(self.convention))
         values = values_with_gaps("values", self.values)
+        if np.ndim(self.frequencies) == 0 and values.ndim in (2, 4):
+            values = values[None]
         if values.ndim == 1:
             values = values[:, None, None]
         pairs, dyad = values.shape[1:3], values.shape[3:]
@@ -102,6 +109,14 @@ class GreenTable(ImportedStructure):
         if not self.scattered:
             own = np.diagonal(np.nan_to_num(self._matrix()), axis1=1, axis2=2).imag
             self._passive(own[:, :, None] * np.eye(own.shape[1]))
+
+    def _frequency_range(self) -> Band:
+        """Data at the emitters' own one or two frequencies must serve although those were rounded."""
+        low, high = super()._frequency_range()
+        if len(self.frequencies) > 2:
+            return low, high
+        slack = min(_ROUNDED * high, (high - low) / 100 or np.inf)
+        return low - min(slack, _ROUNDED * low), high + slack
 
     def _matrix(self) -> Array:
         """G under exp(−iωt) as [w, (j, direction), (k, direction)]."""
@@ -173,11 +188,12 @@ class GreenTable(ImportedStructure):
         return f"{symbol}{AXES[row % 3]}{AXES[column % 3]}_{row // 3}_{column // 3}"
 
     def _check_self_field(self, own: Array) -> None:
-        if (np.median(np.abs(own.real), axis=0) > _SELF_FIELD * np.median(own.imag, axis=0)).any():
+        """A dipole smeared over a volume V sees Re G = −1/(3ω²V). Its image in metal or glass gives Re G > 0."""
+        if (-np.median(own.real, axis=0) > _SELF_FIELD * np.median(own.imag, axis=0)).any():
             warn_accuracy(
-                f"Re G(r, r) of {self._name} is far larger than Im G. If it holds the dipole's own field, "
-                "which depends on the mesh, the emitter gets a false shift. Subtract a vacuum run on the "
-                "same mesh and pass scattered=True, or pass Im G with imaginary_only=True."
+                f"Re G(r, r) of {self._name} is negative and far larger than Im G, as the dipole's own field "
+                "is. That field depends on the mesh, and would give the emitter a false shift. Subtract a "
+                "vacuum run on the same mesh and pass scattered=True, or pass Im G with imaginary_only=True."
             )
 
     @classmethod

@@ -22,7 +22,7 @@ class Interpolant:
 
     Splines of high degree follow a resolved line to many digits, but ring beside a step or an unresolved
     line. So each interval takes the degree at which two successive ones agree best, down to a monotone
-    cubic, and their difference is its error.
+    cubic, and their difference is its error. One sample gives a constant.
     """
 
     def __init__(self, knots: Array, samples: Array) -> None:
@@ -31,6 +31,8 @@ class Interpolant:
             f"Interpolating {len(knots)} samples for {samples.shape[1]} emitters",
             "Keep fewer frequencies or emitters.",
         )
+        if len(knots) == 1:
+            knots, samples = knots * [1, 2], samples[[0, 0]]
         self.knots = knots
         candidates = _candidates(knots, samples if samples.imag.any() else samples.real)
         self._values = candidates[0]
@@ -66,6 +68,15 @@ class Interpolant:
             self._values[part] += (
                 _MARGIN * (deficit / (1 - probes**2)).max(axis=1)[:, None, None, None] * arch
             )
+
+
+def require_spectrum(knots: Array, name: str) -> None:
+    if len(knots) == 1:
+        raise ValueError(
+            f"There is one frequency in {name}, {knots[0]:.8g}. That is enough for decay_rates and lindblad, "
+            "but modes and dynamics with memory need G over a band around the emitters. Supply more "
+            "frequencies, or pass the result of lindblad to qutip.mesolve."
+        )
 
 
 def _candidates(knots: Array, samples: Array) -> list[Array]:

@@ -22,6 +22,8 @@ def sample_error(frequency: float, message: str) -> SampleError:
 
 def mean_over(frequencies: Array, values: Array) -> Array:
     """The mean over the range, which does not depend on where the samples crowd."""
+    if len(frequencies) == 1:
+        return values[0]
     return np.diff(frequencies) @ (values[1:] + values[:-1]) / (2 * np.ptp(frequencies))
 
 

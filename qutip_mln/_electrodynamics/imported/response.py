@@ -12,9 +12,9 @@ from ..._errors import warn_accuracy
 from ..._numerics.factors import outer, square_root
 from ..emitter import Emitter
 from ..interface import Emission, Response, Sample
-from .interpolant import Interpolant
+from .interpolant import Interpolant, require_spectrum
 from .passivity import pair_scales
-from .shifts import ContinuedShift, HilbertShift, Matrices
+from .shifts import ContinuedShift, HilbertShift, Matrices, lone_shift
 from .vacuum import vacuum_self_energy
 
 COARSE = 3e-3
@@ -51,17 +51,24 @@ class SampledResponse(Response):
         self._scales = pair_scales(self._knots, self._total)
         self._resolved = self._warned = resolved
         self._used = np.zeros(len(self._knots) - 1, bool)
+        self.knows_shift = samples.shift is not None or not samples.emitters
 
     def prepare(self, band: Band) -> None:
+        require_spectrum(self._knots, self._name)
         if self._samples.caveat:
             warn_accuracy(self._samples.caveat)
             self._samples = self._samples._replace(caveat="")
         self._use((self._knots[1:] > band[0]) & (self._knots[:-1] < band[1]))
 
     def prepare_at(self, frequencies: Array) -> None:
+        if not self._used.size:
+            return
         index = np.clip(np.searchsorted(self._knots, frequencies) - 1, 0, len(self._used) - 1)
         start, stop = self._knots[index], self._knots[index + 1]
         between = np.minimum(frequencies - start, stop - frequencies) > 1e-6 * (stop - start)
+        if len(self._knots) == 2:
+            # The error of a straight line falls to nothing at its ends.
+            between &= np.minimum(frequencies - start, stop - frequencies) > 1e-2 * (stop - start)
         self._use(np.isin(np.arange(len(self._used)), index[between]))
 
     def sample(self, frequencies: Array) -> Sample:
@@ -92,15 +99,22 @@ class SampledResponse(Response):
         self.check_points(points)
 
     def mesh_error(self) -> float:
-        return 0.0 if self._resolved else float(self._errors[self._used].max(initial=0))
+        return 0.0 if self._resolved or not self._used.any() else float(self._errors[self._used].max())
 
     def knots(self) -> Array:
-        return self._knots
+        return self._knots.copy()
 
     def _use(self, intervals: Array) -> None:
         self._used |= intervals
         if not self._warned and self.mesh_error() > COARSE:
             self._warned = True
+            if len(self._knots) == 2:
+                warn_accuracy(
+                    f"There are two frequencies in {self._name}, with unlike values. Between them a straight "
+                    f"line is used, which may be off by {min(self.mesh_error(), 1):.1%}, or by more if a "
+                    "resonance lies there. Supply data at the frequencies that you need."
+                )
+                return
             # Splines ring beside a peak, so the worst interval is not where the samples are missing.
             height = np.abs(self._total / self._scales).max(axis=(1, 2))
             worst = np.argmax(
@@ -121,6 +135,10 @@ class SampledResponse(Response):
         if self._samples.shift is not None:
             size = np.pi * size + np.abs(self._samples.shift / self._scales).max(axis=(1, 2))
             errors = np.maximum(errors, self._shift_curve.errors / _nearby(size))
+            if len(self._knots) == 2:
+                # A curve that changes by a fraction x on its own scale leaves its chord by x²/8.
+                change = np.pi * abs(np.diff(self._total, axis=0)) + abs(np.diff(self._samples.shift, axis=0))
+                errors = ((change / self._scales).max() / _nearby(size)) ** 2 / 8
         return errors
 
     @cached_property
@@ -146,6 +164,8 @@ class SampledResponse(Response):
 
     def _couplings(self, curve: Matrices, frequencies: Array) -> Array:
         trend = np.abs(frequencies)[:, None, None] ** (self._samples.power / 2)
+        if not self._samples.emitters:
+            trend[(frequencies < self._knots[0]) | (frequencies > self._knots[-1])] = 0
         return self._strengths[:, None] * trend * square_root(curve(frequencies))
 
     def _density(self, frequencies: Array) -> Array:
@@ -161,6 +181,8 @@ class SampledResponse(Response):
         if not self._samples.emitters:
             return HilbertShift(self._knots, self._density)
         vacuum = partial(vacuum_self_energy, self._samples.emitters)
+        if len(self._knots) == 1:
+            return lone_shift(self._knots, self._density, vacuum, self._name)
         return ContinuedShift(self._knots, self._density, vacuum, self._name)
 
 

@@ -49,14 +49,14 @@ class ContinuedShift:
 
     def __init__(self, knots: Array, density: Matrices, vacuum: Matrices, name: str) -> None:
         """`vacuum` gives the self-energy Δ − iπJ of the same emitters without the structure."""
-        self._ends, self._vacuum, self._name = knots[[0, -1]], vacuum, name
+        self._ends, self._vacuum = knots[[0, -1]], vacuum
 
         def scattered(frequencies: Array) -> Array:
             return density(frequencies) - hermitian_part(1j * vacuum(frequencies)) / np.pi
 
         self._inside = HilbertShift(knots, scattered)
         self._at_ends = scattered(self._ends)
-        self._check_exchange(density(self._ends))
+        _check_exchange(self._at_ends, density(self._ends), name)
 
     def __call__(self, frequencies: Array) -> Array:
         # The far parts of the two tails are unknown. They are taken to cancel at the middle of the range.
@@ -64,13 +64,23 @@ class ContinuedShift:
         tails = np.tensordot(np.log(2 * distances) * [-1, 1], self._at_ends, 1)
         return hermitian_part(self._vacuum(frequencies)) + self._inside(frequencies) + tails
 
-    def _check_exchange(self, total_at_ends: Array) -> None:
-        """A lone emitter's unknown shift only moves its line. Unknown exchange moves populations."""
-        unknown = np.abs(self._at_ends).max(axis=0) * (1 - np.eye(self._at_ends.shape[1]))
-        own = np.abs(np.diagonal(total_at_ends, axis1=1, axis2=2)).max(axis=0)
-        if (unknown > _SLIGHT * np.sqrt(np.outer(own, own))).any():
-            warn_accuracy(
-                f"The exchange between the emitters is uncertain by about {np.pi * unknown.max():.2g}, or by "
-                f"more close to matter: {self._name} has no Re G, and the structure still couples the "
-                "emitters at the ends of its range. Import the complex G as a GreenTable to settle it."
-            )
+
+def lone_shift(knot: Array, density: Matrices, vacuum: Matrices, name: str) -> Matrices:
+    """J at one frequency has no Hilbert transform, so the vacuum's Δ is all that is known."""
+    _check_exchange(density(knot) - hermitian_part(1j * vacuum(knot)) / np.pi, density(knot), name)
+    return lambda frequencies: hermitian_part(vacuum(frequencies))
+
+
+def _check_exchange(scattered: Array, total: Array, name: str) -> None:
+    """A lone emitter's unknown shift only moves its line. Unknown exchange moves populations.
+
+    `scattered` and `total` are J at the ends of the range.
+    """
+    unknown = np.abs(scattered).max(axis=0) * (1 - np.eye(scattered.shape[1]))
+    own = np.abs(np.diagonal(total, axis1=1, axis2=2)).max(axis=0)
+    if (unknown > _SLIGHT * np.sqrt(np.outer(own, own))).any():
+        warn_accuracy(
+            f"The exchange between the emitters is uncertain by about {np.pi * unknown.max():.2g}, or by "
+            f"more close to matter: {name} has no Re G, and the structure still couples the "
+            "emitters at the ends of its range. Import the complex G as a GreenTable to settle it."
+        )
