@@ -102,3 +102,16 @@ def test_a_narrow_band_gets_a_detuning_axis():
     assert_allclose(curves(ax)["total"].get_ydata(), own * 1e-10 / (2 * np.pi * ueV), rtol=1e-5)
     _, ax = mln.plot_spectral_density(modes, frequency_unit="eV", detuning=False)
     assert ax.get_xlabel() == "frequency (eV)"
+
+
+def test_many_lossy_slabs_keep_the_legends_short():
+    stack = mln.Stack([mln.Slab(0.07 * n, 0.07 * n + 0.03, mln.Dielectric(2 + 0.1j)) for n in range(1, 15)])
+    _, ax = mln.plot_mode_profiles(mln.mode_profiles(stack, 50, np.linspace(-1, 2, 31)))
+    assert len(ax.lines) == 16 and ax.get_legend_handles_labels()[1][2:] == ["MA from 14 points"]
+
+    modes = mln.find_modes(stack, [mln.Emitter(0.0, 50.0, 0.02)], duration=2, band=(40, 60))
+    _, ax = mln.plot_budget(mln.TavisCummings(modes).evolve("e", TIMES), by="destination")
+    labels = ax.get_legend_handles_labels()[1]
+    assert len(labels) == 10 and labels[:2] == ["emitters", "left"] and labels[-1] == "8 others"
+    outline = ax.collections[-1].get_paths()[0].vertices
+    assert outline[outline[:, 0] == TIMES[-1], 1].max() == pytest.approx(1, abs=1e-5)  # nothing is dropped

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._checks import Array
 from .._observables.result import Result
 from .._summary import unit
 from .axes import figure
@@ -13,6 +14,9 @@ from .structure import mark_stack
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Matplotlib's cycle has ten colours, so more parts of a budget could not be told apart.
+_MOST_PARTS = 10
 
 
 def plot_field(
@@ -85,7 +89,7 @@ def plot_budget(
     result : Result
     ax : Axes, optional
     by : {"family", "destination"}
-        Show `Result.budget` or `Result.destinations`.
+        Show `Result.budget` or `Result.destinations`. Past ten parts, the smallest are drawn as one.
     time_unit : str, optional
         A name from `units`, such as "fs".
 
@@ -98,13 +102,21 @@ def plot_budget(
     if by not in ("family", "destination"):
         raise ValueError(f'by must be "family" or "destination", but it is {by!r}.')
     parts = _result(result).budget() if by == "family" else _result(result).destinations()
-    parts = {name: part for name, part in parts.items() if part.any() or by == "family"}
+    parts = _smallest_merged({name: part for name, part in parts.items() if part.any() or by == "family"})
     fig, ax = figure(ax)
     ax.stackplot(result.times / time.factor, *parts.values(), labels=list(parts), alpha=0.85)
     ax.set(xlabel="time" + time.suffix, ylabel="quanta")
     ax.margins(0)
-    ax.legend(loc="center right", ncols=1 + len(parts) // 10)
+    ax.legend(loc="center right")
     return fig, ax
+
+
+def _smallest_merged(parts: dict[str, Array]) -> dict[str, Array]:
+    if len(parts) <= _MOST_PARTS:
+        return parts
+    small = set(sorted(parts, key=lambda name: -parts[name].max())[_MOST_PARTS - 1 :])
+    rest = np.sum([part for name, part in parts.items() if name in small], axis=0)
+    return {name: part for name, part in parts.items() if name not in small} | {f"{len(small)} others": rest}
 
 
 def plot_g2(

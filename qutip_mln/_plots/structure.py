@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _NARROW_BAND = 1e-3
 # More slabs than this in view are drawn in a strip above the data, of this fraction of the height.
 _MOST_OUTLINED, _STRIP = 6, 0.02
+# More medium-assisted modes than this get one colour and one line of the legend.
+_MOST_NAMED = 6
 _GREYS = ("0.3", "0.75", "0.55", "0.1", "0.87")
 _FINER_UNITS = (("eV", "meV", "ueV"), ("PHz", "THz", "GHz", "MHz", "kHz", "Hz"))
 
@@ -111,16 +113,24 @@ def plot_mode_profiles(
             f"profiles must be what mode_profiles returns, but it is a {type(profiles).__name__}."
         )
     scale = unit("length", length_unit)
-    curves = {f"BA from the {side}": field for side, field in profiles.ba.items()}
-    curves |= {f"MA from {x / scale.factor:.4g}": field for x, field in zip(profiles.sources, profiles.ma)}
     fig, ax = figure(ax)
-    for label, field in curves.items():
-        size = np.abs(field) / (np.abs(field).max() or 1)
-        ax.plot(profiles.x / scale.factor, size, "-" if label.startswith("BA") else "--", label=label)
+
+    def draw(field: Array, **style: Any) -> None:
+        ax.plot(profiles.x / scale.factor, np.abs(field) / (np.abs(field).max() or 1), **style)
+
+    for side, field in profiles.ba.items():
+        draw(field, label=f"BA from the {side}")
+    count = len(profiles.sources)
+    for index, (x, field) in enumerate(zip(profiles.sources, profiles.ma)):
+        if count <= _MOST_NAMED:
+            draw(field, linestyle="--", label=f"MA from {x / scale.factor:.4g}")
+        else:
+            label = None if index else f"MA from {count} points"
+            draw(field, color="0.6", linewidth=0.5, zorder=1.5, label=label)
     ax.margins(x=0)
     mark_stack(ax, profiles.stack, scale.factor, shade=True)
     ax.set(xlabel="position" + scale.suffix, ylabel="|E| / max |E|")
-    if curves:
+    if profiles.ba or count:
         ax.legend()
     return fig, ax
 
