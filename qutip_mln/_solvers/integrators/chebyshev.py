@@ -1,4 +1,9 @@
-"""The integrator "chebyshev"."""
+"""The integrator "chebyshev". With H = c + r h and the spectrum of h in [-1, 1],
+
+    exp(-iHt) = exp(-ict) [J_0(rt) + 2 Σ_k (-i)^k J_k(rt) T_k(h)].
+
+`_numerics/chebyshev.py` sums the series. This file fits it to QuTiP's interface.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,8 +16,8 @@ from ..._checks import finite_array
 from ..._numerics.chebyshev import Propagator, Stepper
 from .base import ArrayIntegrator, norm
 
-_ROUNDING = 1e-12
-_LOOSEST = 1e-3
+_ROUNDING = 1e-12  # of |(H - H†) y| / |H y|: more is taken for real loss or gain
+_LOOSEST = 1e-3  # a looser tolerance would save only a few terms of the series
 _WINDOWS_EXPECTED = 1000  # step by step, the length of the run is unknown
 
 

@@ -1,4 +1,7 @@
-"""The integrator "crank_nicolson"."""
+"""The integrator "crank_nicolson". A step solves for the mean slope k, with A taken at t + h/2:
+
+k = A (y + hk/2),    y(t + h) = y + hk.
+"""
 
 from ..._checks import Array
 from .implicit import ImplicitSystem, fixed_point

@@ -1,4 +1,12 @@
-"""Solvers of (1 - cA) x = b whose memory stays near that of A."""
+"""Solvers of (1 - cA) x = b whose memory stays near that of A.
+
+An LU factorisation serves where its fill-in is known beforehand to be small. Otherwise, with D the diagonal
+of 1 - cA, Jacobi's iteration
+
+    x <- x + D⁻¹ (b - (1 - cA) x)
+
+gains a factor of about c |A - diag A| in each round, and GMRES takes over where that is too slow.
+"""
 
 import inspect
 from typing import Any
@@ -14,22 +22,23 @@ from ..._checks import Array
 from .base import norm
 from .repeated import Increment
 
+# Factors may hold this many times the entries of A, and this many more. They buy speed with memory.
 _FILL_RATIO, _FILL_FLOOR = 10, 200_000
-_CONVERGED = 1e-15
-_SLOW_CONTRACTION = 0.4
+_CONVERGED = 1e-15  # what an iteration leaves over shows as a drift of the norm
+_SLOW_CONTRACTION = 0.4  # at this rate, rounding is 40 products away, and another solver is cheaper
 
 
 def fixed_point(update: Increment, guess: Array) -> Array | None:
     """Solve x = update(x) to rounding, or return None if the iteration does not contract briskly."""
     value = update(guess)
-    gap, goal = norm(value - guess), _CONVERGED * max(norm(value), norm(guess))
-    while gap > goal:
+    change, goal = norm(value - guess), _CONVERGED * max(norm(value), norm(guess))
+    while change > goal:
         guess, value = value, update(value)
-        previous, gap = gap, norm(value - guess)
-        if gap * gap <= goal * previous:
+        previous, change = change, norm(value - guess)
+        if change * change <= goal * previous:
             break
-        if not gap < _SLOW_CONTRACTION * previous:
-            return value if gap < 10 * goal else None
+        if not change < _SLOW_CONTRACTION * previous:
+            return value if change < 10 * goal else None
     return value
 
 

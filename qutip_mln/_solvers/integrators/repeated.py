@@ -1,4 +1,9 @@
-"""Many equal steps under a constant generator."""
+"""Many equal steps under a constant generator. If one step is 1 + E_0, then 2^k steps are 1 + E_k, with
+
+    E_(k+1) = 2 E_k + E_k²,
+
+and n steps take one product for each binary digit of n.
+"""
 
 from collections.abc import Callable
 
@@ -8,8 +13,8 @@ from ..._checks import Array
 
 Increment = Callable[[Array], Array]
 
-CACHE_BYTES = 256e6
-_LARGEST_DENSE = 1024
+CACHE_BYTES = 256e6  # for the E_k and the factorisations, which are otherwise computed again
+_LARGEST_DENSE = 1024  # at this size the cache holds 15 of the E_k, and one squaring costs 1e9 products
 # Rough costs, in units of one entry of a sparse product.
 _CALL_COST = 1500
 _DENSE_ENTRY_COST = 0.04

@@ -1,4 +1,9 @@
-"""The integrator "rk4"."""
+"""The integrator "rk4". For constant A a step multiplies the state by R(hA), where
+
+    R(z) = 1 + z + z²/2 + z³/6 + z⁴/24.
+
+It is stable if |R(hλ)| ≤ 1 for every eigenvalue λ of A. Arnoldi's iteration estimates the outermost ones.
+"""
 
 import numpy as np
 from qutip.solver.integrator import IntegratorException
@@ -9,8 +14,9 @@ from .repeated import Increment, RepeatedStep
 from .stepping import SteppingIntegrator
 
 _STABLE_RADIUS = 2.6  # of the largest left half disc in the region of stability
-_ARNOLDI_STEPS = 40
-_RITZ_MARGIN = 1.01
+# Arnoldi's estimates approach the edge of the spectrum from within. Each further step costs a product and
+# a stored state, and a wider margin refuses steps that are just stable.
+_ARNOLDI_STEPS, _RITZ_MARGIN = 40, 1.01
 
 
 class RungeKutta4(SteppingIntegrator):

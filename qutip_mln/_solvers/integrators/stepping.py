@@ -1,4 +1,16 @@
-"""The choice of steps for a one-step scheme, and its way from one time to the next."""
+"""The choice of steps for a one-step scheme of order p, and its way from one time to the next.
+
+A run of length T may gather the error tol = 10 (atol + rtol |y|), of which a step h gets the fraction h/T.
+For constant A that error is known beforehand, from the scheme's `error_constant` C:
+
+    h = T (tol / (C |(TA)^(p+1) y|))^(1/p).
+
+Under time dependence a step is taken first, and then checked against Lobatto's rule of order six,
+
+    error = |Δy - (h/12) (f_0 + 5 f_a + 5 f_(1-a) + f_1)|,    f_s = A(t + sh) y(t + sh),
+
+with y between the ends from Hermite's cubic. The next step is 0.9 h (tol h / (T error))^(1/p).
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,7 +32,7 @@ _RUN_ERROR = 10
 _LOOK_AHEAD = 4
 _FEWEST_STEPS = 400  # over a run with time dependence, so that a pulse is not stepped over
 _LEAST_FRACTION = 1e-7  # of the tolerance for one step, so that a jump in time dependence can be crossed
-_CACHED_STEPS = 32
+_CACHED_STEPS = 32  # sizes of step whose factorisations are kept: uneven times bring a new one each
 _NODE = (1 - 5**-0.5) / 2  # of Lobatto's rule. It is irrational, so no periodic drive hides from it.
 
 
