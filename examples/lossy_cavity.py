@@ -12,13 +12,13 @@ atom = mln.Emitter(position=0.0, frequency=50.0, dipole=0.075)
 comparison = mln.compare(cavity, [atom], "e", np.linspace(0, 15, 601))
 result = comparison.non_markovian
 (pole,) = mln.resonances(cavity, (45, 55))
-shares = ", ".join(f"{name} {share[-1]:.3f}" for name, share in result.destinations().items())
+fractions = ", ".join(f"{name} {fraction[-1]:.3f}" for name, fraction in result.destinations().items())
 
 print(f"Cavity resonance:        {pole.real:.4f} with Q = {pole.real / (-2 * pole.imag):.0f}")
 print(f"Markov decay rate:       {mln.decay_rates(cavity, [atom], atom.frequency).total[0, 0]:.2f}")
 print(f"Modes:                   {len(result.modes)}, with a band error of {result.modes.band_error:.1%}")
-print(f"Largest gap to Lindblad: {comparison.max_gap:.2f}")
-print(f"The quantum at the end:  {shares}")
+print(f"Deviation from Lindblad: {comparison.max_gap:.2f}")
+print(f"The quantum at the end:  {fractions}")
 
 fig, ax = comparison.plot()
 ax.set_title("An atom in a lossy cavity")

@@ -2,7 +2,15 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
-from paper_setup import OMEGA, PAPER_BAND, WAVELENGTH, report_band_errors_instead_of_warning, save, walls
+from paper_setup import (
+    OMEGA,
+    PAPER_BAND,
+    WAVELENGTH,
+    WIDE_BAND,
+    report_band_errors_instead_of_warning,
+    save,
+    walls,
+)
 
 import qutip_mln as mln
 
@@ -30,8 +38,8 @@ def tables() -> None:
         line = f"{poles[0].real:10.6f} {-poles[0].imag:9.6f}" if len(poles) else f"{'-':>10} {'-':>9}"
         cells = np.sqrt(2 / (OMEGA * sigma)) / PAPER_CELL if sigma else np.inf
         total, error = rates.total[0, 0], paper_model(sigma, ("BA", "MA")).modes.band_error
-        share = rates.radiative[0, 0] / total
-        print(f"{sigma:10.5g} {line} {cells:10.0f} {total:10.7g} {share:10.6f} {error:11.3f}")
+        fraction = rates.radiative[0, 0] / total
+        print(f"{sigma:10.5g} {line} {cells:10.0f} {total:10.7g} {fraction:10.6f} {error:11.3f}")
 
 
 def populations() -> None:
@@ -60,11 +68,17 @@ def populations() -> None:
 
 
 def field_maps() -> None:
+    """On a wide band, because the paper's leaves fringes outside the walls that look like standing waves."""
     times, x = np.linspace(0, 3, 401), np.linspace(-1.25, 1.25, 301) * WAVELENGTH
     fig, panels = plt.subplots(2, 3, figsize=(14, 9), layout="constrained")
     for row, (title, families) in zip(panels, THEORIES.items()):
         for ax, sigma in zip(row, (1e11, 1.255e7, 6.2e4)):
-            mln.plot_field(paper_model(sigma, families).evolve("e", times), x, ax, quantity="field")
+            modes = mln.find_modes(
+                mln.Stack(walls(sigma)), [ATOM], duration=times[-1], band=WIDE_BAND, families=families
+            )
+            result = mln.TavisCummings(modes).evolve("e", times)
+            # The field of the modes beyond the band is known only for both families together.
+            mln.plot_field(result, x, ax, quantity="field", out_of_band=len(families) == 2)
             ax.set_title(f"{title}, σ = {sigma:.4g}")
     save(fig, "cavity_fields.png")
 

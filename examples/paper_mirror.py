@@ -30,8 +30,8 @@ def populations_and_fields() -> None:
         ax.plot(times[::25], theirs[::25], "o", color=color, fillstyle="none", label="FDTD")
         ax.plot(times, comparison.markovian.populations[0], "--", color=color, label="Lindblad")
         print(
-            f"{label}: gap to FDTD {np.abs(ours.populations[0] - theirs).max():.4f} (band error "
-            f"{ours.modes.band_error:.4f}), gap to Lindblad {comparison.max_gap:.2f}"
+            f"{label}: deviation from FDTD {np.abs(ours.populations[0] - theirs).max():.4f} (band error "
+            f"{ours.modes.band_error:.4f}), deviation from Lindblad {comparison.max_gap:.2f}"
         )
         fields = mln.TavisCummings(ours.modes).evolve("e", [0, *grid.snapshot_times]).field(grid.x)[1:]
         for panel, field, snapshot, time in zip(panels[row], fields, grid.snapshots, grid.snapshot_times):

@@ -26,7 +26,7 @@ def shared_quantum(ax: Axes, count: int, spacing: float) -> None:
     if spacing == 0.01:
         ax.plot(times[::20], ideal[::20], "o", color=line.get_color(), fillstyle="none")
     print(
-        f"{line.get_label()}: gap to exp(−NΓt) {np.abs(ours - ideal).max():.3f}, to Lindblad "
+        f"{line.get_label()}: deviation from exp(−NΓt) {np.abs(ours - ideal).max():.3f}, from Lindblad "
         f"{np.abs(ours - lindblad).max():.3f}, band error {comparison.non_markovian.modes.band_error:.3f}"
     )
 
@@ -53,7 +53,7 @@ def burst() -> None:
 if __name__ == "__main__":
     report_band_errors_instead_of_warning()
     figure, panels = plt.subplots(1, 2, figsize=(11, 4), sharey=True, layout="constrained")
-    for distance in (0.1, 0.04, 0.01):
+    for distance in (0.06, 0.04, 0.01):
         shared_quantum(panels[0], 10, distance)
     for number in (2, 4, 15):
         shared_quantum(panels[1], number, 0.01)
