@@ -19,8 +19,8 @@ from .snapshots import Snapshots
 Distance = Callable[[Array, Array, Array], Array]
 """Relative differences [w] from (frequencies, solution, better solution)."""
 
-_MOST_SOLVES = 60
-_PARALLEL_SOLVES = 4
+_MOST_SOLVES = 60  # for one request: more would serve wider bands, and take longer to give up
+_PARALLEL_SOLVES = 4  # in one round of an executor: more save rounds, but waste solves
 _USUAL_SOLVES = 6
 
 
@@ -37,9 +37,10 @@ class Sweep:
         band = float(frequencies[0]), float(frequencies[-1])
         if any(low <= band[0] and band[1] <= high for low, high in self._bands):
             return
-        steps = min(len(frequencies), _USUAL_SOLVES)
-        solves = self._grow(frequencies, band, continuous)
-        for _ in track(_paced(solves, steps), steps, self.snapshots.settings.progress_bar):
+        style, solves = self.snapshots.settings.progress_bar, self._grow(frequencies, band, continuous)
+        # The number of solves is unknown. A bar needs one, so it gets the usual number and never fills.
+        most = None if style == "auto" else min(len(frequencies), _USUAL_SOLVES)
+        for _ in track(_capped(solves, most), most and most + 1, style, "finite-element solves"):
             pass
         if continuous:
             self._bands.append(band)
@@ -127,11 +128,6 @@ def _tops(values: Array) -> Array:
     return tops[np.argsort(-values[tops], kind="stable")]
 
 
-def _paced(solves: Iterator[None], steps: int) -> Iterator[None]:
-    """Exactly `steps` ticks for an unknown number of solves. The last tick waits for the end."""
-    done = 0
-    for _ in solves:
-        if done < steps - 1:
-            done += 1
-            yield
-    yield from [None] * (steps - done)
+def _capped(solves: Iterator[None], most: int | None) -> Iterator[None]:
+    """Run all solves, and tick for no more than `most` of them."""
+    return (None for count, _ in enumerate(solves) if most is None or count < most)
