@@ -144,7 +144,7 @@ def test_a_material_is_a_plain_value(load):
     eps = material(14.0)
     for copy in (pickle.loads(pickle.dumps(material)), type(material)(**dataclasses.asdict(material))):
         assert copy == material and hash(copy) == hash(material) and copy(14.0) == eps
-    assert "part0.csv" in repr(material) and "0.4 to 0.5 µm" in repr(material)
+    assert "part0.csv" in repr(material) and "0.4 to 0.5 um" in repr(material) and repr(material).isascii()
 
 
 @pytest.mark.parametrize("text", [SILICA, "wl,n\n0.3,1\n2.5,2"])

@@ -36,6 +36,9 @@ _PARTS = {"real": "re", "re": "re", "imaginary": "im", "imag": "im", "im": "im"}
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _NOT_A_UNIT = re.compile(r"\d+\s*,\s*\d+|\d\d|ω|omega|w|λ|n|k|re|real|im|imag|imaginary", re.IGNORECASE)
 _NO_UNIT = ("", "1", "-", "dimensionless", "unitless")
+_ONE_OF_SEVERAL = re.compile(
+    rf"({'|'.join(name for name in AXIS_NAMES if len(name) > 1)})(?:for|of)?(?:n|k|re|real|im|imag|eps'*)?"
+)
 _LONGEST = 300
 
 
@@ -50,6 +53,9 @@ class Label(NamedTuple):
     @property
     def axis(self) -> str | None:
         """What the column measures if it can be the frequency axis; "" if it has a unit for its name."""
+        # A table with several axes tells them apart, as in "wavelength 2" or "wl_k". E_1 is a field.
+        if match := _ONE_OF_SEVERAL.fullmatch(self.word):
+            return AXIS_NAMES[match[1]]
         if self.digits not in ((), ("0",)):
             return None
         return AXIS_NAMES.get(self.word) if self.word or not self.unit else ""
@@ -73,8 +79,9 @@ def is_unit_cell(text: str) -> bool:
 
 def parse_label(text: str) -> Label:
     text = text.strip()[:_LONGEST]
-    # COMSOL appends where it evaluated the expression.
-    name, unit = _split_unit(re.sub(r",\s*Point:.*", "", unicodedata.normalize("NFKC", text)))
+    # COMSOL appends where it evaluated the expression, and pandas a count to a name that repeats.
+    bare = re.sub(r",\s*Point:.*|(?<=[)\]])\.\d+$", "", unicodedata.normalize("NFKC", text))
+    name, unit = _split_unit(bare)
     name = re.sub(r"\((ω|omega|w|λ)\)", "", name.casefold()).translate(_SYMBOLS)
     word = "".join(re.findall(r"[^\W\d_]|['/*^]", name))
     return Label(text, word, tuple(re.findall(r"[0-9]+", name)), "" if unit.casefold() in _NO_UNIT else unit)

@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from . import cells
+from .axis import column_groups
 from .labels import Label, is_unit_cell, parse_label
 from .numbers import has_thousands_marks, is_number
-from .table import Columns, Table
-from .text import FilePath, fault, file_name, read_text, too_large
+from .table import Table
+from .text import fault, too_large
 from .unit_names import find_unit
 
 MAX_CELLS = 5_000_000
@@ -24,29 +25,21 @@ class _Line(NamedTuple):
     """Empty for a comment."""
 
 
-def read_table(path: FilePath, columns: Columns | None, encoding: str | None, decimal: str | None) -> Table:
-    """The one table of a file, under the user's column names if there are any."""
-    name = file_name(path)
-    first, *others = find_tables(name, read_text(name, encoding), decimal)
-    if others:
-        raise others[0].fault("text interrupts the table. Remove it, or keep one table in a file.")
-    return first.named(columns)
+class _Block(NamedTuple):
+    above: list[_Line]
+    rows: list[_Line]
+    notes: dict[int, str]
 
 
-def find_tables(path: str, text: str, decimal: str | None) -> list[Table]:
-    """One table for each header. Rows under a repeated header continue the table before."""
+def find_blocks(path: str, text: str, decimal: str | None) -> list[Table]:
+    """The rows under each header, or after each line of text."""
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", but it is {decimal!r}.')
     texts = cells.plain(text).split("\n")
     separator = cells.find_separator(texts)
-    tables: list[Table] = []
-    for above, rows in _blocks(path, _split_lines(path, texts, separator), separator):
-        table = _table(path, above, rows, separator, decimal)
-        if tables and table.labels == tables[-1].labels and any(label.text for label in table.labels):
-            last = tables.pop()
-            table = replace(last, rows=last.rows + table.rows, lines=last.lines + table.lines)
-        tables.append(table)
-    return tables
+    blocks = _blocks(path, _split_lines(path, texts, separator), separator)
+    tables = [_table(path, block, separator, decimal) for block in blocks]
+    return [replace(table, from_comsol=tables[0].from_comsol or table.from_comsol) for table in tables]
 
 
 def _split_lines(path: str, texts: list[str], separator: str) -> list[_Line]:
@@ -98,24 +91,43 @@ def _no_rows(path: str, lines: list[_Line]) -> ValueError:
     )
 
 
-def _blocks(path: str, lines: list[_Line], separator: str) -> list[tuple[list[_Line], list[_Line]]]:
+def _blocks(path: str, lines: list[_Line], separator: str) -> list[_Block]:
     """Runs of rows, each with the text above it."""
     start = _first_row(path, lines)
-    blocks: list[tuple[list[_Line], list[_Line]]] = [(lines[:start], [])]
+    blocks = [_Block(lines[:start], [], {})]
     between: list[_Line] = []
-    for line in lines[start:]:
-        if not any(map(is_number, line.cells)):
+    for place, line in enumerate(lines[start:], start):
+        if not any(map(is_number, line.cells)) or _is_title(lines, place, lines[start]):
             between.append(line)
             continue
         if between and (
             any(text.cells for text in between) or _header(between, separator, len(line.cells))[2]
         ):
-            blocks.append((between, []))
+            blocks.append(_Block(between, [], {}))
             if len(blocks) > _MOST_BLOCKS:
                 raise too_large(path, f"{_MOST_BLOCKS} headers")
+        elif between:
+            blocks[-1].notes[line.number] = _title(between)
         between = []
-        blocks[-1][1].append(line)
+        blocks[-1].rows.append(line)
     return blocks
+
+
+def _is_title(lines: list[_Line], place: int, row: _Line) -> bool:
+    """Whether a line such as "Run 2" opens another table, and is no damaged row."""
+    line = lines[place]
+    if not line.cells[0][:1].isalpha() or is_number(line.cells[0]) or not is_number(row.cells[0]):
+        return False
+    if place + 1 == len(lines):
+        return False
+    stands_apart = line.number > lines[place - 1].number + 1 or not any(
+        map(is_number, lines[place + 1].cells)
+    )
+    return len(line.cells) != len(row.cells) or (stands_apart and sum(map(is_number, line.cells)) == 1)
+
+
+def _title(lines: list[_Line]) -> str:
+    return " ".join(filter(None, (line.text.strip(' \t#%!/-=",;') for line in lines)))
 
 
 def _header(above: list[_Line], separator: str, width: int) -> tuple[int, list[Label], bool]:
@@ -124,7 +136,10 @@ def _header(above: list[_Line], separator: str, width: int) -> tuple[int, list[L
     units: list[str] = []
     for line in reversed(above[-_HEADER_REACH:]):
         splits = [
-            cells.trimmed(names) for names in cells.header_splits(line.text[:_LONGEST_HEADER], separator)
+            cells.trimmed(names)
+            for names in cells.header_splits(line.text[:_LONGEST_HEADER], separator)
+            # A cut must not run through quoted names.
+            if not any(f'"{separator}"' in name for name in names)
         ]
         fitting = [names for names in splits if len(names) == width]
         unit_row = next((names for names in splits if names and all(map(is_unit_cell, names))), None)
@@ -146,26 +161,39 @@ def _with_unit(label: Label, unit: str) -> Label:
     return label._replace(unit=f"{label.unit} or {unit}" if label.unit else unit)
 
 
-def _table(path: str, above: list[_Line], rows: list[_Line], separator: str, decimal: str | None) -> Table:
-    usual = Counter(len(cells.trimmed(row.cells)) for row in rows).most_common(1)[0][0]
-    line, labels, has_axis = _header(above, separator, usual)
+def _table(path: str, block: _Block, separator: str, decimal: str | None) -> Table:
+    above, rows, notes = block
+    widths = Counter(len(cells.trimmed(row.cells)) for row in rows)
+    fewest = usual = widths.most_common(1)[0][0]
+    line, labels, has_axis = _header(above, separator, max(widths))
+    if len(labels) == max(widths) and len(column_groups(labels)) > 1:
+        # Columns that have their own axes may differ in length.
+        usual, fewest = len(labels), len(labels) if separator == cells.SPACES else 0
+    elif usual < max(widths):
+        line, labels, has_axis = _header(above, separator, usual)
     # A column that is mostly empty shows in the header and in the separators alone.
-    width = len(labels) if usual < len(labels) <= len(rows[0].cells) else usual
+    lacks_last = (usual, len(labels)) == (2, 3) and labels[0].axis is not None and labels[2].word == "k"
+    width = len(labels) if usual < len(labels) <= len(rows[0].cells) or lacks_last else usual
     for text in above:
         if has_axis and text.number > line and sum(map(is_number, text.cells)) > 1:
             raise fault(path, text.number, "this row is damaged or broken over two lines. Mend or remove it.")
     problem = ""
-    if len(labels) != width:
+    is_prose = separator != cells.SPACES and any(t.number == line and len(t.cells) == 1 for t in above)
+    if len(labels) != width or (is_prose and not has_axis):
         if has_axis and len(labels) > 1:
-            problem = (
-                f"the header has {len(labels)} names, but the rows have {width} cells. Mend the header or "
-                "pass columns=[...]. A table with decimal commas needs semicolons or tabs between its cells."
+            problem = f"the header has {len(labels)} names, but the rows have {width} cells. " + (
+                f"If {labels[-1].text!r} has no cells, name the others with columns=[...], units included."
+                if len(labels) > width
+                else "Mend the header or pass columns=[...]. A table with decimal commas needs semicolons or "
+                "tabs between its cells."
             )
         labels = [parse_label("")] * width
     for row in rows:
-        if len(row.cells) < usual or len(cells.trimmed(row.cells)) > width:
+        if len(row.cells) < fewest or len(cells.trimmed(row.cells)) > width:
             count = len(cells.trimmed(row.cells))
-            raise fault(path, row.number, f"this row has {count} cell(s), but the table has {width} columns.")
+            cure = " Columns of unlike length need commas, semicolons or tabs between the cells."
+            cause = f"this row has {count} cell(s), but the table has {width} columns."
+            raise fault(path, row.number, cause + cure * (count < width and len(column_groups(labels)) > 1))
     return Table(
         path,
         line or (above[-1] if above else rows[0]).number,
@@ -176,4 +204,6 @@ def _table(path: str, above: list[_Line], rows: list[_Line], separator: str, dec
         decimal,
         any("comsol" in text.text.lower() and cells.is_comment(text.text) for text in above),
         problem,
+        _title([text for text in above if text.number < line or not any(label.text for label in labels)]),
+        notes,
     )

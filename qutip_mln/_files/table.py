@@ -2,19 +2,22 @@
 
 import reprlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array
+from .._errors import warn_accuracy
 from .labels import Label, parse_label
 from .numbers import has_thousands_marks, is_number, shows_decimal_comma, to_number
 from .text import fault
 from .unit_names import find_unit
 
 Columns = Sequence[str | None]
+Choice = int | Sequence[int]
 CONVENTIONS = ("exp(-iwt)", "exp(+iwt)")
+_LISTED = 12
 
 
 def check_convention(convention: str) -> str:
@@ -44,6 +47,37 @@ class Table:
     from_comsol: bool
     header_problem: str = ""
     """Why the header cannot name the columns. It matters only if the user does not name them."""
+    title: str = ""
+    """The text above the header."""
+    notes: dict[int, str] = field(default_factory=dict)
+    """Comments among the rows, by the line of the row below."""
+    has_own_header: bool = True
+    """False for rows after a line of text, which keep the names from above."""
+    is_part: bool = False
+    """Whether the file has more columns."""
+    is_one_curve: bool = False
+    """Whether the format or the user says so. Rows of one frequency are then averaged wherever they stand."""
+
+    @property
+    def has_names(self) -> bool:
+        return any(label.text for label in self.labels)
+
+    def warn(self, cause: str, row: int | None = None) -> None:
+        warn_accuracy(str(self.fault(cause, row)))
+
+    def keeping(self, rows: Iterable[int]) -> "Table":
+        kept = list(rows)
+        return replace(self, rows=[self.rows[row] for row in kept], lines=[self.lines[row] for row in kept])
+
+    def only(self, columns: Sequence[int]) -> "Table":
+        """These columns, without the rows in which all of them are empty."""
+        rows = [[row[column] for column in columns] for row in self.rows]
+        table = replace(self, labels=[self.labels[column] for column in columns], rows=rows)
+        table = replace(table, is_part=self.is_part or list(columns) != list(range(len(self.labels))))
+        filled = [index for index, row in enumerate(rows) if any(row)]
+        if not filled:
+            raise self.fault(f"the chosen columns have no cells. {table.describe()}")
+        return table.keeping(filled)
 
     def fault(self, cause: str, row: int | None = None) -> ValueError:
         """An error at a row, or at the header."""
@@ -54,7 +88,7 @@ class Table:
         if columns is None:
             if self.header_problem:
                 raise self.fault(self.header_problem)
-            return self
+            return self._without_blanks()
         names = check_columns(columns)
         if len(names) != len(self.labels):
             raise self.fault(
@@ -63,8 +97,23 @@ class Table:
             )
         kept = [(index, name) for index, name in enumerate(names) if name]
         labels = [self._rename(self.labels[index], parse_label(name)) for index, name in kept]
-        rows = [[row[index] for index, _ in kept] for row in self.rows]
-        return replace(self, labels=labels, rows=rows, header_problem="")
+        return replace(self.only([index for index, _ in kept]), labels=labels, header_problem="")
+
+    def _without_blanks(self) -> "Table":
+        """Drop columns that are empty, and nameless ones that repeat one word, such as Meep's "ldos0:"."""
+        kept = []
+        for column, label in enumerate(self.labels):
+            first = self.rows[0][column]
+            if is_number(first) or (first and label.text) or any(row[column] != first for row in self.rows):
+                kept.append(column)
+            elif label.text:
+                self.warn(f"column {label.text!r} has no cells, and is left out. {self._skipping([column])}")
+        return self if len(kept) == len(self.labels) else self.only(kept)
+
+    def _skipping(self, columns: list[int]) -> str:
+        names = [None if place in columns else label.text for place, label in enumerate(self.labels)]
+        whole = self.has_names and len(names) <= _LISTED and not self.is_part
+        return f"To skip that without a warning, pass columns={names if whole else '[...] with None there'}."
 
     def _rename(self, old: Label, new: Label) -> Label:
         stated = find_unit(old.unit)
@@ -76,19 +125,36 @@ class Table:
 
     def describe(self) -> str:
         """The column names, for a message."""
-        if not any(label.text for label in self.labels):
+        if not self.has_names:
             return "The table has no header."
-        return f"The columns are {', '.join(repr(label.text) for label in self.labels[:12])}."
+        return f"The columns are {', '.join(repr(label.text) for label in self.labels[:_LISTED])}."
 
     def unused(self, used: Iterable[int]) -> list[int]:
-        """The other columns that hold numbers and are no frequency axis."""
+        """The other columns that hold numbers, and are no frequency axis, row count or swept parameter."""
         others = sorted(set(range(len(self.labels))) - set(used))
         return [
             column
             for column in others
-            if not (self.labels[column].axis is not None and self.labels[column].unit)
+            if not (self.labels[column].axis is not None and find_unit(self.labels[column].unit))
             and any(is_number(row[column]) for row in self.rows)
+            and not (column == 0 and self._counts_rows())
+            # The parameter of a sweep is constant in the chosen table, and stands in its title.
+            and not self.title.startswith(f"{self.labels[column].text} = ")
         ]
+
+    def _counts_rows(self) -> bool:
+        return (
+            all(row[0].isdecimal() for row in self.rows)
+            and (np.diff(self.loose_numbers(0)) == 1).all().item()
+        )
+
+    def name_of(self, column: int) -> str:
+        return repr(self.labels[column].text) if self.labels[column].text else str(column + 1)
+
+    def warn_of_unused(self, used: Iterable[int]) -> None:
+        if unused := self.unused(used):
+            names = ", ".join(map(self.name_of, unused[:_LISTED]))
+            self.warn(f"the numbers in column {names} are not used. {self._skipping(unused)}")
 
     def convention(self, stated: str | None) -> str:
         if stated is None and self.from_comsol:
@@ -98,17 +164,21 @@ class Table:
             )
         return check_convention(CONVENTIONS[0] if stated is None else stated)
 
+    def loose_numbers(self, column: int) -> Array:
+        """A column as complex numbers, with NaN for any other cell."""
+        return np.array(
+            [np.nan if (x := to_number(row[column])) is None else x for row in self.rows], complex
+        )
+
     def numbers(self, column: int, dtype: type = float) -> Array:
         """A column as finite numbers, real unless `dtype` is complex."""
         cells = [row[column] for row in self.rows]
-        values = np.array(
-            [np.nan if (value := to_number(cell)) is None else value for cell in cells], complex
-        )
+        values = self.loose_numbers(column)
         bad = ~np.isfinite(values) if dtype is complex else ~np.isfinite(values) | (values.imag != 0)
         if bad.any():
             row = int(bad.argmax())
             found = f"holds {reprlib.repr(cells[row])}" if cells[row] else "is empty"
-            name = repr(self.labels[column].text) if self.labels[column].text else column + 1
+            name = self.name_of(column)
             kind = "number" if dtype is complex else "real number"
             cure = "Remove thousands marks." if has_thousands_marks(cells[row]) else "Mend or remove the row."
             raise self.fault(f"column {name} {found} where a finite {kind} belongs. {cure}", row)

@@ -12,12 +12,13 @@ from .._files import cells
 from .._files.labels import parse_label
 from .._files.table import Table
 from .._files.text import fault, too_large
-from .formulas import MOST_COEFFICIENTS
-from .parts import INDEX, Part, tabulated_part
+from .formulas import MOST_COEFFICIENTS, index_squared
+from .parts import INDEX, Part, tabulated_parts
 
 MAX_CHARACTERS = 8_000_000
 _MOST_EVENTS = 10_000
 _DEEPEST = 30
+_SAME_INDEX = 1e-3
 
 
 def is_database_file(path: str, text: str) -> bool:
@@ -49,7 +50,9 @@ def database_parts(path: str, text: str) -> list[Part]:
         raise fault(
             path, None, "there is no DATA list. Pass the file of one material from refractiveindex.info."
         )
-    return [part for entry in entries for part in _Entry(path, _lower_keys(entry), lines).parts()]
+    return _without_second_n(
+        [part for entry in entries for part in _Entry(path, _lower_keys(entry), lines).parts()]
+    )
 
 
 def _survey(path: str, text: str) -> dict[str, int]:
@@ -137,21 +140,33 @@ class _Entry:
     def _tabulated(self, letters: str) -> list[Part]:
         table = self._table("data", ["wavelength", *letters])
         frequencies = _frequencies(table)
-        values = np.column_stack([table.numbers(column + 1) for column in range(len(letters))])
         # Some files of the database round neighbouring wavelengths to the same number.
-        frequencies, first, group = np.unique(frequencies, return_index=True, return_inverse=True)
-        differs = (values != values[first][group]).any(axis=1)
-        if differs.any():
-            line = table.lines[differs.argmax()]
-            warn_accuracy(
-                f"{self.path}, line {line}: a wavelength repeats with other values. Their mean is used."
-            )
-        table = replace(table, lines=[table.lines[row] for row in first])
-        means = [np.bincount(group, column) / np.bincount(group) for column in values.T]
-        return [
-            tabulated_part(table, INDEX, "re" if letter == "n" else "im", frequencies, mean)
-            for letter, mean in zip(letters, means)
-        ]
+        return tabulated_parts(
+            replace(table, is_one_curve=True),
+            INDEX,
+            frequencies,
+            [
+                ("re" if letter == "n" else "im", table.numbers(place))
+                for place, letter in enumerate(letters, 1)
+            ],
+        )
+
+
+def _without_second_n(parts: list[Part]) -> list[Part]:
+    """Beside a formula for n, a table of n and k holds that formula's values. The formula serves for n."""
+    formula = next((part for part in parts if part.formula), None)
+    table = next((part for part in parts if part.side == "re" and not part.formula), None)
+    if not formula or not table or not any(part.side == "im" and part.line == table.line for part in parts):
+        return parts
+    inside = (table.frequencies >= formula.frequencies[0]) & (table.frequencies <= formula.frequencies[1])
+    square = index_squared(formula.formula, tuple(formula.values), 2 * np.pi / table.frequencies[inside])
+    deviation = np.abs(np.sqrt(square + 0j) - table.values[inside]).max(initial=0)
+    if deviation > _SAME_INDEX:
+        warn_accuracy(
+            f"{table.path}, line {table.line}: the n of this table differs from the formula by up to "
+            f"{deviation:.2g}. The formula is used. To use the table, remove the formula."
+        )
+    return [part for part in parts if part is not table]
 
 
 def _frequencies(table: Table) -> Array:

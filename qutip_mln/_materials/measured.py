@@ -1,7 +1,7 @@
 """A material from measurements: tables, or a fitted formula with a range."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array, Band
+from .._summary import LabUnits, Summarised
 from .formulas import index_squared
 
 _EDGE_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, repr=False)
-class MeasuredMaterial:
+class MeasuredMaterial(Summarised):
     """What `read_material` returns: a callable from frequency to relative permittivity.
 
     Attributes
@@ -31,6 +32,8 @@ class MeasuredMaterial:
         The tables, by rising frequency. A lossless material has no imaginary table.
     formula, coefficients
         A formula of the refractiveindex.info database in place of the real table, or 0.
+    stretches : tuple of (float, float)
+        If bad rows cut the data in pieces, the range of each. `frequency_range` is one of them.
     """
 
     source: str
@@ -42,12 +45,32 @@ class MeasuredMaterial:
     imaginary_values: tuple[float, ...] = ()
     formula: int = 0
     coefficients: tuple[float, ...] = ()
+    stretches: tuple[Band, ...] = ()
 
     def __post_init__(self) -> None:
         # Tuples keep the material hashable and comparable, like those given by a formula.
         tables = ("real_frequencies", "real_values", "imaginary_frequencies", "imaginary_values")
         for name in ("frequency_range", "coefficients", *tables):
             object.__setattr__(self, name, tuple(_checks.finite_array(name, getattr(self, name)).tolist()))
+        stretches = _checks.finite_array("stretches", self.stretches).reshape(-1, 2).tolist()
+        object.__setattr__(self, "stretches", tuple(map(tuple, stretches)))
+
+    def around(self, frequency: float) -> "MeasuredMaterial":
+        """The material for use in a structure near `frequency`, if bad rows cut its data in pieces.
+
+        Returns
+        -------
+        MeasuredMaterial
+            The same data, whose `frequency_range` is the piece that holds `frequency`.
+        """
+        omega = self._covered(_checks.real("frequency", frequency))
+        return replace(
+            self, frequency_range=min(self._pieces, key=lambda band: abs(np.clip(omega, *band) - omega))
+        )
+
+    @property
+    def _pieces(self) -> tuple[Band, ...]:
+        return self.stretches or (self.frequency_range,)
 
     def __call__(self, frequency: ArrayLike) -> Array:
         omega = self._covered(frequency)
@@ -67,12 +90,14 @@ class MeasuredMaterial:
                 f"{self.source} is a table, which has no values at complex frequencies. "
                 "Fit a Drude or Lorentz model to it for that."
             )
-        low, high = self.frequency_range
-        outside = (omega.real < low * (1 - _EDGE_ROUNDING)) | (omega.real > high * (1 + _EDGE_ROUNDING))
+        outside = np.ones(omega.shape, bool)
+        for low, high in self._pieces:
+            outside &= (omega.real < low * (1 - _EDGE_ROUNDING)) | (omega.real > high * (1 + _EDGE_ROUNDING))
         if outside.any():
             raise ValueError(
                 f"The frequency {omega.real[outside][0]:.6g} is outside the range of {self.source}: "
-                f"{self._describe_range()}. Stay inside it, or read data for a wider range. "
+                f"ω = {' and '.join(f'{low:.6g} to {high:.6g}' for low, high in self._pieces)}, "
+                f"{describe_wavelengths(self._pieces)}. Stay inside it, or read data for a wider range. "
                 "Frequencies are angular, with lengths in µm: see qutip_mln.units."
             )
         return omega
@@ -90,18 +115,25 @@ class MeasuredMaterial:
         knots = np.union1d(self.real_frequencies, self.imaginary_frequencies)
         return knots[(knots >= self.frequency_range[0]) & (knots <= self.frequency_range[1])]
 
-    def _describe_range(self) -> str:
-        low, high = self.frequency_range
-        return f"ω = {low:.6g} to {high:.6g}, wavelength {2 * np.pi / high:.6g} to {2 * np.pi / low:.6g} µm"
-
     def __getstate__(self) -> dict[str, Any]:
         """Pickles hold the data alone, so that they do not change with use."""
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
-    def __repr__(self) -> str:
+    def _describe(self, show: LabUnits) -> str:
         kind = f"formula {self.formula}" if self.formula else f"{len(self.real_values)} rows"
         loss = "" if any(self.imaginary_values) else ", lossless"
-        return f"MeasuredMaterial({self.source!r}: {kind}{loss}, {self._describe_range()})"
+        low, high = self.frequency_range
+        wavelengths = show.length.span(2 * np.pi / high, 2 * np.pi / low) + " µm" * (not show.length.symbol)
+        others = [band for band in self.stretches if band != self.frequency_range]
+        return (
+            f"MeasuredMaterial({self.source!r}: {kind}{loss}, ω = {show.frequency.span(low, high)}, "
+            f"wavelength {wavelengths}{f'; around() gives {describe_wavelengths(others)}' if others else ''})"
+        )
+
+
+def describe_wavelengths(bands: Sequence[Band]) -> str:
+    spans = [f"{2 * np.pi / high:.6g} to {2 * np.pi / low:.6g}" for low, high in reversed(bands)]
+    return f"wavelength {' and '.join(spans[:6] + ['more'] * (len(spans) > 6))} µm"
 
 
 def _monotone_cubic(frequencies: tuple[float, ...], values: tuple[float, ...]) -> Callable[[Array], Array]:

@@ -2,19 +2,25 @@
 
 import re
 
-from .._files.axis import frequency_column
+import numpy as np
+
+from .._checks import Array
+from .._files.axis import axis_groups, split_by_axis
+from .._files.choice import choose, find_tables, several_tables
 from .._files.labels import Label
-from .._files.layout import find_tables
-from .._files.table import CONVENTIONS, Columns, Table, check_columns
+from .._files.table import CONVENTIONS, Choice, Columns, Table, check_columns
 from .._files.text import FilePath, fault, file_name, read_text
 from .database import database_parts, is_database_file
+from .dialects import dialect_table
 from .measured import MeasuredMaterial
-from .parts import INDEX, PERMITTIVITY, Part, assemble, tabulated_part
+from .parts import INDEX, PERMITTIVITY, Part, assemble, tabulated_parts
 
 _SYMBOLS = {
     INDEX: r"(?:n|(?:refractive)?indexn?|indexofrefraction)('*)",
     PERMITTIVITY: r"(?:eps(?:ilon)?r?|(?:relative)?permittivity|dielectric(?:constant|function))('*)",
 }
+_SAME_DATA = 0.02
+"""n, k and ε, each printed with three digits, agree to this fraction."""
 _EXTINCTION = r"k|kappa|extinction(?:coefficient)?k?"
 
 
@@ -23,12 +29,13 @@ def read_material(
     imaginary_path: FilePath | None = None,
     *,
     columns: Columns | None = None,
+    table: Choice | None = None,
     unit: str | None = None,
     convention: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> MeasuredMaterial:
-    """Read ε(ω) = (n + ik)² from a refractiveindex.info file (YAML or CSV) or from a plain table.
+    """Read ε(ω) = (n + ik)² from a refractiveindex.info, SOPRA or Woollam file, or from a plain table.
 
     Each part is interpolated by a monotone cubic, which has a continuous slope and never makes gain.
     The material takes frequencies in the package's `units`, where lengths are in µm.
@@ -37,12 +44,15 @@ def read_material(
     ----------
     path : path
         A plain table has a column of wavelength, energy, frequency, omega or wavenumber, and columns
-        ``n`` and ``k``, or ``eps1`` and ``eps2``, or one complex column ``n`` or ``eps``.
+        ``n`` and ``k``, or ``eps1`` and ``eps2``, or one complex column ``n`` or ``eps``. Each may
+        follow an axis of its own.
     imaginary_path : path, optional
         A second file with k or Im ε, on any grid.
     columns : list of str, optional
         A name for each column in place of the header's, or None to skip it. For two files of two
         columns each, give three names, as in ``["wavelength", "n", "k"]``.
+    table : int or list of int, optional
+        Which table to read, counted from 0, if a file holds several. A list joins them.
     unit : str, optional
         Unit of the frequency axis if the header has none: "nm", "um", "eV", "THz", "rad/s", "1/cm", ...
     convention : {"exp(-iwt)", "exp(+iwt)"}, optional
@@ -56,7 +66,13 @@ def read_material(
     Returns
     -------
     material : callable
-        From a frequency or an array of them to ε. It refuses any outside ``material.frequency_range``.
+        From a frequency or an array of them to complex ε of the same shape. It refuses any that the data do
+        not cover: see ``material.frequency_range``.
+
+    Warns
+    -----
+    AccuracyWarning
+        If negative noise is set to zero, rows are averaged or left out, or a column is not used.
 
     Examples
     --------
@@ -72,25 +88,44 @@ def read_material(
     names = [file_name(path), *([] if imaginary_path is None else [file_name(imaginary_path)])]
     parts: list[Part] = []
     tables: list[Table] = []
+    most = 1
     for name in names:
         text = read_text(name, encoding)
         if is_database_file(name, text):
             parts += database_parts(name, text)
-        else:
-            tables += find_tables(name, text, decimal)
-    if not tables and (columns, unit, convention, decimal) != (None,) * 4:
-        cause = "a database file fixes its own columns, unit, convention and decimal mark. Leave them out."
-        raise fault(names[0], None, cause)
-    for table in _named(tables, columns):
-        parts += _table_parts(table, unit or _export_unit(table), convention)
+            continue
+        special = dialect_table(name, text, unit, decimal)
+        found = [special] if special else find_tables(name, text, decimal, columns)
+        most = max(most, len(found))
+        if table is not None and (len(found) > 1 or (name is names[-1] and most == 1)):
+            found = choose(found, table)
+        if len(found) > 1 and not _are_two_parts(found, columns):
+            raise several_tables(found)
+        tables += found
+    if not tables and (columns, table, unit, convention, decimal) != (None,) * 5:
+        cause = "a database file fixes its own columns, table, unit, convention and decimal mark."
+        raise fault(names[0], None, f"{cause} Leave them out.")
+    for named in _named(tables, columns):
+        parts += _table_parts(named, unit or _export_unit(named), convention)
     return assemble(parts)
 
 
+def _takes_three_names(tables: list[Table], columns: Columns | None) -> bool:
+    widths = [len(table.labels) for table in tables]
+    return columns is not None and widths == [2, 2] and len(check_columns(columns)) == 3
+
+
+def _are_two_parts(tables: list[Table], columns: Columns | None) -> bool:
+    """Whether one table has the real part and one the imaginary part."""
+    if columns is not None:
+        return _takes_three_names(tables, columns)
+    sides = [{found[1] or "re" for found in map(_meaning, table.labels) if found} for table in tables]
+    return sides in ([{"re"}, {"im"}], [{"im"}, {"re"}])
+
+
 def _named(tables: list[Table], columns: Columns | None) -> list[Table]:
-    if columns is not None and [len(table.labels) for table in tables] == [2, 2]:
-        names = check_columns(columns)
-        if len(names) == 3:
-            return [tables[0].named(names[:2]), tables[1].named(names[::2])]
+    if columns is not None and _takes_three_names(tables, columns):
+        return [tables[0].named(columns[:2]), tables[1].named(columns[::2])]
     return [table.named(columns) for table in tables]
 
 
@@ -120,32 +155,60 @@ def _meaning(label: Label) -> tuple[str, str] | None:
     return None
 
 
-def _table_parts(table: Table, unit: str | None, convention: str | None) -> list[Part]:
-    meanings = {column: found for column, label in enumerate(table.labels) if (found := _meaning(label))}
-    if not meanings:
-        raise table.fault(
-            f"no column is named n, k, eps1, eps2 or eps. {table.describe()} "
-            'Name them in the header, or as in columns=["wavelength", "n", "k"].'
-        )
-    axis, frequencies = frequency_column(table, unit)
-    found_in = {quantity: [c for c, (q, _) in meanings.items() if q == quantity] for quantity in _SYMBOLS}
-    # Some tables list both forms of the same data.
-    quantity = max(found_in, key=lambda name: len(found_in[name]))
+def _columns(table: Table, quantity: str) -> dict[int, str]:
+    """The side of each column of that quantity."""
+    meanings = enumerate(map(_meaning, table.labels))
+    return {column: found[1] for column, found in meanings if found and found[0] == quantity}
+
+
+def _sides(table: Table, quantity: str) -> list[tuple[str, Array]]:
     sides = []
-    for column in found_in[quantity]:
-        side = meanings[column][1]
+    for column, side in _columns(table, quantity).items():
         values = table.numbers(column, float if side else complex)
         sides.append((side or "re", values.real))
         if values.imag.any():
             sides.append(("im", values.imag))
-    has_loss = any(side == "im" for side, _ in sides)
-    if not has_loss and (unknown := table.unused([axis, *found_in[quantity]])):
+    return sides
+
+
+def _repeated_form(table: Table, quantity: str) -> list[int]:
+    """The columns of the other quantity, if they list the same material once more."""
+    other = INDEX if quantity == PERMITTIVITY else PERMITTIVITY
+    try:
+        main, forms = dict(_sides(table, quantity)), _sides(table, other)
+    except ValueError:
+        return []
+    value = main.get("re", 0) + 1j * np.asarray(main.get("im", 0))
+    value = value**2 if quantity == INDEX else np.sqrt(value)
+    agree = all(
+        (abs(values - (value.real if side == "re" else value.imag)) <= _SAME_DATA * (1 + abs(value))).all()
+        for side, values in forms
+    )
+    return list(_columns(table, other)) if agree else []
+
+
+def _table_parts(table: Table, unit: str | None, convention: str | None) -> list[Part]:
+    # Some tables list both forms of the same data.
+    quantity = max(_SYMBOLS, key=lambda name: len(_columns(table, name)))
+    if not _columns(table, quantity):
         raise table.fault(
-            f"column {table.labels[unknown[0]].text!r} is not understood, and without it the material would "
-            "be lossless. Name it k or eps2, or skip it with None in columns=[...]."
+            f"no column is named n, k, eps1, eps2 or eps. {table.describe()} "
+            'Name them in the header, or as in columns=["wavelength", "n", "k"].'
         )
+    groups = [(group, omega, _sides(group, quantity)) for group, omega in split_by_axis(table, unit)]
+    has_loss = any(side == "im" for _, _, sides in groups for side, _ in sides)
     sign = -1 if has_loss and table.convention(convention) == CONVENTIONS[1] else 1
-    return [
-        tabulated_part(table, quantity, side, frequencies, sign * values if side == "im" else values)
-        for side, values in sides
-    ]
+    parts = []
+    for group, frequencies, sides in groups:
+        used = [axis_groups(group)[0][0], *_columns(group, quantity)]
+        if not has_loss and (unknown := group.unused(used)):
+            raise table.fault(
+                f"column {group.name_of(unknown[0])} is not understood, and without it the material would "
+                "be lossless. Name it k or eps2 in columns=[...], or skip it there with None. "
+                f"{table.describe()}"
+            )
+        group.warn_of_unused(used + _repeated_form(group, quantity))
+        if sides:
+            signed = [(side, sign * values if side == "im" else values) for side, values in sides]
+            parts += tabulated_parts(group, quantity, frequencies, signed)
+    return parts

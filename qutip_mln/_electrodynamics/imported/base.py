@@ -13,6 +13,7 @@ from ... import _checks
 from ..._checks import Array, Band
 from ..._files.axis import rising_order
 from ..._files.table import Table
+from ..._summary import LabUnits, Summarised
 from ..emitter import Emitter
 from ..interface import Structure
 from .interpolant import require_spectrum
@@ -23,7 +24,7 @@ NOISE = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ImportedStructure(Structure):
+class ImportedStructure(Structure, Summarised):
     frequencies: Array
     noise: float = field(default=NOISE, kw_only=True)
     source: str = field(default="", kw_only=True)
@@ -91,10 +92,10 @@ class ImportedStructure(Structure):
             )
         return np.array([emitter.dipole for emitter in emitters])
 
-    def _summary(self, *facts: str) -> str:
+    def _summary(self, show: LabUnits, *facts: str) -> str:
         low, high = self.frequencies[[0, -1]]
-        span = f"{len(self.frequencies)} frequencies from {low:.6g} to {high:.6g}"
-        span = span if low < high else f"one frequency, {low:.6g}"
+        span = f"{len(self.frequencies)} frequencies from {show.frequency.span(low, high)}"
+        span = span if low < high else f"one frequency, {show.frequency(low)}"
         return f"{type(self).__name__}({', '.join(filter(None, (self.source, *facts, span)))})"
 
 

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
 from ..._checks import Array, Band
-from ..._files.axis import frequency_column, rising_rows
-from ..._files.layout import read_table
-from ..._files.table import Columns
+from ..._files.axis import on_one_axis, rising_samples
+from ..._files.choice import read_table
+from ..._files.table import Choice, Columns, Table
 from ..._files.text import FilePath
 from ..._files.unit_names import unit_argument
 from ..._numerics.factors import adjoint, hermitian_part
+from ..._summary import LabUnits
 from ..background.homogeneous import vacuum_density
 from ..emitter import Emitter
 from ..interface import UNLABELLED, Response, Settings
@@ -27,6 +29,7 @@ from .tabulate import tabulate
 _RATE_KINDS = ("energy", "angular", "per time")
 _RATE_UNITS = '"eV", "meV", "1/s", "1/ps"'
 _CUT_OFF = 0.02
+_Kind = TypeVar("_Kind")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,6 +128,7 @@ class SpectralDensityTable(ImportedStructure):
         path: FilePath,
         *,
         columns: Columns | None = None,
+        table: Choice | None = None,
         unit: str | None = None,
         value_unit: str | None = None,
         noise: float = NOISE,
@@ -138,34 +142,37 @@ class SpectralDensityTable(ImportedStructure):
         Parameters
         ----------
         path : path
-        columns, unit, decimal, encoding
+        columns, table, unit, decimal, encoding
             As in `read_material`.
         value_unit : str, optional
             Unit of J if the header has none: "eV", "meV", "1/s", "1/ps", ... A header in Hz does not
             say whether it lists J or J/2π. Pass "1/s" for the first, and "Hz" for the second.
         noise : float
             As in the constructor.
+
+        Returns
+        -------
+        SpectralDensityTable
+            With `values` as [w, j, k].
         """
         given = unit_argument("value_unit", value_unit, (*_RATE_KINDS, "cycles"), _RATE_UNITS)
-        table = read_table(path, columns, encoding, decimal)
-        axis, frequencies = frequency_column(table, unit, allow_zero=True)
-        found = gather(table, axis, "j|spectraldensityj?", 2, '"J", "J_0_1" or "Re J_0_1"')
+        data = read_table(path, columns, table, encoding, decimal)
+        data, axis, frequencies = on_one_axis(data, unit, allow_zero=True)
+        found = gather(data, axis, "j|spectraldensityj?", 2, '"J", "J_0_1" or "Re J_0_1"')
         if found.values.ndim != 3 or "re" not in found.parts:
-            raise table.fault(f"J needs a real part, and takes no directions. {table.describe()}")
+            raise data.fault(f"J needs a real part, and takes no directions. {data.describe()}")
         cure = f'value_unit ({_RATE_UNITS}, ..., or "GHz" and the like for a column of J/2π)'
-        values = found.values * shared_unit(table, found.columns, given, _RATE_KINDS, cure).factor
+        values = found.values * shared_unit(data, found.columns, given, _RATE_KINDS, cure).factor
         values = np.where(np.isnan(values), adjoint(values), values)
         if np.isnan(values).any():
             j, k = np.argwhere(np.isnan(values[0]))[0]
-            raise table.fault(
-                f"J has no column for the emitters {j} and {k}, counted from 0. {table.describe()}"
+            raise data.fault(
+                f"J has no column for the emitters {j} and {k}, counted from 0. {data.describe()}"
             )
-        rows = rising_rows(table, frequencies, values, check_noise(noise))
-        with blaming(table, frequencies) as source:
-            return cls(frequencies[rows], values[rows], noise=noise, source=source)
+        return _from_rows(cls, data, [axis, *found.columns], frequencies, values, noise)
 
-    def __repr__(self) -> str:
-        return self._summary(f"{self.values.shape[1]} emitter(s)")
+    def _describe(self, show: LabUnits) -> str:
+        return self._summary(show, f"{self.values.shape[1]} emitter(s)")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -219,6 +226,7 @@ class PurcellTable(ImportedStructure):
         path: FilePath,
         *,
         columns: Columns | None = None,
+        table: Choice | None = None,
         unit: str | None = None,
         noise: float = NOISE,
         decimal: str | None = None,
@@ -229,22 +237,33 @@ class PurcellTable(ImportedStructure):
         Parameters
         ----------
         path : path
-        columns, unit, decimal, encoding
+        columns, table, unit, decimal, encoding
             As in `read_material`.
         noise : float
             As in the constructor.
-        """
-        table = read_table(path, columns, encoding, decimal)
-        axis, frequencies = frequency_column(table, unit)
-        symbols = "purcell|purcell(?:factor|enhancement)(?:fp?)?|[fp]|fp|pf"
-        found = gather(table, axis, symbols, 0, '"Purcell", "Purcell factor" or "F"')
-        column = found.columns[0]
-        if table.labels[column].unit or len(found.columns) > 1 or "re" not in found.parts:
-            raise table.fault(f"a Purcell factor is one real column without a unit. {table.describe()}")
-        values = table.numbers(column)
-        rows = rising_rows(table, frequencies, values, check_noise(noise))
-        with blaming(table, frequencies) as source:
-            return cls(frequencies[rows], values[rows], noise=noise, source=source)
 
-    def __repr__(self) -> str:
-        return self._summary(f"largest factor {self.values.max():.6g}")
+        Returns
+        -------
+        PurcellTable
+            With `values` as [w].
+        """
+        data = read_table(path, columns, table, encoding, decimal)
+        data, axis, frequencies = on_one_axis(data, unit)
+        symbols = "purcell|purcell(?:factor|enhancement)(?:fp?)?|[fp]|fp|pf"
+        found = gather(data, axis, symbols, 0, '"Purcell", "Purcell factor" or "F"')
+        column = found.columns[0]
+        if data.labels[column].unit or len(found.columns) > 1 or "re" not in found.parts:
+            raise data.fault(f"a Purcell factor is one real column without a unit. {data.describe()}")
+        return _from_rows(cls, data, [axis, column], frequencies, data.numbers(column), noise)
+
+    def _describe(self, show: LabUnits) -> str:
+        return self._summary(show, f"largest factor {self.values.max():.6g}")
+
+
+def _from_rows(
+    kind: Callable[..., _Kind], table: Table, used: list[int], frequencies: Array, values: Array, noise: float
+) -> _Kind:
+    table.warn_of_unused(used)
+    samples = rising_samples(table, frequencies, values, check_noise(noise))
+    with blaming(table, frequencies) as source:
+        return kind(*samples, noise=noise, source=source)

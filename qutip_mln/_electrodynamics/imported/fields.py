@@ -8,12 +8,13 @@ import numpy as np
 from ... import _checks
 from ..._checks import Array
 from ..._files.axis import frequency_column
-from ..._files.layout import read_table
-from ..._files.table import CONVENTIONS, Columns, Table, check_convention
+from ..._files.choice import read_table
+from ..._files.table import CONVENTIONS, Choice, Columns, Table, check_convention
 from ..._files.text import FilePath
 from ..._files.unit_names import unit_argument
 from ..._memory import require_memory
 from ..._numerics.factors import outer
+from ..._summary import LabUnits
 from ..emitter import Emitter
 from ..interface import FAMILIES, Response, Settings
 from .base import ImportedStructure, blaming, directions, values_with_gaps
@@ -132,6 +133,7 @@ class FieldTable(ImportedStructure):
         *,
         length_unit: str,
         columns: Columns | None = None,
+        table: Choice | None = None,
         unit: str | None = None,
         convention: str | None = None,
         decimal: str | None = None,
@@ -149,43 +151,49 @@ class FieldTable(ImportedStructure):
         length_unit : str
             The unit of length in which fields and weights were normalised, with ħ = c = ε0 = 1: "m", "um",
             "nm", ..., or "natural" to take them as they stand.
-        columns, unit, convention, decimal, encoding
+        columns, table, unit, convention, decimal, encoding
             As in `read_material`.
+
+        Returns
+        -------
+        FieldTable
+            With `ba` and `ma` as [w, j, r] in 1D and [w, j, r, 3] in 3D, and their weights as [w, r].
         """
         length = unit_argument("length_unit", length_unit, ("length",), '"m", "um", "nm"')
         if length is None:
             raise ValueError('length_unit must be a name such as "um" or "natural", but it is None.')
-        table = read_table(path, columns, encoding, decimal)
-        axis, frequencies = frequency_column(table, unit)
-        found = gather(table, axis, "e", 1, '"E", "Re E_0" or "Ez_1"')
+        data = read_table(path, columns, table, encoding, decimal, row_per_mode=True)
+        axis, frequencies = frequency_column(data, unit)
+        found = gather(data, axis, "e", 1, '"E", "Re E_0" or "Ez_1"')
         if len(found.parts) < 2:
-            raise table.fault(
-                f"fields need a real and an imaginary part, or a complex column. {table.describe()}"
+            raise data.fault(
+                f"fields need a real and an imaginary part, or a complex column. {data.describe()}"
             )
-        if stated := [table.labels[column].text for column in found.columns if table.labels[column].unit]:
-            raise table.fault(
+        if stated := [data.labels[column].text for column in found.columns if data.labels[column].unit]:
+            raise data.fault(
                 f"column {stated[0]!r} has a unit, but mode fields are normalised with ħ = c = ε0 = 1."
             )
         fields = found.values * length.factor ** (-1.5 if found.values.ndim == 3 else -0.5)
-        families, weights = _families(table), table.numbers(_column(table, "weight"))
+        families, weights = _families(data), data.numbers(_column(data, "weight"))
         if weights.min() < 0:
-            raise table.fault("a weight must not be negative.", int(weights.argmin()))
+            raise data.fault("a weight must not be negative.", int(weights.argmin()))
+        data.warn_of_unused([axis, _column(data, "weight"), *found.columns])
         grid, slots = np.unique(frequencies, return_inverse=True)
         arrays: dict[str, Any] = {}
         for family in sorted(set(families)):
             rows = np.flatnonzero(families == family)
             gaps = np.flatnonzero(~np.isin(slots, slots[rows]))
             if gaps.size:
-                raise table.fault(f"this frequency has no {family} modes, though others have.", gaps[0])
+                raise data.fault(f"this frequency has no {family} modes, though others have.", gaps[0])
             name = family.lower()
             arrays[name], arrays[f"{name}_weights"] = _by_frequency(slots[rows], fields[rows], weights[rows])
-        time_dependence = table.convention(convention)
-        with blaming(table, frequencies) as source:
+        time_dependence = data.convention(convention)
+        with blaming(data, frequencies) as source:
             return cls(grid, convention=time_dependence, source=source, **arrays)
 
-    def __repr__(self) -> str:
+    def _describe(self, show: LabUnits) -> str:
         modes = (f"{fields.shape[2]} {family} modes" for family, (fields, _) in self._given.items())
-        return self._summary("{} emitter(s) in {}D".format(*self._layout), *modes)
+        return self._summary(show, "{} emitter(s) in {}D".format(*self._layout), *modes)
 
 
 def _check_family(name: str, fields: Array, weights: Array) -> tuple[Array, Array]:

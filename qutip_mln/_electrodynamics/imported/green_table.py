@@ -8,12 +8,13 @@ import numpy as np
 from ..._checks import Array, Band
 from ..._errors import warn_accuracy
 from ..._files.atomic import atomic_write
-from ..._files.axis import frequency_column, rising_rows
-from ..._files.layout import read_table
-from ..._files.table import CONVENTIONS, Columns, check_convention
+from ..._files.axis import on_one_axis, rising_samples
+from ..._files.choice import read_table
+from ..._files.table import CONVENTIONS, Choice, Columns, check_convention
 from ..._files.text import FilePath
 from ..._files.unit_names import unit_argument
 from ..._numerics.factors import hermitian_part
+from ..._summary import LabUnits
 from ..emitter import Emitter
 from ..interface import UNLABELLED, Response, Settings
 from .base import NOISE, ImportedStructure, blaming, check_noise, directions, values_with_gaps
@@ -188,7 +189,7 @@ class GreenTable(ImportedStructure):
         return f"{symbol}{AXES[row % 3]}{AXES[column % 3]}_{row // 3}_{column // 3}"
 
     def _check_self_field(self, own: Array) -> None:
-        """A dipole smeared over a volume V sees Re G = −1/(3ω²V). Its image in metal or glass gives Re G > 0."""
+        """A dipole smeared over a volume V sees Re G = −1/(3ω²V). Its image in metal gives Re G > 0."""
         if (-np.median(own.real, axis=0) > _SELF_FIELD * np.median(own.imag, axis=0)).any():
             warn_accuracy(
                 f"Re G(r, r) of {self._name} is negative and far larger than Im G, as the dipole's own field "
@@ -202,6 +203,7 @@ class GreenTable(ImportedStructure):
         path: FilePath,
         *,
         columns: Columns | None = None,
+        table: Choice | None = None,
         unit: str | None = None,
         value_unit: str | None = None,
         scattered: bool | None = None,
@@ -217,7 +219,7 @@ class GreenTable(ImportedStructure):
         Parameters
         ----------
         path : path
-        columns, unit, convention, decimal, encoding
+        columns, table, unit, convention, decimal, encoding
             As in `read_material`.
         value_unit : str, optional
             Unit of G if the header has none: an inverse length such as "1/m" in 3D, a length in 1D.
@@ -225,27 +227,33 @@ class GreenTable(ImportedStructure):
             As in the constructor. By default, columns named ``Gs`` are scattered and ``G`` total.
         noise : float
             As in the constructor.
+
+        Returns
+        -------
+        GreenTable
+            With `values` as [w, j, k], or as [w, j, k, 3, 3] if the columns name directions.
         """
         given = unit_argument("value_unit", value_unit, tuple(_DIMENSIONS), _GREEN_UNITS)
-        table = read_table(path, columns, encoding, decimal)
-        axis, frequencies = frequency_column(table, unit)
-        found = gather(table, axis, "g|gs", 2, '"G", "Re G_0_1" or "Gzz"')
+        data = read_table(path, columns, table, encoding, decimal)
+        data, axis, frequencies = on_one_axis(data, unit)
+        found = gather(data, axis, "g|gs", 2, '"G", "Re G_0_1" or "Gzz"')
         if "im" not in found.parts:
-            raise table.fault(f"the table has no Im G. {table.describe()}")
-        if "re" not in found.parts and (unknown := table.unused([axis, *found.columns])):
-            raise table.fault(
-                f"column {table.labels[unknown[0]].text!r} is not understood, and there is no Re G. "
+            raise data.fault(f"the table has no Im G. {data.describe()}")
+        if "re" not in found.parts and (unknown := data.unused([axis, *found.columns])):
+            raise data.fault(
+                f"column {data.labels[unknown[0]].text!r} is not understood, and there is no Re G. "
                 'Name it "Re G", or skip it with None in columns=[...].'
             )
         if found.symbol == "gs" and scattered is not None and not scattered:
-            raise table.fault("columns named Gs hold the scattered part, but you passed scattered=False.")
-        size = shared_unit(table, found.columns, given, tuple(_DIMENSIONS), f"value_unit ({_GREEN_UNITS})")
-        stated = table.convention(convention)
-        rows = rising_rows(table, frequencies, found.values, check_noise(noise))
-        with blaming(table, frequencies) as source:
+            raise data.fault("columns named Gs hold the scattered part, but you passed scattered=False.")
+        size = shared_unit(data, found.columns, given, tuple(_DIMENSIONS), f"value_unit ({_GREEN_UNITS})")
+        stated = data.convention(convention)
+        data.warn_of_unused([axis, *found.columns])
+        rising, values = rising_samples(data, frequencies, found.values, check_noise(noise), cls._FEWEST)
+        with blaming(data, frequencies) as source:
             return cls(
-                frequencies[rows],
-                found.values[rows] * size.factor,
+                rising,
+                values * size.factor,
                 scattered=bool(scattered) or found.symbol == "gs",
                 imaginary_only="re" not in found.parts,
                 convention=stated,
@@ -270,6 +278,8 @@ class GreenTable(ImportedStructure):
             for cells in zip(*(column.tolist() for column in columns.values())):
                 file.write(f"{','.join(map(repr, cells))}\n".encode())
 
-    def __repr__(self) -> str:
+    def _describe(self, show: LabUnits) -> str:
         part = ("scattered " if self.scattered else "total ") + ("Im G" if self.imaginary_only else "G")
-        return self._summary(part + " dyads" * (self.values.ndim == 5), f"{self.values.shape[1]} emitter(s)")
+        return self._summary(
+            show, part + " dyads" * (self.values.ndim == 5), f"{self.values.shape[1]} emitter(s)"
+        )
