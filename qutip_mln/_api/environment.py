@@ -11,10 +11,12 @@ from scipy.interpolate import CubicSpline
 from .. import _checks
 from .._checks import Array, Band
 from .._electrodynamics.emitter import Emitter
+from .._electrodynamics.imported.correlation import density_of_correlation
 from .._electrodynamics.imported.densities import SpectralDensityTable
 from .._modes.find import find_modes
 from .._modes.modes import Modes, check_emitter_of
 from .._numerics.exponentials import ExponentialSum
+from .._progress import reported
 
 _SCAN, _MOST_LINES = 200_000, 500
 
@@ -56,6 +58,11 @@ def to_environment(modes: Modes, emitter: int = 0) -> qutip.BosonicEnvironment:
     function is exact up to the duration of the modes. The shift from outside the band is not part of
     it: add ``modes.out_of_band[j, j]`` to the emitter's frequency.
 
+    Returns
+    -------
+    qutip.BosonicEnvironment
+        Its functions return arrays in the shape of their argument.
+
     Examples
     --------
     >>> import qutip_mln as mln
@@ -69,6 +76,7 @@ def to_environment(modes: Modes, emitter: int = 0) -> qutip.BosonicEnvironment:
     return ModesEnvironment(modes, emitter)
 
 
+@reported("finding the modes of the environment")
 def from_environment(
     environment: qutip.BosonicEnvironment,
     frequency: float,
@@ -88,6 +96,12 @@ def from_environment(
     duration, band, tol
         As in `find_modes`. The spectral density outside the band shifts the emitter. It counts over the
         range of the environment's samples, or up to its `wMax`, or else up to 100 times `frequency`.
+        A correlation function must have died away by its last sample, or by its `tMax`.
+
+    Returns
+    -------
+    Modes
+        For one emitter, so that `couplings` has the shape [1, mode].
 
     Examples
     --------
@@ -105,21 +119,34 @@ def from_environment(
         )
     emitter = Emitter(0.0, frequency, 1.0)
     duration = _checks.positive("duration", duration)
-    low, high = _support(environment, emitter.frequency, band)
+    table = _table(environment, emitter.frequency, duration, band, _checks.positive("tol", tol))
+    return find_modes(table, [emitter], duration=duration, band=band, tol=tol)
 
-    def density(omega: Array) -> Array:
+
+def _table(
+    environment: qutip.BosonicEnvironment, frequency: float, duration: float, band: Band | None, tol: float
+) -> SpectralDensityTable:
+    def stated(omega: Array) -> Array:
         return np.asarray(environment.spectral_density(omega)) / np.pi
 
-    spline = _spline(environment)
-    if spline is None:
-        hints = _lines(density, emitter.frequency, 0.1 / duration, (low, high))
-        table = SpectralDensityTable._from_function(
-            density, (low, high), tol=max(tol / 100, 1e-10), hints=hints
-        )
-    else:
+    if (spline := _spline(environment)) is not None:
         samples = spline.x[spline.x > 0]
-        table = SpectralDensityTable(samples, density(samples), source="the environment's samples")
-    return find_modes(table, [emitter], duration=duration, band=band, tol=tol)
+        return SpectralDensityTable(samples, stated(samples), source="the environment's samples")
+    density: Callable[[Array], Array] = stated
+    support, accuracy = _support(environment, frequency, band), max(tol / 100, 1e-10)
+    if hasattr(environment, "tMax"):
+        # QuTiP would transform it on a new grid for each query, and so give no one function.
+        if environment.tMax is None:
+            raise ValueError(
+                "The environment has no tMax, the time by which its correlation function has died away. "
+                "Pass tMax to BosonicEnvironment.from_correlation_function."
+            )
+        last, accuracy = _checks.positive("tMax", environment.tMax), max(tol, 1e-8)
+        density, support = density_of_correlation(
+            environment.correlation_function, last, frequency, support[1], duration
+        )
+    hints = _lines(density, frequency, 0.1 / duration, support)
+    return SpectralDensityTable._from_function(density, support, tol=accuracy, hints=hints)
 
 
 def _spline(environment: qutip.BosonicEnvironment) -> CubicSpline | None:
