@@ -30,12 +30,15 @@ UNLABELLED = "unlabelled"
 
 @dataclass(frozen=True)
 class Settings:
-    """How to solve. Only structures with costly solves use the last three."""
+    """How to solve. Only structures with costly solves use `executor` and `cache`."""
 
     tol: float = 1e-6
     executor: Executor | None = None
     cache: str | os.PathLike[str] | None = None
     progress_bar: ProgressBar = "auto"
+    shared_points: bool = False
+    """Whether emitters at one point of a Scene are transitions of one atom, which exchange by the scattered
+    field alone."""
 
     def __post_init__(self) -> None:
         if not 1e-12 <= _checks.real("tol", self.tol) <= 0.1:
