@@ -12,6 +12,8 @@ from .._memory import require_memory
 from .ranking import Patterns
 
 _MOST_DENSE = 6
+_NEVER_FITS = 64
+"""So many quanta have more states than any machine has bytes, so the count stops here."""
 
 
 class EmitterSpace:
@@ -20,17 +22,23 @@ class EmitterSpace:
     def __init__(self, emitters: int, quanta: int) -> None:
         self.emitters, self.quanta = emitters, min(quanta, emitters)
         self.patterns = Patterns(emitters, repeats=False)
-        counts = [self.patterns.count(n) for n in range(self.quanta + 1)]
+        counts = [self.patterns.count(n) for n in range(min(self.quanta, _NEVER_FITS) + 1)]
         self.size = sum(counts)
+        states = f"{self.size:,}" if self.size < 10**15 else "more than 1e15"
         require_memory(
             min(self.size * (emitters + 100), 10**200),
-            f"A basis of {self.size:,} states for up to {self.quanta} quanta in {emitters} emitters",
+            f"A basis of {states} states for up to {self.quanta} quanta in {emitters} emitters",
             "Reduce the number of excitations or of emitters.",
         )
         self.offsets = np.cumsum([0, *counts])
 
     def sector(self, excited: int) -> slice:
         return slice(self.offsets[excited], self.offsets[excited + 1])
+
+    @property
+    def counts(self) -> Array:
+        """[state]: the number of excited emitters."""
+        return np.repeat(np.arange(self.quanta + 1), np.diff(self.offsets))
 
     @cached_property
     def excited(self) -> Array:

@@ -1,6 +1,8 @@
 """A user's initial state of the emitters, checked and split into pure parts."""
 
-from collections.abc import Mapping
+import reprlib
+from collections.abc import Mapping, Sequence
+from numbers import Number
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +15,7 @@ from .._checks import Array
 from .emitter_space import EmitterSpace
 from .qobj import as_sparse
 
-State: TypeAlias = str | Mapping[str, complex] | qutip.Qobj
+State: TypeAlias = str | Mapping[str, complex] | qutip.Qobj | Sequence[complex] | Array
 
 _NORM_SLACK = 1e-6
 _ROUNDING = 1e-14
@@ -42,10 +44,13 @@ def read_initial(state: State, emitters: int, most_quanta: int | None = None) ->
         excited, values = _from_strings(state, emitters)
     elif isinstance(state, qutip.Qobj):
         excited, values = _from_qobj(state, emitters)
+    elif _is_amplitudes(state):
+        excited, values = _from_amplitudes(state, emitters)
     else:
         raise TypeError(
-            f'The state must be a string such as "{"e".ljust(emitters, "g")}", a dict of such strings and '
-            f"amplitudes, or a Qobj with dims [2] * {emitters}, but it is of type {type(state).__name__}."
+            f"The state must be a string such as {reprlib.repr('e'.ljust(emitters, 'g'))}, a dict of such "
+            f"strings and amplitudes, a flat list of {emitters} amplitude(s) for one quantum, or a Qobj with "
+            f"dims [2] * {emitters}, but it is the {type(state).__name__} {reprlib.repr(state)}."
         )
     quanta = int(excited.sum(axis=1).max())
     if most_quanta is not None and quanta > most_quanta:
@@ -57,9 +62,27 @@ def read_initial(state: State, emitters: int, most_quanta: int | None = None) ->
     branches = np.zeros((space.size, values.shape[1]), complex)
     np.add.at(branches, space.find(excited), values)
     if not branches.any():
-        raise ValueError("The amplitudes of the state cancel. Give at least one that is not zero.")
+        raise ValueError(
+            "The amplitudes of the state cancel or are zero. Give at least one that is not zero."
+        )
     branches /= np.abs(branches).max()
     return Initial(space, branches / np.linalg.norm(branches), not getattr(state, "isoper", False))
+
+
+def _is_amplitudes(state: object) -> bool:
+    items = state.tolist() if isinstance(state, np.ndarray) else state
+    return isinstance(items, list | tuple) and all(isinstance(item, Number) for item in items)
+
+
+def _from_amplitudes(amplitudes: Any, emitters: int) -> tuple[Array, Array]:
+    """The state Σ a_j σ+_j |g…g⟩."""
+    values = _checks.finite_array("The amplitudes of the state", amplitudes, complex)
+    if len(values) != emitters:
+        raise ValueError(
+            f"A list of amplitudes describes one quantum, and needs one for each of the {emitters} "
+            f"emitter(s), but it has {len(values)}. Give any other state as a string, a dict or a Qobj."
+        )
+    return np.eye(emitters, dtype=bool), values[:, None]
 
 
 def _from_strings(amplitudes: Mapping[str, Any], emitters: int) -> tuple[Array, Array]:
@@ -67,7 +90,7 @@ def _from_strings(amplitudes: Mapping[str, Any], emitters: int) -> tuple[Array, 
         if not isinstance(text, str) or len(text) != emitters or not set(text.lower()) <= set("eg10"):
             raise ValueError(
                 f'A state needs one letter, "e" or "g", for each of the {emitters} emitter(s), '
-                f"but it is {text!r}."
+                f"but it is {reprlib.repr(text)}" + (f", with {len(text)}." if isinstance(text, str) else ".")
             )
     values = _checks.finite_array("The amplitudes of the state", list(amplitudes.values()), complex)
     if values.ndim != 1 or not values.any():

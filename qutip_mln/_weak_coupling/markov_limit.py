@@ -11,9 +11,11 @@ from .._electrodynamics.emitter import Emitter, mean_frequency
 from .._electrodynamics.interface import Response
 from .._emitter_states.emitter_space import EmitterSpace, one_body
 from .._errors import warn_accuracy
-from .._numerics.factors import hermitian_part, outer
+from .._numerics.factors import adjoint, hermitian_part, outer
 
 _DARK = 1e-12
+_NEGATIVE = 1e-6
+"""A negative eigenvalue of the rates that is below this fraction of their diagonal is simply clipped."""
 _ON_LINE, _BESIDE_LINE = 1e-9, 1e-6
 
 
@@ -22,6 +24,20 @@ class MarkovLimit(NamedTuple):
     """Detunings, shifts and exchange as [j, k]."""
     jumps: Array
     """[r, k]: the jump operators are Σ_k jumps[r, k]·σ−_k."""
+
+    @property
+    def rates(self) -> Array:
+        return adjoint(self.jumps) @ self.jumps
+
+    @property
+    def effective(self) -> Array:
+        """H_eff[j, k]."""
+        return self.exchange - 0.5j * self.rates
+
+    @property
+    def fastest(self) -> float:
+        """The largest frequency or rate of one quantum."""
+        return float(np.linalg.norm(self.effective, 2))
 
     def operators(self, space: EmitterSpace) -> tuple[sparse.sparray, list[sparse.sparray]]:
         sectors = [one_body(space.patterns, n, self.exchange) for n in range(space.quanta + 1)]
@@ -32,14 +48,25 @@ class MarkovLimit(NamedTuple):
 
 
 def markov_limit(response: Response, emitters: Iterable[Emitter]) -> MarkovLimit:
-    """From a prepared response. A pair takes the mean of the values at its two frequencies."""
+    """From a prepared response. A pair takes the mean of the values at its two frequencies.
+
+    No term is dropped as non-secular: between far-detuned emitters the detuning in H averages it away. Where
+    the structure changes so much between the frequencies that the mean rates are not positive, emitter j
+    takes row j of √Γ(ω_j) as its amplitudes in the jumps. That is positive, and keeps the rates among like
+    emitters exact, which clipping the mean's eigenvalues would not.
+    """
     frequencies = np.array([emitter.frequency for emitter in emitters])
     shifts, rates = np.zeros((2, len(frequencies), len(frequencies)), complex)
     for frequency in np.unique(frequencies):
         rows = frequencies == frequency
         shifts[rows], rates[rows] = (matrix[rows] for matrix in _shifts_and_rates(response, frequency))
+    factor, least = _root(hermitian_part(rates))
+    if least < -_NEGATIVE and np.ptp(frequencies):
+        for frequency in np.unique(frequencies):
+            rows = frequencies == frequency
+            factor[rows] = _root(_shifts_and_rates(response, frequency)[1])[0][rows]
     detunings = np.diag(frequencies - mean_frequency(frequencies))
-    return MarkovLimit(detunings + hermitian_part(shifts), _jumps(hermitian_part(rates)))
+    return MarkovLimit(detunings + hermitian_part(shifts), _jumps(factor))
 
 
 def _shifts_and_rates(response: Response, frequency: float) -> tuple[Array, Array]:
@@ -58,12 +85,20 @@ def _shifts_and_rates(response: Response, frequency: float) -> tuple[Array, Arra
     return shifts, np.zeros_like(shifts)
 
 
-def _jumps(rates: Array) -> Array:
-    """Strongest first. Averaged rates may not be positive, and the mending keeps each emitter's own."""
+def _root(rates: Array) -> tuple[Array, float]:
+    """F with FF† = Γ, and the least eigenvalue of Γ at a unit diagonal. F always keeps that diagonal."""
     own = np.sqrt(np.maximum(np.diagonal(rates).real, 0))
-    scale = np.where(own > 0, own, 1)
-    values, vectors = np.linalg.eigh(rates / np.outer(scale, scale))
-    factor = vectors[:, values > _DARK] * np.sqrt(values[values > _DARK])
-    factor *= (own / np.maximum(np.linalg.norm(factor, axis=1), _DARK))[:, None]
-    directions, strengths, _ = np.linalg.svd(factor, full_matrices=False)
-    return (directions * strengths).conj().T
+    scale = np.where(own > 0, own, np.inf)
+    values, vectors = np.linalg.eigh(rates / scale / scale[:, None])
+    root = (vectors * np.sqrt(np.where(values > _DARK, values, 0))) @ adjoint(vectors)
+    return root * (own / np.maximum(np.linalg.norm(root, axis=1), _DARK))[:, None], values[0]
+
+
+def _jumps(factor: Array) -> Array:
+    """As few as possible, the strongest first. A weak emitter's jump counts as much as a strong one's."""
+    lengths = np.linalg.norm(factor, axis=1, keepdims=True)
+    _, sizes, channels = np.linalg.svd(factor / np.where(lengths > 0, lengths, 1))
+    directions, strengths, _ = np.linalg.svd(
+        factor @ adjoint(channels[sizes**2 > _DARK]), full_matrices=False
+    )
+    return adjoint(directions * strengths)

@@ -1,60 +1,130 @@
-"""The Lindblad baseline, through `qutip.mesolve`."""
+"""The Lindblad baseline: free decay, then a pulse if there is one, then free decay again."""
+
+from collections.abc import Iterator
 
 import numpy as np
-import qutip
-from scipy import sparse
 
 from .._checks import Array
 from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.initial import Initial
+from .._errors import warn_accuracy
 from .._memory import require_memory
-from .._numerics.factors import hermitian_part, outer
+from .._numerics.factors import outer
+from .._progress import step
+from .drive import Drive
+from .free_decay import decay
 from .markov_limit import MarkovLimit
+from .split_density import SplitDensity
+from .stepping import require_room_for_steps, step_through
 
-_STIFF = 3e4
-_MOST_DIAGONALISED = 40
+_MOST_KEPT = 2e8
+"""Bytes of states that a result holds. Larger ones are computed again when someone asks for them."""
+_UNPHYSICAL = 1e-3
 
 
-def require_room(space: EmitterSpace, times: int) -> None:
-    couplings = 1 + space.quanta * space.emitters
+def require_room(space: EmitterSpace, times: int, photons: int = 0) -> None:
+    """Refuse early what cannot fit even for a pure state."""
+    require_room_for_steps(space.emitters, space.quanta + photons, 1, photons)
     require_memory(
-        space.size**2 * (70 * times + 100 * (couplings + space.quanta**2 * min(space.emitters, 4))),
-        f"A master equation for {space.size:,} states of the emitters at {times} times",
-        "Use fewer times or emitters, or call evolve() for the non-Markovian result alone.",
+        100 * times * (space.emitters + 1),
+        f"The populations of {space.emitters} emitter(s) at {times:,} times",
+        "Use fewer times.",
     )
+
+
+def evolve_markovian(
+    limit: MarkovLimit, initial: Initial, times: Array, drive: Drive | None = None
+) -> "MarkovEvolution":
+    """The emitters from `initial` at `times[0]`. Any part of a pulse before that time is left out."""
+    require_room(initial.space, len(times), drive.photons if drive else 0)
+    with step("solving the master equation"):
+        return MarkovEvolution(limit, initial, times, drive)
 
 
 def solve_master_equation(limit: MarkovLimit, initial: Initial, times: Array) -> Array:
-    """ρ[t, state, state]. Decay never adds a quantum, so the space of the initial state is enough."""
-    density = outer(initial.branches)
-    rate = max(np.abs(limit.exchange).max(), np.linalg.norm(limit.jumps) ** 2)
-    elapsed, order = np.unique(times - times[0], return_inverse=True)
-    if not initial.space.quanta or not rate * elapsed[-1]:
-        return np.array([density] * len(times))
-    # QuTiP's cutoff and tolerances are absolute, so time is counted in units of the whole run.
-    span = elapsed[-1]
-    hamiltonian, jumps = MarkovLimit(limit.exchange * span, limit.jumps * np.sqrt(span)).operators(
-        initial.space
-    )
-    options = {"atol": 1e-11, "rtol": 1e-9, "nsteps": 10**9}
-    stiff = rate * span > _STIFF and initial.space.size <= _MOST_DIAGONALISED
-    if stiff and _is_well_diagonalised(
-        liouvillian := qutip.liouvillian(_qobj(hamiltonian), list(map(_qobj, jumps)))
-    ):
-        states = qutip.mesolve(
-            liouvillian, qutip.Qobj(density), elapsed / span, options={"method": "diag"}
-        ).states
-    else:
-        states = qutip.mesolve(
-            _qobj(hamiltonian), qutip.Qobj(density), elapsed / span, list(map(_qobj, jumps)), options=options
-        ).states
-    return hermitian_part(np.array([state.full() for state in states]))[order]
+    return np.concatenate(list(map(outer, evolve_markovian(limit, initial, times).factors())))
 
 
-def _is_well_diagonalised(liouvillian: qutip.Qobj) -> bool:
-    """Equal rates along a cascade, as for two emitters at one place, leave too few eigenvectors."""
-    return np.linalg.cond(np.linalg.eig(liouvillian.full())[1]) < 1e7
+class MarkovEvolution:
+    """Holds `populations` [j, t], the `space` of its states, and the name of the `method`."""
 
+    def __init__(self, limit: MarkovLimit, initial: Initial, times: Array, drive: Drive | None) -> None:
+        self._limit, self._initial, self._times = limit, initial, times.copy()
+        self._drive = (
+            drive if drive and max(drive.span[0], times[0]) < min(drive.span[1], times[-1]) else None
+        )
+        self.space = EmitterSpace(
+            initial.space.emitters, initial.space.quanta + (drive.photons if drive else 0)
+        )
+        self.method, self._rank = "", 1
+        kept, taken, populations, least = [], 0, [], 0.0
+        for states in self._states():
+            probabilities = states.probabilities()
+            populations.append(probabilities @ self.space.excited[: probabilities.shape[1]])
+            least, self._rank = min(least, probabilities.min()), max(self._rank, states.rank)
+            taken += states.unjumped.nbytes + states.jumped.nbytes
+            kept.append(states)
+            if taken > _MOST_KEPT:
+                kept.clear()
+        self.populations = np.maximum(np.concatenate(populations), 0).T
+        self._kept = kept
+        if kept:
+            # Its function need not survive pickling.
+            self._drive = None
+        if least < -_UNPHYSICAL:
+            warn_accuracy(
+                f"The Markovian curve has a probability of {least:.2g}: the pulse is delayed or filtered by "
+                "the structure in a way that the emitters' decay rates do not reflect. Rely on the "
+                "non-Markovian result."
+            )
 
-def _qobj(matrix: sparse.sparray) -> qutip.Qobj:
-    return qutip.Qobj(sparse.csr_matrix(matrix, dtype=complex))
+    def factors(self) -> Iterator[Array]:
+        """F[t, state, column] with ρ = FF† in the rotating frame, a few times at once."""
+        for states in self._kept or self._states():
+            for factors in states.factors():
+                _, size, rank = factors.shape
+                yield np.pad(factors, ((0, 0), (0, self.space.size - size), (0, self._rank - rank)))
+
+    def _states(self) -> Iterator[SplitDensity]:
+        (space, branches, _), times, drive = self._initial, self._times, self._drive
+        low = int(space.offsets[space.quanta])
+        state, now = SplitDensity(branches[None], np.zeros((1, low, low), complex)), times[0]
+        stages: list[tuple[float, Drive | None]] = [(times[-1], None)]
+        if drive:
+            begin, end = np.clip(drive.span, now, times[-1])
+            stages = [(begin, None)] * bool(begin > now) + [(end, drive)] + stages * bool(end < times[-1])
+        for end, pulse in stages:
+            space, count = self.space if pulse else space, int(np.searchsorted(times, end, "right"))
+            # The end of the stage comes last, as the start of the next.
+            elapsed, times = np.append(times[:count], end) - now, times[count:]
+            for states in self._stage(space, state, now, elapsed, pulse):
+                if count > 0:
+                    yield states.at(slice(count))
+                count -= len(states.jumped)
+            state, now = states.at(slice(-1, None)), end
+
+    def _stage(
+        self, space: EmitterSpace, start: SplitDensity, now: float, elapsed: Array, drive: Drive | None
+    ) -> Iterator[SplitDensity]:
+        """In the frame of the carrier or of the mean shift, and with the stage as the unit of time."""
+        (exchange, jumps), span = self._limit, elapsed[-1] or 1.0
+        frame = drive.detuning if drive else np.diagonal(exchange).real.mean()
+        limit = MarkovLimit((exchange - frame * np.eye(len(exchange))) * span, jumps * np.sqrt(span))
+        if drive:
+
+            def rabi(fractions: Array) -> Array:
+                return (
+                    drive.rabi(now + span * fractions) * span * np.exp(1j * frame * span * fractions)[:, None]
+                )
+
+            self.method, scaled = (
+                "Fock-state master equation",
+                Drive(rabi, (0, 1), drive.step / span, drive.photons),
+            )
+            chunks = step_through(limit, space, start, elapsed / span, scaled)
+        else:
+            method, found = decay(limit, space, start, elapsed / span)
+            self.method, chunks = self.method or method, iter(found)
+        for states in chunks:
+            part, elapsed = np.split(elapsed, [len(states.jumped)])
+            yield states.turned(frame * np.outer(part, space.counts))
