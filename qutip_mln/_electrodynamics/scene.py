@@ -13,6 +13,8 @@ from .._materials.evaluate import check_material, common_range
 from .._materials.models import Dielectric, Material
 from .background.homogeneous import Homogeneous
 from .background.interface import Background
+from .background.layered import Layered
+from .background.layered_response import LayeredResponse
 from .background.layers import fill
 from .background.response import BackgroundResponse
 from .bodies import symmetry
@@ -119,8 +121,6 @@ class Scene(Structure):
         layers = fill(self._slabs(), Dielectric(1.0) if self.background is None else self.background)
         if len(layers.materials) == 1:
             return Homogeneous(layers.materials[0])
-        from .background.layered import Layered
-
         return Layered(layers, tol)
 
     def _frequency_range(self) -> Band:
@@ -132,10 +132,11 @@ class Scene(Structure):
         return self._respond_in_3d(emitters, settings)
 
     def _respond_in_3d(self, emitters: tuple[Emitter, ...], settings: Settings) -> SceneResponse:
-        _check_places(emitters, getattr(settings, "shared_points", False))
+        _check_places(emitters, settings.shared_points)
         solver, background = self._solver(), self._background(settings.tol)
         if solver == "layers":
-            return BackgroundResponse(background, emitters)
+            kind = LayeredResponse if isinstance(background, Layered) else BackgroundResponse
+            return kind(background, emitters)
         from .fem.full.plan import choose_resolution
         from .fem.full.response import MeshResponse
 

@@ -79,7 +79,10 @@ def integrate(
     """
     left, spent = segments.take(slice(0)), np.zeros(len(totals), int)
     while len(segments.owners):
-        some, segments = segments.take(slice(batch)), segments.take(slice(batch or len(segments.owners), None))
+        some, segments = (
+            segments.take(slice(batch)),
+            segments.take(slice(batch or len(segments.owners), None)),
+        )
         spent += np.bincount(some.owners, minlength=len(totals))
         if spent.max() > most:
             raise ConvergenceError(failure)

@@ -69,6 +69,8 @@ class Piecewise:
         allowed = self._allowed(values, x)
         for cell, samples, limits in zip(cells, np.split(values, len(cells)), np.split(allowed, len(cells))):
             series = np.tensordot(_TRANSFORM, samples, 1)
-            good = all((np.abs(part(series[-2:])) <= part(limits).min(axis=0)).all() for part in (np.real, np.imag))
+            good = all(
+                (np.abs(part(series[-2:])) <= part(limits).min(axis=0)).all() for part in (np.real, np.imag)
+            )
             self._series[cell] = series if good else None
             self._stored += series.size * good

@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 from .._checks import Array
 from .._electrodynamics.emitter import Emitter
 from .._electrodynamics.interface import Settings, Structure, check_frequencies, respond
+from .._memory import require_memory
 from .._numerics.factors import outer
-from .._progress import ProgressBar
+from .._progress import ProgressBar, reported
+from .._summary import LabUnits, Summarised
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DecayRates:
-    """Rates Γ[j, k], with a leading axis for an array of frequencies.
+class DecayRates(Summarised):
+    """Rates Γ[j, k], or Γ[j] without pairs, with a leading axis for an array of frequencies.
 
     Emitters with amplitudes c lose population at the rate c†Γc. The matrices are Hermitian, and real
     arrays where they have no imaginary part.
@@ -29,6 +31,8 @@ class DecayRates:
         Γ = 2πJ.
     mesh_error : float
         Estimated relative error of the finite elements.
+    solver : str
+        What solved the structure: for a `Scene`, "layers", "axial" or "full".
     """
 
     frequency: Array
@@ -36,6 +40,7 @@ class DecayRates:
     mesh_error: float
     _radiated: dict[str, Array] = field(default_factory=dict)
     _absorbed: dict[str, Array] = field(default_factory=dict)
+    solver: str = "unknown"
 
     @property
     def radiative(self) -> Array:
@@ -49,7 +54,11 @@ class DecayRates:
 
     @property
     def by_destination(self) -> dict[str, Array]:
-        """The parts by name: "left", "right", "slab 0", ... in 1D; "radiated", "object 0", ... in 3D."""
+        """The parts by name.
+
+        In 1D they are "left", "right", "slab 0", ... In 3D they are "radiated", or with slabs "up", "down"
+        and "guided"; then "object 0", ... by place in the list. A lossy host medium is "background".
+        """
         self._require_split()
         places = self._radiated | self._absorbed
         return {name: self._add({name: couplings}) for name, couplings in places.items()}
@@ -63,27 +72,37 @@ class DecayRates:
 
     def _add(self, places: dict[str, Array]) -> Array:
         self._require_split()
-        return _rates(places.values(), self.total.shape)
+        return _rates(places.values(), self.total.shape, self._has_pairs)
 
-    def __repr__(self) -> str:
-        own = np.diagonal(self.total, axis1=-2, axis2=-1).real
+    @property
+    def _has_pairs(self) -> bool:
+        return self.total.ndim - np.ndim(self.frequency) == 2
+
+    def _describe(self, show: LabUnits) -> str:
+        own = np.diagonal(self.total, axis1=-2, axis2=-1).real if self._has_pairs else self.total
         return (
-            f"DecayRates({own.shape[-1]} emitter(s) at {np.size(self.frequency)} frequency(ies), "
-            f"own rates {own.min():.6g} to {own.max():.6g}, mesh error {self.mesh_error:.1g})"
+            f"DecayRates({own.shape[-1]} emitter(s) at {np.size(self.frequency)} frequency(ies), own rates "
+            f"{own.min() / show.rate.factor:.6g} to {show.rate(own.max())}, solver {self.solver}, "
+            f"mesh error {self.mesh_error:.1g})"
         )
 
 
-def _rates(couplings: Iterable[Array], shape: tuple[int, ...]) -> Array:
+def _rates(couplings: Iterable[Array], shape: tuple[int, ...], pairs: bool) -> Array:
+    if not pairs:
+        own = (2 * np.pi * (np.abs(part) ** 2).sum(axis=2).reshape(shape) for part in couplings)
+        return sum(own, np.zeros(shape))
     rates = sum((2 * np.pi * outer(part).reshape(shape) for part in couplings), np.zeros(shape))
     size = np.abs(rates).max(axis=(-2, -1), keepdims=True)
     return rates.real if (np.abs(rates.imag) <= 1e-10 * size).all() else rates
 
 
+@reported("finding the decay rates")
 def decay_rates(
     structure: Structure,
     emitters: Emitter | Iterable[Emitter],
     frequency: ArrayLike,
     *,
+    pairs: bool = True,
     tol: float = 1e-6,
     executor: Executor | None = None,
     cache: str | os.PathLike[str] | None = None,
@@ -97,8 +116,16 @@ def decay_rates(
     emitters : list of Emitter
         Their own frequencies play no part.
     frequency : float or 1D array
+    pairs : bool
+        With False each emitter is taken alone, as in a scan of the rate against height or position, and
+        several may share a point. Flat layers then compute no pair.
     tol, executor, cache, progress_bar
         As in `find_modes`.
+
+    Returns
+    -------
+    DecayRates
+        Its arrays are [j, k], or [j] without pairs, with a leading axis for an array of frequencies.
 
     Examples
     --------
@@ -107,12 +134,16 @@ def decay_rates(
     >>> print(rates.total.round(6))
     [[0.5]]
     """
-    response, emitters = respond(structure, emitters, Settings(tol, executor, cache, progress_bar))
+    settings = Settings(tol, executor, cache, progress_bar, shared_points=not pairs)
+    response, emitters = respond(structure, emitters, settings)
     frequencies = check_frequencies(structure, frequency)
-    response.prepare_at(frequencies)
-    radiated, absorbed = response.emission(frequencies)
-    parts = radiated | absorbed or response.sample(frequencies).couplings
-    total = _rates(parts.values(), (*np.shape(frequency), len(emitters), len(emitters)))
-    return DecayRates(
-        frequencies.reshape(np.shape(frequency))[()], total, response.mesh_error(), radiated, absorbed
+    shape = (*np.shape(frequency), *[len(emitters)] * (2 if pairs else 1))
+    what = f"The rates of {len(emitters):,} emitters at {len(frequencies):,} frequencies"
+    require_memory(
+        100.0 * np.prod(shape, dtype=float), what, "Ask for fewer, or for a scan pass pairs=False."
     )
+    response.prepare_at(frequencies)
+    radiated, absorbed = (response.emission if pairs else response.emission_alone)(frequencies)
+    parts = radiated | absorbed or response.sample(frequencies).couplings
+    total, frequency = _rates(parts.values(), shape, pairs), frequencies.reshape(np.shape(frequency))[()]
+    return DecayRates(frequency, total, response.mesh_error(), radiated, absorbed, response.solver)

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
-from .._electrodynamics.emitter import Emitter, check_emitters
+from .._electrodynamics.emitter import Emitter, check_emitters, coupling_points
 from .._electrodynamics.imported.vacuum import vacuum_green
 from .._electrodynamics.interface import Settings, Structure, check_frequencies, respond
+from .._progress import reported
 
 
+@reported("finding the Green's function")
 def green_function(
     structure: Structure,
     emitters: Emitter | Iterable[Emitter],
@@ -22,16 +24,19 @@ def green_function(
 ) -> Array:
     """G(r_j, r_k, ω) in 1D, and u_j·G·u*_k with the dipoles' unit vectors u in 3D.
 
-    In 3D the real part of the diagonal is that of the scattered field, as the vacuum's is infinite.
+    In 3D the real part of the diagonal is that of the scattered field, as that of the direct wave in
+    the emitter's own medium is infinite.
 
     Parameters
     ----------
     structure : Stack, Scene or imported data
     emitters : list of Emitter
-        Their frequencies and the sizes of their dipoles play no part.
+        Their frequencies and the sizes of their dipoles play no part. A `GiantEmitter` takes one row for
+        each of its points.
     frequency : float or 1D array
     scattered : bool
-        Whether to leave out the vacuum's part.
+        Whether to leave out the vacuum's part, which `GreenTable` adds again. It is the vacuum's in a host
+        medium too.
     tol : float
         As in `find_modes`.
 
@@ -46,7 +51,8 @@ def green_function(
     >>> print(mln.green_function(mln.Stack(), [mln.Emitter(0.0, 50.0, 0.1)], 50.0).imag.round(6))
     [[0.01]]
     """
-    response, probes = respond(structure, map(_unit_probe, check_emitters(emitters)), Settings(tol))
+    points = coupling_points(check_emitters(emitters))[0]
+    response, probes = respond(structure, map(_unit_probe, points), Settings(tol))
     frequencies = check_frequencies(structure, frequency)
     response.prepare_at(frequencies)
     green = -response.self_energy(frequencies) / frequencies[:, None, None] ** 2

@@ -23,7 +23,8 @@ class RealAxis:
     """The integrals up, down, and into the layers `absorbers`, which are lossy at all these frequencies.
 
     Between the breaks q_m of k²/ω², such as the light lines, k²/ω² = q_m·cos²(πu/2) + q_m+1·sin²(πu/2), which
-    smooths the square roots there. Panels are in m + u, and errors are held against `scales` [w].
+    smooths the square roots there. Panels are in m + u, and errors are held against `scales` [w]. An
+    `aperture` ends the integrals up and down at that k/ω.
     """
 
     def __init__(
@@ -35,19 +36,27 @@ class RealAxis:
         absorbers: Array,
         scales: Array,
         tol: float,
+        aperture: float = np.inf,
     ) -> None:
-        self._interfaces, self._eps, self._frequencies, self._absorbers = interfaces, eps, frequencies, absorbers
+        self._interfaces, self._eps, self._frequencies, self._absorbers = (
+            interfaces,
+            eps,
+            frequencies,
+            absorbers,
+        )
         self._pairs, self._scales, self._tol = pairs, scales, 0.1 * tol
         self._transform, self._failure = Transform(pairs), FAILURE.format(frequencies[0])
         self._open = transparent(eps[:, [-1, 0]])
-        self._breaks = np.sort(np.column_stack([0 * frequencies, eps.real[:, [-1, 0]].clip(0)]))
+        self._breaks = np.sort(np.column_stack([0 * frequencies, eps.real[:, [-1, 0]].clip(0, aperture**2)]))
         self._cutoff = None
         if len(absorbers):
             clear = last_singularity(interfaces, eps, frequencies)
             clear = np.maximum(clear, 1.1 * frequencies * np.sqrt(self._breaks[:, -1])).max()
             self._cutoff = Cutoff(interfaces, pairs, clear, tol)
             self._breaks = np.hstack([self._breaks, (self._cutoff.edges() / frequencies[:, None]) ** 2])
-        self._heights, places = np.unique([self._transform.points, self._transform.sources], return_inverse=True)
+        self._heights, places = np.unique(
+            [self._transform.points, self._transform.sources], return_inverse=True
+        )
         self._left, self._right = places.reshape(2, -1)
 
     def integrals(self) -> Array:
@@ -76,7 +85,9 @@ class RealAxis:
         )
         if len(lines.owners):
             lines = _merged(lines)
-            np.add.at(totals, lines.owners, self._fractions(lines)[..., None, None] * self._detours(lines)[:, None])
+            np.add.at(
+                totals, lines.owners, self._fractions(lines)[..., None, None] * self._detours(lines)[:, None]
+            )
         return totals
 
     def _phases(self, some: Segments) -> Array:
@@ -156,10 +167,14 @@ class RealAxis:
             kernels = waves.green(transform.points, transform.sources, direct=True)
             values, errors = transform(kernels, transform.bessel(waves.k[:, 0], weights))[:, :, 0]
             rounding = 1e-14 / depths[some.owners, None, None] * np.abs(values).max(axis=2, keepdims=True)
-            return values, self._passes(values, np.maximum(np.abs(errors) - rounding, 0), self._scales[owners])
+            return values, self._passes(
+                values, np.maximum(np.abs(errors) - rounding, 0), self._scales[owners]
+            )
 
         cost = NODES * (transform.cost + 8 * self._eps.shape[1])
-        integrate(evaluate, paths, totals, most=MOST_PANELS, failure=self._failure, batch=1 + 4 * BATCH // cost)
+        integrate(
+            evaluate, paths, totals, most=MOST_PANELS, failure=self._failure, batch=1 + 4 * BATCH // cost
+        )
         # The pole of a backward wave lies below the axis, and the detour then goes round it the wrong way.
         backward = totals.imag[:, count:, ::4].sum(axis=(1, 2)) < 0
         return totals.imag[:, :count] * np.where(backward, -1, 1)[:, None, None]
@@ -173,7 +188,9 @@ class RealAxis:
             lossy = np.flatnonzero(self._eps[owner].imag > 0)
             factors = [self._escaping(waves, sources)]
             factors += [self._absorbed(waves, sources, lossy)] if len(lossy) else []
-            power = np.concatenate([(np.abs(each @ rule()[1][:, 1]) ** 2).sum(axis=(0, 1, 2, 3)) for each in factors])
+            power = np.concatenate(
+                [(np.abs(each @ rule()[1][:, 1]) ** 2).sum(axis=(0, 1, 2, 3)) for each in factors]
+            )
             wanted = np.append([True, True], np.isin(lossy, self._absorbers))
             fractions[n] = power[wanted] / (power.sum() or 1)
         return fractions
@@ -182,6 +199,8 @@ class RealAxis:
 def _merged(lines: Segments) -> Segments:
     """Join neighbours within one interval, whose common end may lie on the pole."""
     lines = lines.take(np.lexsort((lines.starts, lines.owners)))
-    joined = (np.diff(lines.owners) == 0) & (lines.starts[1:] == lines.stops[:-1]) & (lines.starts[1:] % 1 != 0)
+    joined = (
+        (np.diff(lines.owners) == 0) & (lines.starts[1:] == lines.stops[:-1]) & (lines.starts[1:] % 1 != 0)
+    )
     first, last = np.append(True, ~joined), np.append(~joined, True)
     return Segments(lines.starts[first], lines.stops[last], lines.owners[first])

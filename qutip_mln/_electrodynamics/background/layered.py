@@ -27,7 +27,9 @@ class DipolePairs:
 
     def __init__(self, positions: Array, dipoles: Array, alone: bool = False) -> None:
         self.positions, self.dipoles, self.alone = positions, dipoles, alone
-        self.rows, self.columns = [np.arange(len(positions))] * 2 if alone else np.triu_indices(len(positions))
+        self.rows, self.columns = (
+            [np.arange(len(positions))] * 2 if alone else np.triu_indices(len(positions))
+        )
         self.own = np.flatnonzero(self.rows == self.columns)
         pairs, units = between(positions[self.rows], positions[self.columns])
         self.geometry, self.places = pairs.distinct()
@@ -60,7 +62,9 @@ class Layered(Background):
         heights, counts = np.unique(pairs.sources, return_counts=True)
         for height in heights[counts > _MANY_POINTS]:
             members, wavenumbers = pairs.sources == height, np.sqrt(eps) * frequencies[:, None]
-            if (table := tabulated(exact, interfaces, wavenumbers, pairs.take(members), self.tol)) is not None:
+            if (
+                table := tabulated(exact, interfaces, wavenumbers, pairs.take(members), self.tol)
+            ) is not None:
                 found[:, members], left[members] = table, False
         if left.any():
             distinct, places = pairs.take(left).distinct()
@@ -70,9 +74,14 @@ class Layered(Background):
     def direct(self, pairs: Pairs, frequencies: Array) -> Array:
         """The five integrals [w, pair, 5] that the direct wave would give."""
         layers, rises = self.layers.index(pairs.sources), pairs.points - pairs.sources
-        same, eps = layers == self.layers.index(pairs.points), self.layers.permittivities(frequencies)[:, layers]
+        same, eps = (
+            layers == self.layers.index(pairs.points),
+            self.layers.permittivities(frequencies)[:, layers],
+        )
         distances, wavenumbers = np.hypot(pairs.radii, rises), np.sqrt(eps) * frequencies[:, None]
-        plain, along = (same * part / wavenumbers**2 for part in homogeneous.radial_parts(distances, wavenumbers))
+        plain, along = (
+            same * part / wavenumbers**2 for part in homogeneous.radial_parts(distances, wavenumbers)
+        )
         flat, steep = np.array([pairs.radii, rises]) / np.where(distances > 0, distances, 1)
         twisted, tilted = along * flat**2 / 2, along * flat * steep
         return np.stack([plain + twisted, twisted, tilted, tilted, plain + along * steep**2], axis=2)
@@ -95,13 +104,17 @@ class Layered(Background):
     def plane_waves(self, directions: Array, points: Array, frequencies: Array) -> Array:
         found = np.zeros((len(frequencies), len(directions), len(points), 3, 3), complex)
         for part, members, fields, frame in self._plane_waves(directions, points, frequencies):
-            found[part, members] = np.einsum("qwnx,qncb->wnxcb", fields, frame[0][..., None] * frame[1][:, :, None])
+            found[part, members] = np.einsum(
+                "qwnx,qncb->wnxcb", fields, frame[0][..., None] * frame[1][:, :, None]
+            )
         return found
 
     def far_fields(self, directions: Array, positions: Array, dipoles: Array, frequencies: Array) -> Array:
         found = np.zeros((len(frequencies), len(directions), 3, len(positions)), complex)
         for part, members, fields, (outside, inside) in self._plane_waves(directions, positions, frequencies):
-            found[part, members] = np.einsum("qwnx,qnc->wncx", fields * (inside @ dipoles.T)[:, None], outside)
+            found[part, members] = np.einsum(
+                "qwnx,qnc->wncx", fields * (inside @ dipoles.T)[:, None], outside
+            )
         return found
 
     def _plane_waves(
@@ -123,12 +136,16 @@ class Layered(Background):
             tilted = side * cosines[:, None] * forward + sines[:, None] * normal
             frame = np.array([across, tilted, tilted]), np.array([across, forward, normal])
             rings, ring_of = np.unique(cosines.round(15), return_inverse=True)
-            for part in blocks(len(frequencies), 8 * len(rings) * len(everywhere.T) + 9 * sines.size * len(points)):
+            for part in blocks(
+                len(frequencies), 8 * len(rings) * len(everywhere.T) + 9 * sines.size * len(points)
+            ):
                 eps, omega = everywhere[part].T[:, :, None], frequencies[part, None]
                 outer = np.abs(eps[-top])
                 normals, index = eps - outer + outer * rings**2, np.sqrt(outer)
                 normals[np.abs(normals) < _GRAZING] = _GRAZING
-                waves = PartialWaves(interfaces, eps, omega, omega * index * np.sqrt(1 - rings**2), omega**2 * normals)
+                waves = PartialWaves(
+                    interfaces, eps, omega, omega * index * np.sqrt(1 - rings**2), omega**2 * normals
+                )
                 fields = waves.incoming(heights, top) * np.array([index**0, 1j * index, index])[:, None]
                 fields = np.moveaxis(fields * transparent(eps[-top]), 1, 3)[:, :, ring_of][..., height_of]
                 paths = flat @ points.T + directions[members, 2:] * interfaces[-top]
@@ -163,9 +180,14 @@ class Layered(Background):
                 self._check_balance(pairs, frequencies[some], totals[some], rest, closed=len(several) > 0)
                 # The modes that leave are the time reverses of those that come in.
                 parts, rest = pairs.project(parts.conj()), pairs.project(rest.conj())
-                found[some, :2], columns = parts[:, :2], len(RADIATED) + np.flatnonzero(np.isin(absorbers, lossy))
+                found[some, :2], columns = (
+                    parts[:, :2],
+                    len(RADIATED) + np.flatnonzero(np.isin(absorbers, lossy)),
+                )
                 if len(several):
-                    parts[np.arange(len(some)), 2 + parts[:, 2:, pairs.own].real.sum(axis=2).argmax(axis=1)] += rest
+                    parts[
+                        np.arange(len(some)), 2 + parts[:, 2:, pairs.own].real.sum(axis=2).argmax(axis=1)
+                    ] += rest
                     found[some[:, None], columns] = parts[:, 2:][:, np.isin(lossy, absorbers)]
                 elif len(lossy):
                     found[some[:, None], columns] = rest[:, None]
@@ -183,8 +205,9 @@ class Layered(Background):
         allowed = 30 * max(self.tol, 1e-7) * total + 1e-10 * frequencies[:, None, None]
         if (wrong := (left < -allowed) | (closed & (left > allowed))).any():
             raise ConvergenceError(
-                f"At frequency {frequencies[wrong.any(axis=(1, 2))][0]:.6g} the destinations of the light miss "
-                f"the total rate by {np.abs(left / total)[wrong].max():.1g} of it. Raise tol, or add a little loss."
+                f"At frequency {frequencies[wrong.any(axis=(1, 2))][0]:.6g} the destinations of the light "
+                f"miss the total rate by {np.abs(left / total)[wrong].max():.1g} of it. Raise tol, or add a "
+                "little loss."
             )
 
     def destinations(

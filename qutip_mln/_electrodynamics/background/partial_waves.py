@@ -62,7 +62,7 @@ class PartialWaves:
         return 1j * inverse * self.kz[layers], inverse * self.k
 
     def _spread(self, source: int, targets: Array) -> Array:
-        """A and B [2, polarisation, target, ...] for a unit wave that reaches a face of the source's layer."""
+        """A and B [2, polarisation, target, ...] for a unit wave at a face of the source's layer."""
         low, high = min(targets.min(), source), max(targets.max(), source)
         found = np.empty((2, high + 1 - low, *self._above.shape[1:]), complex)
         found[:, source - low] = self._below[source], self._above[source]
@@ -84,13 +84,15 @@ class PartialWaves:
         return np.stack([size, -along, normal]), np.stack([size, along, normal])
 
     def amplitudes(self, sources: Array, targets: Array) -> Array:
-        """A and B [2, part, case, ...] in the layers `targets` from these heights, without the direct wave."""
+        """A and B [2, part, case, ...] in the layers `targets` from these heights, less the direct wave."""
         found = np.empty((2, 3, len(sources), *self.kz.shape[1:]), complex)
         homes = self._layers(sources)
         for home in np.unique(homes):
             cases = np.flatnonzero(homes == home)
             heights, which = np.unique(sources[cases], return_inverse=True)
-            above, below = (side[home][_PARTS, None] * self.crossing[home] for side in (self._above, self._below))
+            above, below = (
+                side[home][_PARTS, None] * self.crossing[home] for side in (self._above, self._below)
+            )
             echoes = 1 / (1 - above * below)
             up, down = (echoes * wave[:, None] for wave in self._launched(home))
             to_bottom, to_top = self._profiles(heights)
@@ -146,7 +148,7 @@ class PartialWaves:
         return (self.incoming(heights, upward) * weights[_PARTS, None])[None]
 
     def absorbed(self, heights: Array, layers: Array) -> Array:
-        """f[layer, 2, part, height, ...]: as `escaping`, for ∫ Im ε·|E|² of the even and odd waves of a layer."""
+        """f[layer, 2, part, height, ...]: as `escaping`, for ∫ Im ε·|E|² of the even and odd waves."""
         found = self.amplitudes(np.tile(heights, len(layers)), np.repeat(layers, len(heights)))
         rising, falling = found.reshape(2, 3, len(layers), len(heights), *self.kz.shape[1:])
         eps, kz = self.eps[layers], self.kz[layers]
@@ -164,7 +166,7 @@ class PartialWaves:
 
 
 def _recursion(fresnel: Array, crossing: Array) -> tuple[Array, Array]:
-    """For a wave that heads for the last layer: what each layer's far face reflects, and what it lets pass."""
+    """What each layer's far face reflects, and lets pass, of a wave that heads for the last layer."""
     reflected, passed = np.zeros((2, len(crossing), *fresnel.shape[1:]), complex)
     reflected[-2], passed[-2] = fresnel[-1], 1 + fresnel[-1]
     for layer in range(len(fresnel) - 2, -1, -1):

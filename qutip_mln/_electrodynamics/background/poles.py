@@ -28,8 +28,8 @@ def last_singularity(interfaces: Array, eps: Array, frequencies: Array) -> Array
     if not np.isfinite(plasmons).all() or not eps.all():
         where = frequencies[~np.isfinite(plasmons).all(axis=1) | ~eps.all(axis=1)][0]
         raise ConvergenceError(
-            f"At frequency {where:.6g} a lossless layer has ε = 0, or minus the ε of its neighbour. That is a "
-            "resonance with no width, where the field is infinite. Add a little loss."
+            f"At frequency {where:.6g} a lossless layer has ε = 0, or minus the ε of its neighbour. That is "
+            "a resonance with no width, where the field is infinite. Add a little loss."
         )
     indices = np.sqrt(np.concatenate([eps, plasmons], axis=1))
     near = np.where(np.abs(indices.imag) < _NEAR * indices.real, indices.real, 0).max(axis=1)
@@ -38,7 +38,9 @@ def last_singularity(interfaces: Array, eps: Array, frequencies: Array) -> Array
         return last
     # Thin layers of metal, or between metals, bind waves far beyond those of one interface.
     widths = np.diff(interfaces)
-    k = last[:, None] * _STEP ** np.arange(max(np.log(20 / (widths.min() * last.min())) / np.log(_STEP), 1) + 1)
+    k = last[:, None] * _STEP ** np.arange(
+        max(np.log(20 / (widths.min() * last.min())) / np.log(_STEP), 1) + 1
+    )
     echo, gain = np.zeros((2, *k.shape))
     kz = np.sqrt(eps[:, :1] * frequencies[:, None] ** 2 - k**2)
     for layer, width in enumerate([*widths, 0.0], 1):

@@ -1,30 +1,84 @@
 """What emitters see of a scene with no objects."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..._checks import Array
-from ..._numerics.factors import square_root
+from ..._checks import Array, Band
+from ..._materials.evaluate import knots
+from ..._numerics.factors import adjoint, square_root
+from ..emitter import Emitter
 from ..interface import Emission, FieldSample, Sample
 from ..scene_response import SceneResponse
+from .interface import Background
+from .layers import transparent
+
+_ON_INTERFACE = 1e-9  # of the wavelength over 2π
 
 
 class BackgroundResponse(SceneResponse):
+    """Complete for a homogeneous medium."""
+
     solver = "layers"
 
-    def _couplings(self, frequencies: Array) -> tuple[Array, Array]:
-        reaction = self.background.coupling_matrix(self.positions, self.dipoles, frequencies)
-        density = (reaction - reaction.conj().swapaxes(1, 2)) / (2j * np.pi)
-        return square_root(density), -reaction
+    def __init__(self, background: Background, emitters: Sequence[Emitter]) -> None:
+        super().__init__(background, emitters)
+        layers, heights = background.layers, self.positions[:, 2]
+        faces, homes = np.concatenate([[-np.inf], layers.interfaces, [np.inf]]), layers.index(heights)
+        gaps = np.minimum(heights - faces[homes], faces[homes + 1] - heights)
+        least = _ON_INTERFACE / max(emitter.frequency for emitter in emitters) + 1e-13 * np.abs(heights)
+        if (gaps <= least).any():
+            j = int(np.argmax(gaps <= least))
+            raise ValueError(
+                f"Emitter {j} lies on the interface at z = {heights[j]:g}, where its decay rate and shift "
+                "are not defined. Move it into one of the layers, by a fraction of a nanometre at least."
+            )
 
-    def sample(self, frequencies: Array) -> Sample:
-        couplings, energy = self._couplings(frequencies)
-        return Sample({"BA": couplings, "MA": couplings[:, :, :0]}, np.diagonal(energy, axis1=1, axis2=2))
+    def _require_transparent(self, frequencies: Array) -> None:
+        layers = self.background.layers
+        homes, firsts = np.unique(layers.index(self.positions[:, 2]), return_index=True)
+        eps = layers.permittivities(frequencies)[:, homes]
+        if not transparent(eps).all():
+            w, n = np.argwhere(~transparent(eps))[0]
+            raise ValueError(
+                f"Emitter {firsts[n]} is inside {layers.name(homes[n]).replace('back', 'the back')}, which "
+                f"is lossy or opaque: ε = {eps[w, n]:.4g} at frequency {frequencies[w]:.6g}. A point dipole "
+                "in lossy matter decays infinitely fast. Move it out, or give the medium a real, positive ε, "
+                "as in Dielectric(n**2)."
+            )
+
+    def prepare(self, band: Band) -> None:
+        self.prepare_at(np.array(band))
+
+    def prepare_at(self, frequencies: Array) -> None:
+        self._require_transparent(frequencies)
+
+    def knots(self) -> Array:
+        return knots(self.background.layers.materials)
 
     def self_energy(self, frequencies: Array) -> Array:
+        self._require_transparent(frequencies)
         return -self.background.coupling_matrix(self.positions, self.dipoles, frequencies)
 
+    def _factor(self, density: Array) -> Array:
+        """Couplings from J, as exact for a weak dipole as for a strong one."""
+        sizes = np.linalg.norm(self.dipoles, axis=1)[:, None]
+        divisors = np.where(sizes > 0, sizes, 1)
+        return sizes * square_root(density / (divisors * divisors.T))
+
+    def sample(self, frequencies: Array) -> Sample:
+        energy = self.self_energy(frequencies)
+        couplings = self._factor((adjoint(energy) - energy) / (2j * np.pi))
+        return Sample({"BA": couplings, "MA": couplings[:, :, :0]}, np.diagonal(energy, axis1=1, axis2=2))
+
     def emission(self, frequencies: Array) -> Emission:
-        return Emission({"radiated": self._couplings(frequencies)[0]}, {})
+        return Emission({"radiated": self.sample(frequencies).couplings["BA"]}, {})
+
+    def emission_alone(self, frequencies: Array) -> Emission:
+        own = self.background.green(self.positions[:1], self.positions[:1], frequencies)[:, 0, 0, :1, :1].imag
+        return Emission(
+            {"radiated": np.sqrt(own / np.pi) * np.linalg.norm(self.dipoles, axis=1)[:, None]}, {}
+        )
 
     def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> FieldSample:
         regular = self.background.green(points, self.positions, frequencies).imag

@@ -106,7 +106,9 @@ class _Path:
         # Far from the layers only the waves close to their normal count.
         first = min(lowest, 8 * np.sqrt(lowest / max(pairs.span(self._interfaces), 1 / lowest)), bend)
         along = np.unique([0, *np.geomspace(first, bend, 1 + round(np.log(bend / first))), bend, self._clear])
-        corners = np.append(along - 1j * np.minimum(self._slope * along, self._depth), self._clear + self._depth)
+        corners = np.append(
+            along - 1j * np.minimum(self._slope * along, self._depth), self._clear + self._depth
+        )
         counts = np.ceil(np.abs(np.diff(corners)) * pairs.radii.max() / PHASE).clip(1)
         if counts.sum() > MOST_PANELS:
             raise ConvergenceError(self._failure)
@@ -140,8 +142,12 @@ class _Path:
             # Rounding grows with the phases, and with the closeness of the poles.
             k = np.abs(some.stops)[:, None, None]
             closeness = np.where(k < 2 * self._clear, 1 / self._slope + k / self._depth, 0)
-            rounding = 1e-15 * (10 + closeness + k * pairs.radii + self._frequencies.max() * reach) * errors[2]
-            scale = 0.1 * self._tol * accuracy_scale(totals[0] + values.sum(axis=0), self._frequencies)[..., 0]
+            rounding = (
+                1e-15 * (10 + closeness + k * pairs.radii + self._frequencies.max() * reach) * errors[2]
+            )
+            scale = (
+                0.1 * self._tol * accuracy_scale(totals[0] + values.sum(axis=0), self._frequencies)[..., 0]
+            )
             passed = (errors[0] <= scale.real + rounding) & (errors[1] <= scale.imag + rounding)
             return values, passed.all(axis=(1, 2))
 

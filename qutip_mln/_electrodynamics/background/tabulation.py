@@ -93,6 +93,8 @@ def _interpolate(table: Array, across: _Axis, up: _Axis) -> Array:
     order = np.argsort(cells)
     for members in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
         cell = np.ascontiguousarray(table[across.panel_of[members[0]], up.panel_of[members[0]]]).view(float)
-        rows = (across.weights(members) @ cell.reshape(len(cell), -1)).reshape(len(members), cell.shape[1], -1)
+        rows = (across.weights(members) @ cell.reshape(len(cell), -1)).reshape(
+            len(members), cell.shape[1], -1
+        )
         found[members] = (up.weights(members)[:, None] @ rows).view(complex).reshape(-1, *found.shape[1:])
     return found.swapaxes(0, 1)
