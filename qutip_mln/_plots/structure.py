@@ -10,20 +10,17 @@ from .._electrodynamics.stack.geometry import Stack
 from .._electrodynamics.stack.profiles import ModeProfiles
 from .._materials.models import Material
 from .._modes.modes import Modes, check_emitter_of
-from .._summary import Unit, unit
-from .axes import figure
+from .._summary import unit
+from .axes import figure, frequency_axis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A band narrower than this fraction of its frequency would need six digits on each tick.
-_NARROW_BAND = 1e-3
 # More slabs than this in view are drawn in a strip above the data, of this fraction of the height.
 _MOST_OUTLINED, _STRIP = 6, 0.02
 # More medium-assisted modes than this get one colour and one line of the legend.
 _MOST_NAMED = 6
 _GREYS = ("0.3", "0.75", "0.55", "0.1", "0.87")
-_FINER_UNITS = (("eV", "meV", "ueV"), ("PHz", "THz", "GHz", "MHz", "kHz", "Hz"))
 
 
 def plot_spectral_density(
@@ -53,18 +50,14 @@ def plot_spectral_density(
     ax : Axes
     """
     j = check_emitter_of(modes, emitter)
-    scale = unit("frequency", frequency_unit)
     detunings = modes._resolving_detunings()
     parts = {"total": None} | {name: name for name in modes.families if name in modes._by_family}
     curves = {
         label: (np.abs(modes._coupling_densities(detunings, name)[:, j]) ** 2).sum(axis=1)
         for label, name in parts.items()
     }
-    own, width = modes._emitter_frequencies[j], np.ptp(detunings)
-    origin, name = 0.0, "frequency"
-    if detuning or (detuning is None and width < _NARROW_BAND * own):
-        origin, name = modes._frame, f"detuning from {scale(modes._frame, 10)}"
-        scale = _unit_for(width, scale) if detuning is None else scale
+    own = modes._emitter_frequencies[j]
+    origin, scale, name = frequency_axis(modes._frame, np.ptp(detunings), frequency_unit, detuning)
     fig, ax = figure(ax)
     frequencies = (modes._frame - origin + detunings) / scale.factor
     for label, values in curves.items():
@@ -80,15 +73,6 @@ def plot_spectral_density(
     ax.margins(x=0)
     ax.legend()
     return fig, ax
-
-
-def _unit_for(width: float, given: Unit) -> Unit:
-    """`given`, or the next smaller of its kind in which `width` is at least one."""
-    for names in _FINER_UNITS:
-        ladder = [unit("frequency", name) for name in names]
-        if given in ladder:
-            return next((each for each in ladder[ladder.index(given) :] if each.factor <= width), ladder[-1])
-    return given
 
 
 def plot_mode_profiles(
