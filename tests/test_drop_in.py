@@ -158,6 +158,7 @@ def test_an_exported_environment_has_qutips_factor_pi():
     environment = pickle.loads(pickle.dumps(mln.to_environment(modes)))
     assert isinstance(environment, qutip.BosonicEnvironment)
     assert_allclose(environment.power_spectrum([-50, 44, 50]), [0, 0, 44.57679], rtol=1e-6)
+    assert environment.power_spectrum(50, 1e-10) == environment.power_spectrum(50, eps=1e-10) > 0
     omega, weights = oracles.frequency_rule((45, 55), 200)
     exact = np.exp(-1j * np.outer(TIMES, omega)) @ (weights * environment.spectral_density(omega)) / np.pi
     assert_allclose(environment.correlation_function(TIMES), exact, atol=1e-7)
