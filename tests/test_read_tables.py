@@ -41,6 +41,7 @@ SPELLINGS = {
     "semicolons": GERMAN,
     "separator line": "sep=;\n" + GERMAN,
     "quotes": '"' + GERMAN.strip().replace(";", '","').replace("\n", '"\n"') + '"',
+    "quoted twice": '"#""wl / um""";eps1;eps2\n' + ROWS.replace(",", ";"),
     "space after comma": PLAIN.replace(",", ", "),
     "trailing separator": PLAIN.replace("\n", ",\n") + ",,,\n",
     "titles": "Film 3 of 5, wavelength scan\n2024 run at 300 K\nPoints,3\n\n" + PLAIN + "\nEnd of data\n",

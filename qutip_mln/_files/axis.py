@@ -194,7 +194,7 @@ def rising_order(frequencies: Array, values: Array, noise: float, clash: Callabl
     return np.delete(order, repeats + 1)
 
 
-def variation(values: Array) -> Array:
+def _variation(values: Array) -> Array:
     """How far each column travels from the first row to the last."""
     return np.abs(np.diff(values, axis=0)).sum(axis=0)
 
@@ -217,7 +217,9 @@ def rising_samples(
     np.add.at(means, group, values)
     means = (means.T / counts).T
     # Two curves that take turns repeat every frequency, and zigzag about their mean.
-    take_turns = counts.min() > 1 and (variation(values) >= 2 * variation(means))[variation(values) > 0].any()
+    take_turns = (
+        counts.min() > 1 and (_variation(values) >= 2 * _variation(means))[_variation(values) > 0].any()
+    )
     for first, second in clashes:
         if (second - first > 1 or take_turns) and not table.is_one_curve:
             raise table.fault(

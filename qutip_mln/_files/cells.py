@@ -77,9 +77,10 @@ def header_splits(line: str, separator: str) -> Iterator[list[str]]:
     """The ways to cut a header into names, likeliest first. Names may hold spaces and commas."""
     line = re.sub(r'^\s*("?)(?:[#%!]+|//) *', r"\1", line)
     if separator != SPACES:
-        yield split(line, separator)
+        # A spreadsheet puts a second pair of quotes around a name that had one.
+        yield [re.sub(r'^"(.*)"$', r"\1", name) for name in split(line, separator)]
     # What stands in brackets is never cut.
     outside = r"(?![^()\[\]]{0,80}[)\]])"
     for gap in (f",{outside}", r"\t+|\s{2,}", rf"\s+(?![\s(\[]){outside}", r"(?<=[)\]])\s+(?![\s(\[])"):
         yield [name.strip(' \t"') for name in re.split(gap, line.strip())]
-    yield re.findall(r'"([^"]*)"', line)
+    yield re.findall(r'"([^"]+)"', line)

@@ -10,14 +10,14 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .axis import axis_groups, variation
+from .axis import axis_groups
 from .layout import find_blocks
 from .numbers import is_number
 from .table import Choice, Columns, Table
 from .text import FilePath, file_name, read_text
 
-_ZIGZAG = 1.5
-"""Runs of one curve vary no more when merged than apart. Runs of different curves vary this much more."""
+_ROUNDED = 0.01
+"""Two runs of one curve may differ by this fraction of its height."""
 _LISTED = 6
 
 
@@ -127,7 +127,9 @@ def _runs(table: Table, columns: Columns | None) -> list[Table]:
     steps = np.sign(np.diff(x))
     if not np.isfinite(x).all() or (steps > 0).all() or (steps < 0).all():
         return [table]
-    kept = [c for c in range(len(table.labels)) if c != axis]
+    kept = [c for c in range(len(table.labels)) if c != axis and not (c == 0 and table.counts_rows())]
+    if not kept:
+        return [table]
     values = np.nan_to_num(np.column_stack([table.loose_numbers(column) for column in kept]))
     for column, parameter in zip(kept, values.T):
         if groups := _sweep(x, parameter):
@@ -177,11 +179,26 @@ def _marked_starts(table: Table, x: Array) -> list[int]:
 
 def _unmarked_starts(x: Array, values: Array, steps: Array) -> list[int]:
     """Rows where the axis starts again, unless the runs lie on one curve, as a scan and its refinement do."""
-    starts = 1 + np.flatnonzero(steps == (-1 if steps.sum() >= 0 else 1))
-    if not starts.size or np.diff([0, *starts, len(x)]).min() < 2:
-        return []
-    apart = sum(variation(run) for run in np.split(values, starts))
+    starts, direction = [], 0
+    for row, step in enumerate(steps.tolist(), 1):
+        if step * direction < 0:
+            starts.append(row)
+            direction = 0
+        else:
+            direction = direction or step
+    runs = list(zip(np.split(x, starts), np.split(values, starts)))
     order = np.argsort(x, kind="stable")
-    clash = (np.diff(x[order]) == 0) & (np.diff(values[order], axis=0) != 0).any(axis=1)
-    zigzag = (variation(values[order]) > _ZIGZAG * apart).any() and len(x) >= 3 * (len(starts) + 1)
-    return starts.tolist() if zigzag or clash.sum() > len(x) / 3 else []
+    clashes = (np.diff(x[order]) == 0) & (np.diff(values[order], axis=0) != 0).any(axis=1)
+    shortest = min(len(axis) for axis, _ in runs)
+    if shortest > 1 and clashes.sum() > len(x) / 3:
+        return starts
+    return starts if shortest > 2 and any(_differ(*pair) for pair in itertools.pairwise(runs)) else []
+
+
+def _differ(one: tuple[Array, Array], other: tuple[Array, Array]) -> bool:
+    """Whether the coarser run strays from the finer one by more than that one bends or scatters."""
+    (x, fine), (places, coarse) = sorted((one, other), key=lambda run: np.ptp(run[0]) / len(run[0]))
+    order, shared = np.argsort(x), (places >= x.min()) & (places <= x.max())
+    expected = np.column_stack([np.interp(places[shared], x[order], column[order]) for column in fine.T])
+    allowed = np.abs(np.diff(fine, 2, axis=0)).max(axis=0) + _ROUNDED * np.abs(fine).max(axis=0)
+    return bool((np.abs(expected - coarse[shared]) > allowed).any())

@@ -18,6 +18,8 @@ Columns = Sequence[str | None]
 Choice = int | Sequence[int]
 CONVENTIONS = ("exp(-iwt)", "exp(+iwt)")
 _LISTED = 12
+_PADDING = ("", "nan", "--")
+"""What programs put below the end of a short column."""
 
 
 def check_convention(convention: str) -> str:
@@ -74,7 +76,9 @@ class Table:
         rows = [[row[column] for column in columns] for row in self.rows]
         table = replace(self, labels=[self.labels[column] for column in columns], rows=rows)
         table = replace(table, is_part=self.is_part or list(columns) != list(range(len(self.labels))))
-        filled = [index for index, row in enumerate(rows) if any(row)]
+        filled = [
+            index for index, row in enumerate(rows) if any(cell.lower() not in _PADDING for cell in row)
+        ]
         if not filled:
             raise self.fault(f"the chosen columns have no cells. {table.describe()}")
         return table.keeping(filled)
@@ -137,12 +141,12 @@ class Table:
             for column in others
             if not (self.labels[column].axis is not None and find_unit(self.labels[column].unit))
             and any(is_number(row[column]) for row in self.rows)
-            and not (column == 0 and self._counts_rows())
+            and not (column == 0 and self.counts_rows())
             # The parameter of a sweep is constant in the chosen table, and stands in its title.
             and not self.title.startswith(f"{self.labels[column].text} = ")
         ]
 
-    def _counts_rows(self) -> bool:
+    def counts_rows(self) -> bool:
         return (
             all(row[0].isdecimal() for row in self.rows)
             and (np.diff(self.loose_numbers(0)) == 1).all().item()
@@ -151,10 +155,27 @@ class Table:
     def name_of(self, column: int) -> str:
         return repr(self.labels[column].text) if self.labels[column].text else str(column + 1)
 
-    def warn_of_unused(self, used: Iterable[int]) -> None:
+    def warn_of_unused(self, used: list[int]) -> None:
+        """`used` starts with the axis."""
         if unused := self.unused(used):
+            for column in unused:
+                if min(used[1:], default=column) < column < max(used) and self._resembles(column, used[0]):
+                    raise self.fault(
+                        f"column {self.name_of(column)} may be the axis of the columns after it. Name it as "
+                        f"one in columns=[...], or skip it there with None. {self.describe()}"
+                    )
             names = ", ".join(map(self.name_of, unused[:_LISTED]))
             self.warn(f"the numbers in column {names} are not used. {self._skipping(unused)}")
+
+    def _resembles(self, column: int, axis: int) -> bool:
+        """Whether a column is sorted, and has the unit of an axis or covers much the same numbers."""
+        values, known = self.loose_numbers(column).real, self.loose_numbers(axis).real
+        values = values[np.isfinite(values)]
+        if len(values) < 2 or np.ptp(np.sign(np.diff(values))) or values[0] == values[1]:
+            return False
+        unit = find_unit(self.labels[column].unit)
+        shared = min(values.max(), known.max()) - max(values.min(), known.min())
+        return bool((unit and unit.kind in ("length", "energy", "cycles")) or shared > np.ptp(known) / 3)
 
     def convention(self, stated: str | None) -> str:
         if stated is None and self.from_comsol:

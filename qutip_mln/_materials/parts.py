@@ -39,6 +39,10 @@ class Part(NamedTuple):
     def name(self) -> str:
         return _NAMES[self.quantity, self.side]
 
+    @property
+    def ranges(self) -> tuple[Band, ...]:
+        return self.stretches or ((self.frequencies[0], self.frequencies[-1]),)
+
 
 def tabulated_parts(
     table: Table, quantity: str, frequencies: Array, sides: list[tuple[str, Array]]
@@ -65,7 +69,7 @@ def _without_gain(part: Part, table: Table, frequencies: Array, values: Array) -
     negative, bad = means < -_ROUNDING, means < (-_NOISE if side == "im" else -_ROUNDING)
     runs = [run[~bad[run]] for run in np.split(np.arange(len(bad)), np.flatnonzero(bad))]
     runs = [run for run in runs if len(run) > 1]
-    has_wrong_sign = (
+    has_wrong_sign = bool(
         negative.sum() > (means > 0).sum()
         and -means.min() > means.max()
         and (bad.any() or negative.mean() > 0.5)
@@ -125,11 +129,11 @@ def assemble(parts: list[Part]) -> MeasuredMaterial:
         missing = _NAMES[parts[0].quantity, "re"]
         cure = f"Pass the file with {missing} as well: read_material(real_file, imaginary_file)."
         raise fault(parts[0].path, parts[0].line, f"there is {parts[0].name} but no {missing}. {cure}")
-    choices = itertools.product(*(part.stretches or [part.frequencies[[0, -1]]] for part in parts))
+    choices = itertools.product(*(part.ranges for part in parts))
     overlaps = ((max(low for low, _ in bands), min(high for _, high in bands)) for bands in choices)
     stretches = tuple((low, high) for low, high in overlaps if low < high)
     if not stretches:
-        spans = [describe_wavelengths(part.stretches or [part.frequencies[[0, -1]]]) for part in parts]
+        spans = [describe_wavelengths(part.ranges) for part in parts]
         cause = f"the two parts have no frequencies in common: {', against '.join(spans)}. Check their units."
         raise fault(parts[-1].path, parts[-1].line, cause)
     return MeasuredMaterial(

@@ -44,8 +44,8 @@ def density_of_correlation(
     if np.abs(between - envelope(last * _PROBES)).max() > _STEP**2 / 8 * size:
         raise ValueError(
             f"The correlation function oscillates at frequencies more than {reach:.4g} from the emitter's, "
-            f"{frequency:.6g}. Both must be in the lab frame, with C(t) ~ exp(-iωt). If they are, lower tMax, "
-            "or build the environment from its spectral density."
+            f"{frequency:.6g}. Both must be in the lab frame, with C(t) ~ exp(-iωt). If they are, lower "
+            "tMax, or build the environment from its spectral density."
         )
 
     # A sharp end would ring at all frequencies. Beyond the duration, C does not act on the emitter.
