@@ -50,6 +50,9 @@ class GiantResponse(Response):
     def emission(self, frequencies: Array) -> Emission:
         return Emission(*map(self._sum_each, self._points.emission(frequencies)))
 
+    def emission_alone(self, frequencies: Array) -> Emission:
+        return self.emission(frequencies)  # the points of one emitter interfere
+
     def check_points(self, points: ArrayLike) -> Array:
         return self._points.check_points(points)
 

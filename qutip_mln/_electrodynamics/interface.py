@@ -110,6 +110,10 @@ class Response(ABC):
     @abstractmethod
     def emission(self, frequencies: Array) -> Emission: ...
 
+    def emission_alone(self, frequencies: Array) -> Emission:
+        """As `emission`, but only the diagonal of each g g† need be right, which may spare the pairs."""
+        return self.emission(frequencies)
+
     @abstractmethod
     def check_points(self, points: ArrayLike) -> Array:
         """Return points as [..., coordinate], or raise ValueError where no field can be given."""

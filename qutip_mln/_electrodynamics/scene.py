@@ -1,7 +1,7 @@
 """A structure in three dimensions."""
 
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -132,7 +132,16 @@ class Scene(Structure):
         return self._respond_in_3d(emitters, settings)
 
     def _respond_in_3d(self, emitters: tuple[Emitter, ...], settings: Settings) -> SceneResponse:
-        _check_places(emitters, settings.shared_points)
+        if not emitters:  # A beam alone, whose port solves for the objects itself.
+            response: SceneResponse = BackgroundResponse(self._background(settings.tol), ())
+        else:
+            _check_places(emitters, settings.shared_points)
+            response = self._choose_response(emitters, settings)
+        # Slabs alone use no executor, which would keep a result from being pickled.
+        response.origin = self, replace(settings, executor=None) if self._solver() == "layers" else settings
+        return response
+
+    def _choose_response(self, emitters: tuple[Emitter, ...], settings: Settings) -> SceneResponse:
         solver, background = self._solver(), self._background(settings.tol)
         if solver == "layers":
             kind = LayeredResponse if isinstance(background, Layered) else BackgroundResponse

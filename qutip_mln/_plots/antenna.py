@@ -7,8 +7,13 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
+from .._electrodynamics.background.directions import cross_axes, through_lens
+from .._electrodynamics.background.layers import transparent
+from .._electrodynamics.background.poles import last_singularity
+from .._electrodynamics.beam import Beam
 from .._electrodynamics.bodies import spacing
-from .._electrodynamics.bodies.objects import vector
+from .._electrodynamics.bodies.body import Body
+from .._electrodynamics.bodies.objects import direction, vector
 from .._weak_coupling.antenna import Antenna
 from .axes import figure, unit
 
@@ -17,6 +22,7 @@ if TYPE_CHECKING:
 
 _PLANES = ("xy", "xz", "yx", "yz", "zx", "zy")
 _OUTLINE_POINTS = 60
+_MOST_ABSORBERS = 6
 
 
 def plot_purcell(
@@ -37,12 +43,14 @@ def plot_purcell(
 def plot_efficiency(
     antenna: Antenna, ax: Any = None, *, frequency_unit: str | None = None
 ) -> tuple["Figure", Any]:
-    """The quantum efficiency and each object's absorption against frequency, stacked. Returns ``fig, ax``."""
+    """The fractions of the quanta by destination against frequency, stacked. Returns ``fig, ax``."""
     order, fig, ax, frequencies = _spectrum(antenna, ax, frequency_unit)
-    labels = ["radiated", *(f"absorbed in object {k}" for k in range(len(antenna.scene.objects)))]
-    shares = antenna.quantum_efficiency[order], *antenna.absorption[order].T
-    ax.stackplot(frequencies, *shares, labels=labels, alpha=0.85)
-    ax.set(ylabel="share of the quanta", ylim=(0, 1))
+    parts = {name: part[order] for name, part in antenna.destinations.items() if part.max() > 1e-9}
+    absorbers = [name for name in parts if name.startswith(("object", "background"))]
+    absorbed = {f"absorbed in {name}": parts.pop(name) for name in absorbers}
+    parts |= absorbed if len(absorbed) <= _MOST_ABSORBERS else {"absorbed": sum(absorbed.values())}
+    ax.stackplot(frequencies, *parts.values(), labels=list(parts), alpha=0.85)
+    ax.set(ylabel="fraction of the quanta", ylim=(0, 1))
     ax.legend()
     return fig, ax
 
@@ -50,7 +58,9 @@ def plot_efficiency(
 def plot_pattern(
     antenna: Antenna, ax: Any = None, *, frequency: float | None = None, plane: str = "xz"
 ) -> tuple["Figure", Any]:
-    """A cut through the radiation pattern, as the share per steradian. Returns ``fig, ax``.
+    """A cut through the radiation pattern, as the fraction per steradian. Returns ``fig, ax``.
+
+    A half space that absorbs stays empty.
 
     Parameters
     ----------
@@ -65,18 +75,21 @@ def plot_pattern(
     from matplotlib.ticker import MaxNLocator
 
     single, axes = _single(antenna, frequency), _plane_axes(plane)
-    angles = np.linspace(0, 2 * np.pi, 721)
-    values = single.pattern(np.column_stack([np.cos(angles), np.sin(angles)]) @ axes)
+    angles = np.linspace(0, 2 * np.pi, 1441)
+    vectors, values = np.column_stack([np.cos(angles), np.sin(angles)]) @ axes, np.zeros(len(angles))
+    seen = single._response.background.far_index(vectors, single._frequencies)[0] > 0
+    seen |= not seen.any()  # to be refused
+    values[seen] = single.pattern(vectors[seen])
     fig, axis = figure(ax)
     if ax is None:
         axis.remove()
         axis = fig.add_subplot(projection="polar")
     turn = angles if axis.name == "polar" else np.degrees(angles)
     axis.plot(turn, values)
-    axis.set_xticks(turn[:-1:180], [sign + name for sign in "+−" for name in plane])
+    axis.set_xticks(turn[:-1:360], [sign + name for sign in "+−" for name in plane])
     axis.set_ylim(0, None)
     axis.yaxis.set_major_locator(MaxNLocator(3, prune="lower"))
-    axis.set_title("share per steradian")
+    axis.set_title("fraction per steradian")
     return fig, axis
 
 
@@ -87,7 +100,8 @@ def plot_collection(
 
     `frequency` is as in `plot_pattern`, and `axis` points to the lens.
     """
-    single, apertures = _single(antenna, frequency), np.sin(np.linspace(0.02, np.pi / 2, 30))
+    single = _single(antenna, frequency)
+    apertures = _widest(single, axis) * np.sin(np.linspace(0.02, np.pi / 2, 30))
     curves = {
         label: [share(na, axis) for na in apertures]
         for label, share in (("lens", single.collection), ("Gaussian fibre mode", single.fibre_coupling))
@@ -95,8 +109,101 @@ def plot_collection(
     fig, ax = figure(ax)
     for label, shares in curves.items():
         ax.plot(apertures, shares, label=label)
-    ax.set(xlabel="numerical aperture", ylabel="share of the quanta", xlim=(0, 1), ylim=(0, None))
+    ax.set(
+        xlabel="numerical aperture", ylabel="fraction of the quanta", xlim=(0, apertures[-1]), ylim=(0, None)
+    )
     ax.legend()
+    return fig, ax
+
+
+def plot_back_focal_plane(
+    antenna: Antenna,
+    ax: Any = None,
+    *,
+    na: float | None = None,
+    axis: ArrayLike = (0, 0, 1),
+    frequency: float | None = None,
+    polarisation: ArrayLike | None = None,
+    pixels: int = 201,
+) -> tuple["Figure", Any]:
+    """The image in the pupil of an aplanatic lens: the fraction per area of k∥/k₀. Returns ``fig, ax``.
+
+    Parameters
+    ----------
+    antenna, ax, frequency
+        As in `plot_pattern`.
+    na, axis
+        As in `Antenna.collection`. By default the largest aperture on that side.
+    polarisation : complex 3-vector, optional
+        That of an analyser behind the lens.
+    pixels : int
+        Along each side.
+    """
+    from matplotlib.patches import Circle
+
+    single = _single(antenna, frequency)
+    beam = Beam(_widest(single, axis) if na is None else na, axis, polarisation=polarisation)
+    lens = single._lens(beam)
+    index, frame = lens.index(single._frequencies).item(), cross_axes(lens.axis)
+    # The picture keeps the scene's own x and y, whichever side the lens is on.
+    frame = frame * np.sign(frame[[0, 1], np.abs(frame).argmax(axis=1)])[:, None]
+    steps = np.linspace(-beam.na, beam.na, 2 * _checks.integer("pixels", pixels, 2) + 1)[1::2]
+    sines = np.stack(np.meshgrid(steps, steps), axis=-1) / index
+    inside = (sines**2).sum(axis=-1) < (beam.na / index) ** 2
+    cosines = np.sqrt(1 - (sines[inside] ** 2).sum(axis=1))
+    vectors = sines[inside] @ frame + cosines[:, None] * lens.axis
+    fields = through_lens(vectors, lens.axis) @ single.far_field(vectors)[..., None]
+    if polarisation is not None:
+        fields = lens.jones(single._response.dipoles).conj()[None] @ fields
+    image = np.full(inside.shape, np.nan)
+    image[inside] = (np.abs(fields) ** 2).sum(axis=(1, 2)) / (index**2 * cosines)
+    # At the horizon of a homogeneous medium the image diverges.
+    top = min(np.nanmax(image), 3 * np.nanquantile(image, 0.98))
+    fig, ax = figure(ax)
+    shown = ax.imshow(
+        image, origin="lower", extent=beam.na * np.array([-1, 1, -1, 1]), vmin=0, vmax=top, cmap="magma"
+    )
+    fig.colorbar(
+        shown, ax=ax, label="fraction per unit area", extend="max" if top < np.nanmax(image) else "neither"
+    )
+    if (
+        0
+        < (other := single._response.background.far_index(-lens.axis[None], single._frequencies).item())
+        < beam.na
+        and not lens.axis[:2].any()
+    ):
+        ax.add_patch(Circle((0, 0), other, fill=False, color="white", linestyle=":", linewidth=0.8))
+    names = ["xyz"[row.argmax()] if row.max() > 1 - 1e-9 else str(n) for n, row in enumerate(frame, 1)]
+    ax.set(xlabel=f"$k_{names[0]}/k_0$", ylabel=f"$k_{names[1]}/k_0$")
+    return fig, ax
+
+
+def plot_power_spectrum(
+    antenna: Antenna, ax: Any = None, *, frequency: float | None = None, largest: float | None = None
+) -> tuple["Figure", Any]:
+    """`Antenna.power_spectrum` up to the effective index `largest`. Returns ``fig, ax``.
+
+    Dotted lines mark the light lines of the half spaces. Lossless guided modes are drawn with a small width.
+    `frequency` is as in `plot_pattern`.
+    """
+    single = _single(antenna, frequency)
+    layers = single._response.background.layers
+    eps = layers.permittivities(single._frequencies)
+    if largest is None:
+        clear = last_singularity(layers.interfaces, eps, single._frequencies).item() / single.frequency
+        largest = max(1.6 * np.sqrt(eps.real.max()), min(clear, 30))
+    indices = np.linspace(0, _checks.positive("largest", largest), 4001)[1:]
+    values = single.power_spectrum(
+        indices, broadening=indices[0] * (single.destinations.get("guided", 0) > 1e-6)
+    )
+    fig, ax = figure(ax)
+    ax.semilogy(indices, np.where(values > 0, values, np.nan))
+    for light_line in np.sqrt(eps[0, [0, -1]][transparent(eps[0, [0, -1]])].real):
+        ax.axvline(light_line, color="grey", linestyle=":")
+    ax.set(
+        xlabel=r"$k_\parallel/k_0$", ylabel=r"Purcell factor per unit of $k_\parallel/k_0$", xlim=(0, largest)
+    )
+    ax.set_ylim(max(ax.get_ylim()[0], 1e-5 * min(values.max(), single.purcell)), None)
     return fig, ax
 
 
@@ -111,7 +218,7 @@ def plot_near_field(
     pixels: int = 120,
     length_unit: str | None = None,
 ) -> tuple["Figure", Any]:
-    """``|E|²`` on a square, in relative units, with the objects' outlines. Returns ``fig, ax``.
+    """``|E|²`` on a square, in relative units, with the outlines and interfaces. Returns ``fig, ax``.
 
     Parameters
     ----------
@@ -119,7 +226,7 @@ def plot_near_field(
         As in `plot_pattern`.
     center : 3-vector, optional
     width : float, optional
-        By default the square holds the whole scene and passes through the first emitter.
+        By default the square holds the emitters and the objects, and passes through the first emitter.
     pixels : int
         Along each side.
     length_unit : str, optional
@@ -128,8 +235,9 @@ def plot_near_field(
     from matplotlib.colors import LogNorm
 
     single, axes, length = _single(antenna, frequency), _plane_axes(plane), unit("length", length_unit)
-    positions = np.array([emitter.position for emitter in single.emitters])
-    held = np.vstack([positions, *(spacing.bounds([body]) for body in single.scene.objects)]) @ axes.T
+    positions, interfaces = single._response.positions, single._response.background.layers.interfaces
+    bodies = [item for item in single.scene.objects if isinstance(item, Body)]
+    held = np.vstack([positions, *(spacing.bounds([body]) for body in bodies)]) @ axes.T
     if center is None:
         center = positions[0] + ((held.min(axis=0) + held.max(axis=0)) / 2 - axes @ positions[0]) @ axes
     if width is None:
@@ -149,8 +257,13 @@ def plot_near_field(
     image = ax.pcolormesh(*coordinates, intensity, norm=scale, cmap="magma", rasterized=True)
     fig.colorbar(image, ax=ax, label="$|E|^2$, relative", extend="both")
     points, coordinates = grid(_OUTLINE_POINTS)
-    for body in single.scene.objects:
-        distances = np.apply_along_axis(body._distance, -1, points)
+    crossed = interfaces[(interfaces > points[..., 2].min()) & (interfaces < points[..., 2].max())]
+    if len(crossed):
+        outside = np.min([np.ones(points.shape[:2]), *(body._distances(points) for body in bodies)], axis=0)
+        heights = np.ma.masked_array(points[..., 2], outside < 0)
+        ax.contour(*coordinates, heights, crossed, colors="white", linewidths=0.5, linestyles="solid")
+    for body in bodies:
+        distances = body._distances(points)
         if distances.min() < 0 < distances.max():
             ax.contour(*coordinates, distances, [0], colors="white", linewidths=0.8)
     ax.plot(*(axes @ positions.T / length.factor), "+", color="tab:cyan", scalex=False, scaley=False)
@@ -162,6 +275,14 @@ def _checked(antenna: Antenna) -> Antenna:
     if not isinstance(antenna, Antenna):
         raise TypeError(f"antenna must be Antenna(scene, emitters), but it is a {type(antenna).__name__}.")
     return antenna
+
+
+def _widest(single: Antenna, axis: ArrayLike) -> float:
+    """The largest aperture of a lens in that direction."""
+    along, background = direction("axis", axis), single._response.background
+    background.require_far_field(along[None], single._frequencies)
+    tilt = abs(along[2]) if len(background.layers.interfaces) and along[2] else 1
+    return float(tilt * background.far_index(along[None], single._frequencies).item())
 
 
 def _spectrum(antenna: Antenna, ax: Any, frequency_unit: str | None) -> tuple[Array, "Figure", Any, Array]:

@@ -25,6 +25,12 @@ def cross_axes(axis: Array) -> Array:
     return np.array([first, np.cross(axis, first)])
 
 
+def through_lens(vectors: Array, axis: Array) -> Array:
+    """Polarisations [n, 2, 3] of rays that an aplanatic lens on `axis` turns into those of `cross_axes`."""
+    across, bent = cross_axes(axis), (vectors + axis) / np.maximum(1 + vectors @ axis, 1e-300)[:, None]
+    return across - (vectors @ across.T)[:, :, None] * bent[:, None, :]
+
+
 def cone(degree: int, axis: Array | None = None, lowest_cosine: float = -1.0) -> Directions:
     """A product rule around `axis`. On the whole sphere it is exact for two polynomials of this degree."""
     axis = np.array([0.0, 0.0, 1.0]) if axis is None else axis
@@ -41,5 +47,6 @@ def cone(degree: int, axis: Array | None = None, lowest_cosine: float = -1.0) ->
     angles = np.tile(2 * np.pi / turns * np.arange(turns), degree + 1)
     sideways = np.sqrt(1 - cosines**2) * np.column_stack([np.cos(angles), np.sin(angles)])
     vectors = sideways @ across + cosines * axis
-    polarisations = across - sideways[:, :, None] * ((vectors + axis) / (1 + cosines))[:, None, :]
-    return Directions(vectors, np.repeat(2 * np.pi / turns * half * weights, turns), polarisations)
+    return Directions(
+        vectors, np.repeat(2 * np.pi / turns * half * weights, turns), through_lens(vectors, axis)
+    )

@@ -42,6 +42,19 @@ class Background(ABC):
         eps = self.layers.permittivities(frequencies)[:, np.where(directions[:, 2] < 0, 0, -1)]
         return np.sqrt(eps.real * transparent(eps))
 
+    def require_far_field(self, directions: Array, frequencies: Array) -> None:
+        """Refuse directions in which no light gets far."""
+        if not (indices := self.far_index(directions, frequencies)).all():
+            w, n = np.argwhere(indices == 0)[0]
+            layer = 0 if directions[n, 2] < 0 else -1
+            eps = self.layers.permittivities(frequencies[[w]])[0, layer]
+            raise ValueError(
+                f"There is no far field toward {tuple(directions[n].round(3).tolist())}: the medium there "
+                f"({self.layers.name(layer)}) is {'absorbing' if eps.imag else 'opaque'}, with ε = {eps:.4g} "
+                f"at frequency {frequencies[w]:.6g}. Look the other way, or end the scene on that side with "
+                "a medium of real, positive ε, such as Dielectric(n**2)."
+            )
+
     def plane_wave_density(self, directions: Array, frequencies: Array) -> Array:
         """|E|² [w, n] of an incoming BA mode, per frequency, solid angle and polarisation."""
         return self.far_index(directions, frequencies) * frequencies[:, None] ** 3 / (16 * np.pi**3)

@@ -12,40 +12,12 @@ from . import homogeneous, sommerfeld
 from .destinations import RealAxis
 from .interface import Background
 from .layers import Layers, transparent
-from .pairs import Pairs, apply, between, projections
-from .partial_waves import PartialWaves
+from .pairs import DipolePairs, Pairs, apply, between
+from .partial_waves import PartialWaves, off_grazing
 from .tabulation import tabulated
 
 RADIATED = ("up", "down", "guided")
 _MANY_POINTS = 300
-_GRAZING = 1e-16
-"""The least |k_z/ω|² of a plane wave. At zero the rising and the falling wave would be one."""
-
-
-class DipolePairs:
-    """The pairs j ≤ k of some dipoles, or with `alone` just j = k. Those of one geometry share integrals."""
-
-    def __init__(self, positions: Array, dipoles: Array, alone: bool = False) -> None:
-        self.positions, self.dipoles, self.alone = positions, dipoles, alone
-        self.rows, self.columns = (
-            [np.arange(len(positions))] * 2 if alone else np.triu_indices(len(positions))
-        )
-        self.own = np.flatnonzero(self.rows == self.columns)
-        pairs, units = between(positions[self.rows], positions[self.columns])
-        self.geometry, self.places = pairs.distinct()
-        self._weights = projections(units, dipoles[self.rows], dipoles[self.columns].conj())
-
-    def project(self, integrals: Array, backward: bool = False) -> Array:
-        """d_j·G·d*_k, or d_k·G·d*_j, as [..., pair] from the five integrals [..., geometry, 5]."""
-        weights = self._weights.conj() if backward else self._weights
-        return sum(integrals[..., self.places, q] * weights[:, q] for q in range(5))
-
-    def matrix(self, forward: Array, backward: Array | None = None) -> Array:
-        """[..., j, k], by default Hermitian."""
-        found = np.zeros((*forward.shape[:-1], len(self.own), len(self.own)), complex)
-        found[..., self.columns, self.rows] = forward.conj() if backward is None else backward
-        found[..., self.rows, self.columns] = forward
-        return found
 
 
 class Layered(Background):
@@ -142,9 +114,12 @@ class Layered(Background):
                 eps, omega = everywhere[part].T[:, :, None], frequencies[part, None]
                 outer = np.abs(eps[-top])
                 normals, index = eps - outer + outer * rings**2, np.sqrt(outer)
-                normals[np.abs(normals) < _GRAZING] = _GRAZING
                 waves = PartialWaves(
-                    interfaces, eps, omega, omega * index * np.sqrt(1 - rings**2), omega**2 * normals
+                    interfaces,
+                    eps,
+                    omega,
+                    omega * index * np.sqrt(1 - rings**2),
+                    omega**2 * off_grazing(normals),
                 )
                 fields = waves.incoming(heights, top) * np.array([index**0, 1j * index, index])[:, None]
                 fields = np.moveaxis(fields * transparent(eps[-top]), 1, 3)[:, :, ring_of][..., height_of]

@@ -13,8 +13,8 @@ from ..emitter import Emitter
 from ..interface import FAMILIES, Emission, FieldSample, Sample
 from .destinations import RealAxis
 from .interface import Background
-from .layered import DipolePairs, Layered
-from .pairs import Pairs, apply, between
+from .layered import Layered
+from .pairs import DipolePairs, Pairs, apply, between
 from .response import BackgroundResponse
 from .sommerfeld import accuracy_scale
 

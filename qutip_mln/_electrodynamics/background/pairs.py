@@ -68,6 +68,32 @@ def projections(units: Array, left: Array, right: Array) -> Array:
     return (apply(np.eye(5)[:, None], units, right) * left).sum(axis=2).T
 
 
+class DipolePairs:
+    """The pairs j ≤ k of some dipoles, or with `alone` just j = k. Those of one geometry share integrals."""
+
+    def __init__(self, positions: Array, dipoles: Array, alone: bool = False) -> None:
+        self.positions, self.dipoles, self.alone = positions, dipoles, alone
+        self.rows, self.columns = (
+            [np.arange(len(positions))] * 2 if alone else np.triu_indices(len(positions))
+        )
+        self.own = np.flatnonzero(self.rows == self.columns)
+        pairs, units = between(positions[self.rows], positions[self.columns])
+        self.geometry, self.places = pairs.distinct()
+        self._weights = projections(units, dipoles[self.rows], dipoles[self.columns].conj())
+
+    def project(self, integrals: Array, backward: bool = False) -> Array:
+        """d_j·G·d*_k, or d_k·G·d*_j, as [..., pair] from the five integrals [..., geometry, 5]."""
+        weights = self._weights.conj() if backward else self._weights
+        return sum(integrals[..., self.places, q] * weights[:, q] for q in range(5))
+
+    def matrix(self, forward: Array, backward: Array | None = None) -> Array:
+        """[..., j, k], by default Hermitian."""
+        found = np.zeros((*forward.shape[:-1], len(self.own), len(self.own)), complex)
+        found[..., self.columns, self.rows] = forward.conj() if backward is None else backward
+        found[..., self.rows, self.columns] = forward
+        return found
+
+
 class Transform:
     """Sums of kernel(heights, k)·J(kρ) over the nodes of panels. Pairs share heights and radii."""
 

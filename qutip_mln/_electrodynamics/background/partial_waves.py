@@ -24,6 +24,11 @@ def five_kernels(ss: Array, tt: Array, tn: Array, nt: Array, nn: Array) -> Array
     return np.stack([(ss + tt) / 2, (ss - tt) / 2, -tn, nt, nn])
 
 
+def off_grazing(squares: Array) -> Array:
+    """(k_z/ω)² kept from zero, where the rising and the falling wave would be one."""
+    return np.where(np.abs(squares) < 1e-16, 1e-16, squares)
+
+
 class PartialWaves:
     """Reflection and transmission of the whole stack. The trailing axes "..." are those of ω and k.
 

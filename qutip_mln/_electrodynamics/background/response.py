@@ -12,6 +12,8 @@ from ..interface import Emission, FieldSample, Sample
 from ..scene_response import SceneResponse
 from .interface import Background
 from .layers import transparent
+from .pairs import DipolePairs
+from .sommerfeld import integrand
 
 _ON_INTERFACE = 1e-9  # of the wavelength over 2π
 
@@ -26,7 +28,7 @@ class BackgroundResponse(SceneResponse):
         layers, heights = background.layers, self.positions[:, 2]
         faces, homes = np.concatenate([[-np.inf], layers.interfaces, [np.inf]]), layers.index(heights)
         gaps = np.minimum(heights - faces[homes], faces[homes + 1] - heights)
-        least = _ON_INTERFACE / max(emitter.frequency for emitter in emitters) + 1e-13 * np.abs(heights)
+        least = _ON_INTERFACE / (self.frequency or 1) + 1e-13 * np.abs(heights)
         if (gaps <= least).any():
             j = int(np.argmax(gaps <= least))
             raise ValueError(
@@ -84,6 +86,18 @@ class BackgroundResponse(SceneResponse):
         regular = self.background.green(points, self.positions, frequencies).imag
         density = -np.einsum("wxjcb,jb->wxcj", regular, self.dipoles.conj()) / np.pi
         return FieldSample(density * ("BA" in families), density)
+
+    def by_wavenumber(self, indices: Array, frequencies: Array) -> Array:
+        """J[w, u, j, k] per unit of u = k/ω. An imaginary part of u broadens the lines."""
+        layers, pairs = self.background.layers, DipolePairs(self.positions, self.dipoles)
+        interfaces, eps = layers.interfaces, layers.permittivities(frequencies)
+        if not len(interfaces):
+            interfaces, eps = self.positions[:, 2].min(keepdims=True) - 1 / frequencies.max(), eps[:, [0, 0]]
+        parts = []
+        for omega, media in zip(frequencies, eps):
+            values = integrand(interfaces, media, omega, indices, pairs.geometry).imag
+            parts.append(pairs.matrix(pairs.project(omega**3 / np.pi * values)))
+        return np.array(parts)
 
     def far_field(self, directions: Array, frequencies: Array) -> Array:
         return self.background.far_fields(directions, self.positions, self.dipoles.conj(), frequencies)

@@ -14,7 +14,7 @@ from ..._numerics.kronrod import NODES, PHASE, Segments, integrate
 from ..._progress import track
 from . import poles
 from .pairs import Pairs, Transform
-from .partial_waves import PartialWaves
+from .partial_waves import ORDERS, PartialWaves, off_grazing
 
 _SLOPE = 0.5
 _GROWTH = 3.0
@@ -81,6 +81,16 @@ def scattered(interfaces: Array, eps: Array, frequencies: Array, pairs: Pairs, t
                 path = _Path(interfaces, frequencies[members], slope, depth, clear[members].max(), tol)
                 found[members] = path.integrals(eps[members], pairs)
     return found
+
+
+def integrand(interfaces: Array, eps: Array, frequency: float, indices: Array, pairs: Pairs) -> Array:
+    """That of the whole G, as [u, pair, 5] at k = u·ω, for ε[layer]."""
+    k, media = frequency * indices, eps[:, None]
+    waves = PartialWaves(
+        interfaces, media, np.array(frequency), k, frequency**2 * off_grazing(media - indices**2)
+    )
+    bessel = special.jv(np.array(ORDERS)[:, None, None], np.outer(pairs.radii, k))
+    return (waves.green(pairs.points, pairs.sources, direct=True) * bessel * k / (2 * np.pi)).T
 
 
 def _neighbours(frequencies: Array, clear: Array) -> list[Array]:
