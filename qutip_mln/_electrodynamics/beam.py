@@ -108,13 +108,13 @@ class Lens:
         index, na = self.background.far_index(self.axis[None], frequencies)[:, 0], self.beam.na
         if na > index.min() * (1 + 1e-12) and not isinstance(self.beam, FarSide):
             raise ValueError(
-                f"na must lie above 0 and at most at {index.min():g}, the index of the medium in the direction "
+                f"na must lie above 0 and at most at {index.min():g}, the index of the medium toward "
                 f"{self.beam.axis}, but it is {na:g}. An immersion lens needs its medium as a half space."
             )
         if self.layered and min(na / index.min(), 1) > abs(self.axis[2]) + 1e-12:
             raise ValueError(
-                f"A lens with na = {na:g} in the direction {self.beam.axis} would reach into the layers. Turn "
-                "it toward their normal, or lower na."
+                f"A lens with na = {na:g} in the direction {self.beam.axis} would reach into the layers. "
+                "Turn it toward their normal, or lower na."
             )
         return index
 

@@ -103,9 +103,9 @@ class EquivalentDipoles:
     def _require_fit(self, misfit: float) -> None:
         if not misfit <= 3 * self._goal:
             raise ConvergenceError(
-                f"The light that the objects scatter of this beam is known only to {misfit:.1g}: they are too "
-                "large, or the range of frequencies is too wide. Narrow it, or raise Scene(accuracy=...). The "
-                "beam's coupling to the emitters has no such limit."
+                f"The light that the objects scatter of this beam is known only to {misfit:.1g}: they are "
+                "too large, or the range of frequencies is too wide. Narrow it, or raise "
+                "Scene(accuracy=...). The beam's coupling to the emitters has no such limit."
             )
 
     def far_field(self, directions: Array, frequencies: Array) -> Array:

@@ -119,7 +119,8 @@ class Antenna(Summarised):
         where = f"peak of {self._frequencies.size} frequencies at" if self._shape else "frequency"
         return (
             f"Antenna({where} {show.frequency(peak.frequency)}: Purcell factor {peak.purcell:.4g}, quantum "
-            f"efficiency {peak.quantum_efficiency:.3g}, solver {self.solver}, mesh error {self.mesh_error:.1g})"
+            f"efficiency {peak.quantum_efficiency:.3g}, solver {self.solver}, "
+            f"mesh error {self.mesh_error:.1g})"
         )
 
     @reported("finding the far field")
@@ -190,7 +191,7 @@ class Antenna(Summarised):
         Parameters
         ----------
         indices : float or array
-            Effective indices k∥/k₀, with k₀ the wavenumber in vacuum. Plasmons and guided modes peak at theirs.
+            Effective indices k∥/k₀, with the vacuum's k₀. Plasmons and guided modes peak at theirs.
         broadening : float
             Roughly the half width that each line gains. Without it a lossless guided mode has no width, and
             does not show. It narrows the line of a backward wave, and must stay well below that line's width.
@@ -273,7 +274,7 @@ class Antenna(Summarised):
         what = f"The field at {len(flat):,} points and {count:,} frequencies"
         require_memory(100.0 * count * len(flat), what, "Ask for fewer points or frequencies.")
         values = np.empty((count, len(flat), 3), complex)
-        # A mesh's far field takes a matrix over all its points for each direction, and layers gain from tables.
+        # A mesh's far field takes a matrix over its points for each direction. Layers gain from tables.
         cost = 10 * count * len(self._amplitudes) if isinstance(self._response, BackgroundResponse) else 2048
         for part in blocks(len(flat), cost):
             values[:, part] = field(flat[part])
