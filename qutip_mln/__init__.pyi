@@ -5,6 +5,7 @@ from ._api.compare import compare as compare
 from ._api.environment import from_environment as from_environment
 from ._api.environment import to_environment as to_environment
 from ._api.tavis_cummings import TavisCummings as TavisCummings
+from ._electrodynamics.beam import Beam as Beam
 from ._electrodynamics.bodies.objects import Box as Box
 from ._electrodynamics.bodies.objects import Cylinder as Cylinder
 from ._electrodynamics.bodies.objects import Sphere as Sphere
