@@ -36,6 +36,7 @@ from ._modes.modes import load_modes as load_modes
 from ._observables.emitters import EmitterDynamics as EmitterDynamics
 from ._observables.extrapolation import Extrapolation as Extrapolation
 from ._observables.result import Result as Result
+from ._plots.antenna import plot_back_focal_plane as plot_back_focal_plane
 from ._plots.antenna import plot_collection as plot_collection
 from ._plots.antenna import plot_efficiency as plot_efficiency
 from ._plots.antenna import plot_near_field as plot_near_field
