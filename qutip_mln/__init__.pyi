@@ -41,6 +41,7 @@ from ._plots.antenna import plot_collection as plot_collection
 from ._plots.antenna import plot_efficiency as plot_efficiency
 from ._plots.antenna import plot_near_field as plot_near_field
 from ._plots.antenna import plot_pattern as plot_pattern
+from ._plots.antenna import plot_power_spectrum as plot_power_spectrum
 from ._plots.antenna import plot_purcell as plot_purcell
 from ._plots.light import plot_budget as plot_budget
 from ._plots.light import plot_field as plot_field
