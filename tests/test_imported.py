@@ -198,7 +198,10 @@ def test_an_emitter_in_a_band_gap(omega):
     exact = [quad(lambda s, w: 60 * s**2 / (100 + s**2) / (w - 100 - s**2), 0, 10, (w,))[0] for w in probes]
     assert response(table, ATOM).self_energy(probes)[:, 0, 0] == pytest.approx(exact, rel=1e-6)
     with pytest.warns(mln.AccuracyWarning, match="has not died away"):
-        modes = mln.find_modes(table, [mln.Emitter(0.0, 99.0, 1.0)], duration=10)
+        response(
+            mln.SpectralDensityTable(omega[:20], table.values[:20]), mln.Emitter(0.0, 99.0, 1.0)
+        ).prepare((90, 130))
+    modes = mln.find_modes(table, [mln.Emitter(0.0, 99.0, 1.0)], duration=10)
     assert mln.TavisCummings(modes).evolve("e", [0, 10]).populations[0, 1] == pytest.approx(
         0.760648, abs=1e-6
     )

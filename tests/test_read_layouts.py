@@ -137,6 +137,18 @@ def test_two_tables_are_refused_until_one_is_chosen(file, layout, header):
         read(path, table=2)
 
 
+def test_the_two_parts_among_several_tables(file):
+    path = file("".join(f"nm,{name}\n400,{x}\n600,{x}\n" for name, x in zip("nknk", (1, 2, 3, 4))))
+    assert index(mln.read_material(path, table=[2, 3]), 500) == pytest.approx(3 + 4j)
+    with pytest.warns(mln.AccuracyWarning, match="no loss, but table 1 or 3 has"):
+        mln.read_material(path, table=0)
+
+
+def test_a_sweep_with_a_grid_for_each_value(file):
+    with pytest.raises(ValueError, match="two tables"):
+        mln.PurcellTable.read(file("gap,eV,F\n5,1,1\n5,2,2\n5,3,2\n10,1.1,3\n10,2.1,4"))
+
+
 def test_tables_of_fields(file):
     def block(family, size):
         return "eV,family,weight,E\n" + "".join(f"{energy},{family},1,{size}\n" for energy in (1, 2))

@@ -186,13 +186,17 @@ def _unmarked_starts(x: Array, values: Array, steps: Array) -> list[int]:
             direction = 0
         else:
             direction = direction or step
+    if not starts or np.diff([0, *starts, len(x)]).min() < 2:
+        return []
     runs = list(zip(np.split(x, starts), np.split(values, starts)))
     order = np.argsort(x, kind="stable")
     clashes = (np.diff(x[order]) == 0) & (np.diff(values[order], axis=0) != 0).any(axis=1)
-    shortest = min(len(axis) for axis, _ in runs)
-    if shortest > 1 and clashes.sum() > len(x) / 3:
+    is_level = np.all([(part == part[0]).all(axis=0) for _, part in runs], axis=0)
+    has_parameter = (is_level & (values != values[0]).any(axis=0)).any()
+    if has_parameter or clashes.sum() > len(x) / 3:
         return starts
-    return starts if shortest > 2 and any(_differ(*pair) for pair in itertools.pairwise(runs)) else []
+    are_long = all(len(axis) > 2 for axis, _ in runs)
+    return starts if are_long and any(_differ(*pair) for pair in itertools.pairwise(runs)) else []
 
 
 def _differ(one: tuple[Array, Array], other: tuple[Array, Array]) -> bool:

@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -80,7 +81,7 @@ class Table:
             index for index, row in enumerate(rows) if any(cell.lower() not in _PADDING for cell in row)
         ]
         if not filled:
-            raise self.fault(f"the chosen columns have no cells. {table.describe()}")
+            raise self.fault(f"the chosen columns have no cells. {self.describe()}")
         return table.keeping(filled)
 
     def fault(self, cause: str, row: int | None = None) -> ValueError:
@@ -187,9 +188,12 @@ class Table:
 
     def loose_numbers(self, column: int) -> Array:
         """A column as complex numbers, with NaN for any other cell."""
-        return np.array(
-            [np.nan if (x := to_number(row[column])) is None else x for row in self.rows], complex
-        )
+        cells = [row[column] for row in self.rows]
+        # Plain numbers are ten times faster this way, but Python would also take 1_000.
+        if "_" not in "".join(cells):
+            with suppress(ValueError):
+                return np.array(list(map(float, cells)), complex)
+        return np.array([np.nan if (x := to_number(cell)) is None else x for cell in cells], complex)
 
     def numbers(self, column: int, dtype: type = float) -> Array:
         """A column as finite numbers, real unless `dtype` is complex."""

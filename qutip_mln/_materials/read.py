@@ -98,7 +98,13 @@ def read_material(
         found = [special] if special else find_tables(name, text, decimal, columns)
         most = max(most, len(found))
         if table is not None and (len(found) > 1 or (name is names[-1] and most == 1)):
+            losses = [number for number, each in enumerate(found) if _named_sides(each) == {"im"}]
             found = choose(found, table)
+            if losses and len(names) == 1 and all(_named_sides(each) == {"re"} for each in found):
+                found[0].warn(
+                    f"this table has no loss, but table {' or '.join(map(str, losses))} has. To read both "
+                    f"parts, give both numbers, as in table=[{np.ravel(table)[0]}, {losses[0]}]."
+                )
         if len(found) > 1 and not _are_two_parts(found, columns):
             raise several_tables(found)
         tables += found
@@ -119,8 +125,11 @@ def _are_two_parts(tables: list[Table], columns: Columns | None) -> bool:
     """Whether one table has the real part and one the imaginary part."""
     if columns is not None:
         return _takes_three_names(tables, columns)
-    sides = [{found[1] or "re" for found in map(_meaning, table.labels) if found} for table in tables]
-    return sides in ([{"re"}, {"im"}], [{"im"}, {"re"}])
+    return list(map(_named_sides, tables)) in ([{"re"}, {"im"}], [{"im"}, {"re"}])
+
+
+def _named_sides(table: Table) -> set[str]:
+    return {found[1] or "re" for found in map(_meaning, table.labels) if found}
 
 
 def _named(tables: list[Table], columns: Columns | None) -> list[Table]:

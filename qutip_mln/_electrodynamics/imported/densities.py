@@ -28,7 +28,8 @@ from .tabulate import tabulate
 
 _RATE_KINDS = ("energy", "angular", "per time")
 _RATE_UNITS = '"eV", "meV", "1/s", "1/ps"'
-_CUT_OFF = 0.02
+_CUT_OFF, _CUT_OFF_BAND = 0.02, 0.1
+"""Errors that get a warning. A table with one end on a band edge most likely means its other end too."""
 _Kind = TypeVar("_Kind")
 
 
@@ -94,18 +95,19 @@ class SpectralDensityTable(ImportedStructure):
         frequencies, density, caveat = self.frequencies, self._density(), ""
         if not self._resolved:
             frequencies, density = refine_band_edges(frequencies, density)
-            caveat = self._cut_off(emitters)
+            is_band = len(frequencies) > len(self.frequencies) and frequencies[0] > 0
+            caveat = self._cut_off(emitters, _CUT_OFF_BAND if is_band else _CUT_OFF)
         samples = Samples(frequencies, np.ones(len(emitters)), {UNLABELLED: density}, caveat=caveat)
         return SampledResponse(samples, self._name, self._resolved)
 
-    def _cut_off(self, emitters: tuple[Emitter, ...]) -> str:
+    def _cut_off(self, emitters: tuple[Emitter, ...], allowed: float) -> str:
         """A warning if the ends of the table act as band edges, which no band error would count."""
         own = np.array([emitter.frequency for emitter in emitters])
         distances = np.abs(self.frequencies[[0, -1], None] - own).min(axis=1)
         levels = np.linalg.eigvalsh(self.values[[0, -1]])[:, -1]
         # A flat J, cut at width W, costs 1.5·Γ/W = 2.4·Σ J/distance.
         error = 2.4 * np.sum(levels / np.maximum(distances, 1e-15 * own.max()))
-        if error <= _CUT_OFF:
+        if error <= allowed:
             return ""
         return (
             f"J has not died away at the ends of {self._name}, and counts as zero beyond them. If it goes on "
