@@ -141,6 +141,36 @@ def test_one_photon_scatters_unitarily_without_loss(rng):
     assert_allclose(matrix @ matrix.conj().T, np.eye(2), atol=1e-9)
 
 
+@given(seeds, st.booleans(), st.booleans())
+def test_the_fates_of_incoming_light_add_up(rng, lossy_host, lossy_substrate):
+    stack = random_stack_on_substrates(rng, (False, lossy_host, lossy_substrate))
+    port = response_of(stack, random_emitters(rng, 2)).port("left")
+    fractions, drives = map(sum, zip(*port.fates(OMEGA).values()))
+    assert_allclose(fractions, 1)
+    assert_allclose(drives, port.incoming(OMEGA), rtol=1e-7, atol=1e-12)
+
+
+def test_a_port_knows_its_time_of_flight():
+    response = response_of(mln.Stack([mln.Slab(3, 4, INK)], background=GLASS), mln.Emitter(2.0, 50, 0.1))
+    assert_allclose([response.port(name).distance for name in ("left", "right")], [-3, 6])
+
+
+def test_formulas_continue_above_the_real_axis():
+    metal, omega = mln.Drude(80.0, 3.0), OMEGA + 5j
+    response = response_of(mln.Stack([mln.Slab(0, np.inf, metal)]), mln.Emitter(-0.1, 50, 1.0))
+    n = 1j * np.sqrt(-metal(omega))
+    exact = -0.5j * omega * (1 + (1 - n) / (1 + n) * np.exp(0.2j * omega))
+    assert response.analytic and not response_of(mln.Stack(background=lambda w: 2 + 0 * w)).analytic
+    assert_allclose(response.self_energy(omega).ravel(), exact)
+
+
+def test_100000_slabs_give_rates_and_refuse_a_band():
+    stack = mln.Stack([mln.Slab(n, n + 0.5, GLASS) for n in range(100_000)], background=GLASS)
+    assert_allclose(mln.decay_rates(stack, ATOM, 50.0).total, 50 * ATOM.dipole**2 / 1.5, rtol=1e-6)
+    with pytest.raises(ValueError, match="limited to 20,000 slabs"):
+        mln.find_modes(stack, ATOM, band=(40, 60), duration=1)
+
+
 def test_a_long_row_of_slabs_matches_transfer_matrices():
     rng = np.random.default_rng(1)
     slabs = [mln.Slab(n / 100, (n + rng.random()) / 100, [GLASS, INK][n % 7 == 0]) for n in range(-40, 37)]

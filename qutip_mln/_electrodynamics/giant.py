@@ -21,8 +21,8 @@ class GiantResponse(Response):
         self._copy_attributes()
 
     def _copy_attributes(self) -> None:
-        points = self._points
-        self.solver, self.noise, self.knows_shift = points.solver, points.noise, points.knows_shift
+        for name in Response.__annotations__:
+            setattr(self, name, getattr(self._points, name))
 
     def _sum(self, values: Array, axis: int) -> Array:
         with np.errstate(invalid="ignore"):  # on a lossless pole the terms are infinite
@@ -88,6 +88,16 @@ class _GiantPort(Port):
     @property
     def opposite(self) -> PortName:
         return self._port.opposite
+
+    @property
+    def distance(self) -> float:
+        return self._port.distance
+
+    def fates(self, frequencies: Array) -> dict[str, tuple[Array, Array]]:
+        return {
+            name: (fraction, np.add.reduceat(drive, self._firsts, axis=1))
+            for name, (fraction, drive) in self._port.fates(frequencies).items()
+        }
 
     def is_open(self, frequencies: Array) -> Array:
         return self._port.is_open(frequencies)

@@ -93,6 +93,10 @@ class Response(ABC):
     """Relative size of the jitter from one frequency to the next."""
     knows_shift: bool = True
     """False where the data hold J over a window only, so that Re Σ is inferred up to a smooth offset."""
+    analytic: bool = False
+    """Whether `self_energy` and `near_field` also take frequencies above the real axis."""
+    costly: bool = False
+    """Whether to prepare a wider band takes full solves."""
 
     def prepare(self, band: Band) -> None:  # noqa: B027
         """Get ready for any frequency in `band`. Later calls may ask for other, mostly wider bands."""

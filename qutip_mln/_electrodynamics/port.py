@@ -31,6 +31,21 @@ class Port(ABC):
     def opposite(self) -> PortName:
         """Where the light that enters here would leave if nothing were in its way, or None for a mirror."""
 
+    @property
+    def distance(self) -> float:
+        """The time of flight L from the origin to a plane past all emitters and slabs, which may be negative.
+
+        With it, h*·exp(iωL) is causal.
+        """
+        return 0.0
+
+    def fates(self, frequencies: Array) -> dict[str, tuple[Array, Array]]:
+        """Where the mode that enters here ends without emitters, by destination; empty if that is unknown.
+
+        Each has its fraction [w] of the power, and the part [w, j] of `incoming` that its modes carry.
+        """
+        return {}
+
     def is_open(self, frequencies: Array) -> Array:
         """Whether light can pass, as [w]. It cannot where the medium at infinity absorbs."""
         return np.ones(len(frequencies), bool)

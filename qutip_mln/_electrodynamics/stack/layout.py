@@ -14,6 +14,7 @@ from ..slab import Slab
 SIDES = ("left", "right")
 BACKGROUND = -1
 """The owner of a point that lies in no slab."""
+FORMULAS = (Dielectric, Conductor, Drude, Lorentz)
 
 
 class Layout:
@@ -81,4 +82,4 @@ def owner_name(owner: int) -> str:
 
 def _identity(material: Material) -> Hashable:
     """Equal formulas are evaluated once, however many slabs were given their own copy."""
-    return material if type(material) in (Dielectric, Conductor, Drude, Lorentz) else id(material)
+    return material if type(material) in FORMULAS else id(material)

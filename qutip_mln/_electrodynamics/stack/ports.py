@@ -9,9 +9,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._checks import Array
+from ..._materials.evaluate import common_range, permittivity
+from ..emitter import Emitter
+from ..interface import Emission
 from ..port import Port, PortName
 from .layout import SIDES, Layout, owner_name
-from .tridiagonal import StackGreen
+from .tridiagonal import StackGreen, refractive_index
 
 _INWARD = (1, -1)
 
@@ -33,22 +36,69 @@ def _end_factor(green: StackGreen, side: int) -> Array:
 
 
 class StackPort(Port):
-    """`solve` gives the Green's function for blocks of the frequencies, with room for so many points."""
+    """`solve` gives the Green's function for blocks of the frequencies, with room for so many points.
+
+    `emission_with` gives the emission of the emitters and one more.
+    """
 
     def __init__(
         self,
         name: PortName,
         layout: Layout,
-        positions: Array,
-        dipoles: Array,
+        emitters: tuple[Emitter, ...],
         solve: Callable[[Array, int], Iterator[StackGreen]],
+        emission_with: Callable[[Emitter, Array], Emission],
     ) -> None:
         self._side = _check_side(layout, name)
-        self._layout, self._positions, self._dipoles, self._solve = layout, positions, dipoles, solve
+        self._layout, self._emitters, self._solve, self._emission_with = (
+            layout,
+            emitters,
+            solve,
+            emission_with,
+        )
+        self._positions = np.array([emitter.position for emitter in emitters])
+        self._dipoles = np.array([emitter.dipole for emitter in emitters])
 
     @property
     def opposite(self) -> PortName:
         return None if self._layout.mirrors[1 - self._side] else SIDES[1 - self._side]
+
+    @property
+    def _end(self) -> float:
+        return float(self._layout.nodes(self._positions)[-self._side])
+
+    @property
+    def distance(self) -> float:
+        # A dispersive medium has no single time of flight. This is the group delay at the first emitter.
+        material = self._layout.materials[self._layout.media[self._layout.end_owners[self._side]]]
+        omega = np.clip(
+            self._emitters[0].frequency * np.array([1 - 1e-6, 1 + 1e-6]), *common_range([material])
+        )
+        wavenumber = omega * refractive_index(permittivity(material, omega)).real
+        group_index = np.ptp(wavenumber) / np.ptp(omega) if np.ptp(omega) else wavenumber[0] / omega[0]
+        return float(-_INWARD[self._side] * self._end * round(group_index, 8))
+
+    def fates(self, frequencies: Array) -> dict[str, tuple[Array, Array]]:
+        _require_open(self._layout, self._side, frequencies)
+        eps, fates = self._layout.end_permittivities(frequencies), {}
+        for side, passes in zip(SIDES, self._layout.open_ends(eps)):
+            amplitude = np.zeros(len(frequencies), complex)
+            drive = np.zeros((len(frequencies), len(self._emitters)), complex)
+            if passes.any():
+                port = StackPort(side, self._layout, self._emitters, self._solve, self._emission_with)
+                amplitude[passes] = port.transfer(SIDES[self._side], frequencies[passes])
+                drive[passes] = port.outgoing(frequencies[passes]) * amplitude[passes, None]
+            fates[side] = np.abs(amplitude) ** 2, drive
+        # The absorbers take from this mode what they would from the point source that stands for it.
+        k = frequencies * np.sqrt(eps[self._side].real)
+        source = -2j * np.sqrt(np.pi * k) / frequencies * np.exp(1j * _INWARD[self._side] * k * self._end)
+        for name, modes in self._emission_with(Emitter(self._end, 1.0, 1.0), frequencies).absorbed.items():
+            amplitudes = source[:, None] * modes[:, -1].conj()
+            fates[name] = (
+                (np.abs(amplitudes) ** 2).sum(axis=1),
+                np.einsum("wjr,wr->wj", modes[:, :-1], amplitudes),
+            )
+        return fates
 
     def is_open(self, frequencies: Array) -> Array:
         return self._layout.open_ends(self._layout.end_permittivities(frequencies))[self._side]

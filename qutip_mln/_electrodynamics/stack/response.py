@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, Band
-from ..._materials.evaluate import knots
+from ..._materials.evaluate import call_material, knots, permittivity
 from ..._memory import require_memory
 from ..._numerics.exponentials import blocks
 from ..._numerics.factors import hermitian_part, narrow, square_root
@@ -16,7 +16,7 @@ from ..interface import FAMILIES, Emission, FieldSample, Lines, Response, Sample
 from ..port import Port, PortName
 from . import closed
 from .elements import dispersion_error
-from .layout import BACKGROUND, SIDES, Layout, owner_name
+from .layout import BACKGROUND, FORMULAS, SIDES, Layout, owner_name
 from .ports import StackPort, ba_mode
 from .tridiagonal import StackGreen
 
@@ -28,7 +28,8 @@ class StackResponse(Response):
     solver = "stack"
 
     def __init__(self, layout: Layout, emitters: tuple[Emitter, ...], settings: Settings) -> None:
-        self._layout, self._tol, self._progress_bar = layout, settings.tol, settings.progress_bar
+        self._layout, self._emitters, self._settings = layout, emitters, settings
+        self.analytic = all(type(material) in FORMULAS for material in layout.materials)
         self._positions = np.array([emitter.position for emitter in emitters])
         self._dipoles = np.array([emitter.dipole for emitter in emitters])
         self._nodes = layout.nodes(self._positions)
@@ -44,9 +45,9 @@ class StackResponse(Response):
             )
 
     def _solve(self, frequencies: Array) -> StackGreen:
-        return StackGreen(
-            self._layout, self._nodes, frequencies, self._layout.permittivities(frequencies), self._tol
-        )
+        evaluate = call_material if np.iscomplexobj(frequencies) else permittivity
+        eps = self._layout.permittivities(frequencies, evaluate)
+        return StackGreen(self._layout, self._nodes, frequencies, eps, self._settings.tol)
 
     def _solve_in_blocks(self, frequencies: Array, points: int = 0) -> Iterator[StackGreen]:
         """Solutions for consecutive blocks of frequencies, with room for G from every emitter to `points`."""
@@ -57,7 +58,7 @@ class StackResponse(Response):
             "Use fewer emitters, points or lossy slabs.",
         )
         parts = blocks(len(frequencies), cost)
-        for part in track(parts, len(parts), self._progress_bar and "auto"):
+        for part in track(parts, len(parts), self._settings.progress_bar and "auto", "solving the stack"):
             yield self._solve(frequencies[part])
 
     def _require_room(self, frequencies: Array, columns: int) -> None:
@@ -131,7 +132,10 @@ class StackResponse(Response):
         )
 
     def port(self, port: PortName) -> Port:
-        return StackPort(port, self._layout, self._positions, self._dipoles, self._solve_in_blocks)
+        return StackPort(port, self._layout, self._emitters, self._solve_in_blocks, self._emission_with)
+
+    def _emission_with(self, probe: Emitter, frequencies: Array) -> Emission:
+        return StackResponse(self._layout, (*self._emitters, probe), self._settings).emission(frequencies)
 
     def _radiated_field(self, points: Array, frequencies: Array) -> Array:
         """ω²·G(x, r_j)·d*_j as [w, x, j]."""
@@ -175,7 +179,7 @@ class StackResponse(Response):
         return density
 
     def mesh_error(self) -> float:
-        return dispersion_error(self._tol)
+        return dispersion_error(self._settings.tol)
 
     def knots(self) -> Array:
         return knots(self._layout.materials)
