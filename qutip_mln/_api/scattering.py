@@ -1,0 +1,266 @@
+"""A weak steady laser on a structure with its emitters."""
+
+import os
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Array
+from .._electrodynamics.emitter import Emitter
+from .._electrodynamics.interface import Settings, Structure, check_frequencies, check_structure, respond
+from .._electrodynamics.port import PortName
+from .._errors import warn_accuracy
+from .._memory import require_memory
+from .._plots.scattering import plot_g2, plot_spectrum
+from .._progress import ProgressBar, reported, working
+from .._solvers.photon_pairs import WIDEST, correlation
+from .._solvers.weak_drive import WeakDrive
+from .._summary import LabUnits, Summarised
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NO_LIGHT = 1e-14  # of the laser's power; the amplitude is a difference, and below this mostly rounding
+_USELESS = 0.3  # a g2 with a larger relative error is withheld
+_AMBIGUOUS = 1e-2  # the rotating-wave model's own error goes without a warning up to this
+
+
+class Scattering(Summarised):
+    """The light of a weak steady laser after a structure and its emitters. `scattering` makes it.
+
+    Attributes
+    ----------
+    frequency : float or ndarray
+        The laser's. The three fractions of its power have the same shape.
+    port : str or Beam
+        Where the laser enters.
+    transmittance : float or ndarray
+        The fraction that leaves at the opposite port. It is zero before a mirror or an absorbing substrate.
+    reflectance : float or ndarray
+        The fraction that returns into `port`.
+    absorptance : float or ndarray
+        The rest. In 3D this includes the light that is scattered out of the beam's mode.
+    mesh_error : float
+        Estimated relative error of the finite elements.
+    solver : str
+        What solved the structure.
+    """
+
+    def __init__(
+        self, structure: Structure, drive: WeakDrive, frequency: ArrayLike, progress_bar: ProgressBar
+    ) -> None:
+        self._frequencies, self._shape = check_frequencies(structure, frequency), np.shape(frequency)
+        self._drive, self._covered, self._progress_bar = drive, structure._frequency_range(), progress_bar
+        self.port, self.frequency = drive.source, self._shaped(self._frequencies.copy())
+        self._opposite = drive.response.port(self.port).opposite
+        reflected, transmitted = np.abs(self._amplitude(self.port)) ** 2, np.zeros(len(self._frequencies))
+        if self._opposite is not None:
+            passes = drive.response.port(self._opposite).is_open(self._frequencies)
+            if passes.any():
+                onward = drive._replace(detector=self._opposite).one_photon(self._frequencies[passes])
+                transmitted[passes] = np.abs(onward.detected) ** 2
+            else:
+                self._opposite = None
+        self.transmittance, self.reflectance = self._shaped(transmitted), self._shaped(reflected)
+        self.absorptance = self._shaped(np.maximum(1 - transmitted - reflected, 0))
+        self.mesh_error, self.solver = drive.response.mesh_error(), drive.response.solver
+
+    def _shaped(self, values: Array, *trailing: int) -> Any:
+        return values.reshape((*self._shape, *trailing))[()]
+
+    def _detector(self, port: PortName) -> PortName:
+        return next(name for name in (port, self._opposite, self.port) if name is not None)
+
+    def _amplitude(self, port: PortName) -> Array:
+        self._drive.response.prepare_at(self._frequencies)
+        return self._drive._replace(detector=port).one_photon(self._frequencies).detected
+
+    def _describe(self, show: LabUnits) -> str:
+        def span(values: Array) -> str:
+            low, high = (f"{round(float(value), 12):.4g}" for value in (np.min(values), np.max(values)))
+            return low if low == high else f"{low} to {high}"
+
+        omega = self._frequencies
+        where = f"{len(omega)} frequencies from {show.frequency.span(omega.min(), omega.max())}"
+        return (
+            f"Scattering({where if len(omega) > 1 else 'frequency ' + show.frequency(omega[0], 10)}: "
+            f"transmittance {span(self.transmittance)}, reflectance {span(self.reflectance)}, "
+            f"absorptance {span(self.absorptance)})"
+        )
+
+    def amplitude(self, port: PortName = None) -> Any:
+        """The complex amplitude that leaves at `port`, for a unit one that enters.
+
+        Parameters
+        ----------
+        port : str or Beam, optional
+            As in `g2`.
+
+        Returns
+        -------
+        complex, or an array like `frequency`
+            Phases refer to the origin, so empty space transmits the amplitude 1.
+        """
+        with working("scattering", self._progress_bar):
+            return self._shaped(self._amplitude(self._detector(port)))
+
+    def g2(self, taus: ArrayLike = 0.0, port: PortName = None, *, tol: float = 1e-3) -> Any:
+        """The normalised intensity correlation g2(τ) of the light that leaves at `port`.
+
+        Parameters
+        ----------
+        taus : float or 1D array
+            Delays between the two detections.
+        port : str or Beam, optional
+            By default that of the transmitted light, or of the reflected light if none can pass.
+        tol : float
+            The error to stay below, over the larger of 1 and the largest g2 at each frequency.
+
+        Returns
+        -------
+        float, or an array [frequency, tau]
+            Without the axes for which a number was given. Where no light arrives, or the structure's data
+            end too near the laser, it is NaN with a warning. If that is everywhere, ValueError is raised.
+        """
+        delays, tol = np.abs(_checks.finite_vector("taus", taus)), _checks.positive("tol", tol)
+        drive, omega = self._drive._replace(detector=self._detector(port)), self._frequencies
+        require_memory(24.0 * len(omega) * len(delays), "This map of g2", "Use fewer frequencies or delays.")
+        g2 = np.full((len(omega), len(delays)), np.nan)
+        with working("finding g2", self._progress_bar):
+            lit = np.abs(self._amplitude(drive.detector)) ** 2 > _NO_LIGHT
+            self._withhold(
+                ~lit,
+                f"there is no light at the port {drive.detector!r} (below {_NO_LIGHT:g} of the laser's "
+                "power). Detune the laser, or look at the other port.",
+            )
+            g2[lit], error, reach = correlation(drive, self._covered, omega[lit], delays, tol)
+        ambiguous = reach >= WIDEST * omega[lit]
+        doubtful = ~(error <= np.where(ambiguous, max(tol, _AMBIGUOUS), tol))
+        if doubtful.any():
+            worst = np.argmax(np.where(doubtful, error, 0))
+            cause = self._cause(omega[lit][worst], reach[worst])
+            useless = np.zeros_like(lit)
+            useless[lit] = ~(error < _USELESS)
+            g2[useless] = np.nan
+            self._withhold(useless, cause, useless | ~lit)
+            if (rough := error[doubtful & ~useless[lit]]).size:
+                warn_accuracy(
+                    f"g2 may be off by {rough.max():.1g} of its size at {rough.size} frequency(ies), "
+                    f"as {cause}"
+                )
+        return self._shaped(g2, *np.shape(taus))
+
+    def _withhold(self, where: Array, cause: str, all_withheld: Array | None = None) -> None:
+        if where.any():
+            first = f"{self._frequencies[where][0]:.10g}"
+            if (where if all_withheld is None else all_withheld).all():
+                raise ValueError(f"g2 is undefined at frequency {first}, as {cause}")
+            warn_accuracy(f"g2 is NaN at {where.sum()} frequency(ies), such as {first}, as {cause}")
+
+    def _cause(self, laser: float, reach: float) -> str:
+        pairs = f"the photons leave in pairs that reach more than {reach:.3g} from the laser at {laser:.10g}"
+        if reach >= WIDEST * laser:
+            return f"{pairs}, where the rotating-wave model fails. Tune it nearer to the emitters' lines."
+        low, high = self._covered
+        if reach >= min(laser - low, high - laser):
+            return f"{pairs}, but the data cover {low:.6g} to {high:.6g} only. Supply a wider range."
+        return f"{pairs}, and the response has too many fringes to follow them. Raise tol."
+
+    def plot(self, ax: Any = None, *, frequency_unit: str | None = None) -> tuple["Figure", Any]:
+        """Draw the transmittance, reflectance and absorptance against the frequency.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        frequency_unit : str, optional
+            A name from `units`, such as "eV".
+
+        Returns
+        -------
+        fig, ax
+        """
+        curves = {name: getattr(self, name) for name in ("transmittance", "reflectance", "absorptance")}
+        return plot_spectrum(self._frequencies, curves, ax, frequency_unit)
+
+    def plot_g2(
+        self,
+        taus: ArrayLike = 0.0,
+        port: PortName = None,
+        ax: Any = None,
+        *,
+        time_unit: str | None = None,
+        frequency_unit: str | None = None,
+    ) -> tuple["Figure", Any]:
+        """Draw `g2` against the delay or the frequency, or as a map if there are many of both.
+
+        Parameters
+        ----------
+        taus, port
+            As in `g2`.
+        ax : matplotlib Axes, optional
+        time_unit, frequency_unit : str, optional
+            Names from `units`, such as "ns" and "eV".
+
+        Returns
+        -------
+        fig, ax
+        """
+        delays = _checks.finite_vector("taus", taus)
+        values = self.g2(delays, port).reshape(-1, len(delays))
+        return plot_g2(self._frequencies, delays, values, ax, time_unit, frequency_unit)
+
+
+@reported("scattering")
+def scattering(
+    structure: Structure,
+    emitters: Emitter | Iterable[Emitter],
+    frequency: ArrayLike,
+    *,
+    port: PortName = "left",
+    tol: float = 1e-6,
+    executor: Executor | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    progress_bar: ProgressBar = "auto",
+) -> Scattering:
+    """Shine a weak steady laser on a structure with its emitters.
+
+    The result is the limit of low power. It needs no band, duration or photon cutoff, and makes no Markov
+    approximation.
+
+    Parameters
+    ----------
+    structure : Stack or Scene
+    emitters : list of Emitter
+        With none, the result is the structure's classical spectrum.
+    frequency : float or 1D array
+        The laser's.
+    port : "left", "right" or Beam
+        Where the laser enters.
+    tol, executor, cache, progress_bar
+        As in `find_modes`.
+
+    Returns
+    -------
+    Scattering
+
+    Examples
+    --------
+    >>> import qutip_mln as mln
+    >>> atom = mln.Emitter(0.0, 1e6, 1e-3)  # its decay rate is 1
+    >>> light = mln.scattering(mln.Stack(), [atom], 1e6 + 0.5)
+    >>> print(f"{light.reflectance:.3f}", light.g2([0, 2], "left").round(3))
+    0.500 [0.    0.738]
+    """
+    settings = Settings(tol, executor, cache, progress_bar)
+    listed = tuple(emitters) if isinstance(emitters, Iterable) else (emitters,)
+    response = (
+        respond(structure, listed, settings)[0]
+        if listed
+        else check_structure(structure)._respond((), settings)
+    )
+    drive = WeakDrive(response, np.array([emitter.frequency for emitter in listed]), port, port)
+    return Scattering(structure, drive, frequency, progress_bar)
