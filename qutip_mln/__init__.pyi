@@ -4,6 +4,7 @@ from ._api.compare import Comparison as Comparison
 from ._api.compare import compare as compare
 from ._api.environment import from_environment as from_environment
 from ._api.environment import to_environment as to_environment
+from ._api.scattering import Scattering as Scattering
 from ._api.scattering import scattering as scattering
 from ._api.tavis_cummings import TavisCummings as TavisCummings
 from ._electrodynamics.beam import Beam as Beam
