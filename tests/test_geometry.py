@@ -6,8 +6,8 @@ import pytest
 import qutip_mln as mln
 from qutip_mln._electrodynamics.bodies.arrangement import BACKGROUND, Arrangement, check_overlaps
 from qutip_mln._electrodynamics.bodies.outline import signed_distance, trace
-from qutip_mln._electrodynamics.bodies.revolution import Revolution
 from qutip_mln._electrodynamics.bodies.symmetry import common_axis, outline, require_axis
+from qutip_mln._plots.scene import plot_scene
 
 GLASS, AIR = mln.Dielectric(2.25), mln.Dielectric(1)
 FLOOR = mln.Slab(-5, 0, GLASS)
@@ -27,15 +27,15 @@ def cube(z=0.0, size=2.0, x=0.0):
 
 
 def ring(inner, outer, low=-1.0, high=1.0, **options):
-    return Revolution([(inner, low), (outer, low), (outer, high), (inner, high)], GLASS, **options)
+    return mln.Revolution([(inner, low), (outer, low), (outer, high), (inner, high)], GLASS, **options)
 
 
 def cone(**options):
-    return Revolution([(0, 0), (0, 2), (1, 0)], GLASS, **options)
+    return mln.Revolution([(0, 0), (0, 2), (1, 0)], GLASS, **options)
 
 
-CUP = Revolution([(0, -2), (2, -2), (2, 1), (1, 1), (1, -1), (0, -1)], GLASS)
-CAN = Revolution([(0, -2), (2, -2), (2, 2), (0, 2), (0, 1), (1, 1), (1, -1), (0, -1)], GLASS)
+CUP = mln.Revolution([(0, -2), (2, -2), (2, 1), (1, 1), (1, -1), (0, -1)], GLASS)
+CAN = mln.Revolution([(0, -2), (2, -2), (2, 2), (0, 2), (0, 1), (1, 1), (1, -1), (0, -1)], GLASS)
 # Volumes in closed form; the rounded rim's by Pappus's theorem.
 SOLIDS = [
     (rod(height=6, rounding=1, axis=TILT), 4 * np.pi + 4 * np.pi / 3),
@@ -81,7 +81,7 @@ def test_outlines_are_closed_counter_clockwise_and_enclose_the_volume(body, volu
 def test_a_sampled_profile_may_miss_the_axis_by_rounding_and_repeat_points():
     angles = np.linspace(-np.pi / 2, 3 * np.pi / 2, 201)[100:]
     points = 1e-9 * np.column_stack([-np.cos(angles), np.sin(angles)])
-    body = Revolution([*points, points[-1], (0, 0), points[0]], GLASS)
+    body = mln.Revolution([*points, points[-1], (0, 0), points[0]], GLASS)
     assert len(body._outline()) == 101
     assert body._distance(np.zeros(3)) == pytest.approx(-1e-9 * np.cos(np.pi / 200), abs=1e-20)
 
@@ -90,15 +90,15 @@ def test_a_sampled_profile_may_miss_the_axis_by_rounding_and_repeat_points():
     ("call", "message"),
     [
         (
-            lambda: Revolution([(1, 0), (2, 1), (2, 0), (1, 1)], GLASS),
+            lambda: mln.Revolution([(1, 0), (2, 1), (2, 0), (1, 1)], GLASS),
             "point 0 to point 1 crosses .* point 2",
         ),
-        (lambda: Revolution([(1, 0), (3, 0), (3, 1), (2, 0), (1, 1)], GLASS), "runs through point 3"),
-        (lambda: Revolution([(0, 0), (3, 0), (2, 0), (0, 1)], GLASS), "touches itself"),
-        (lambda: Revolution([(-1, 0), (1, 0), (0, 1)], GLASS), "Point 0 .* negative radius"),
-        (lambda: Revolution([(1, 0), (1, 1), (1, 2)], GLASS), "no area"),
-        (lambda: Revolution([(1, 1)] * 3, GLASS), "no area"),
-        (lambda: Revolution([(0, 1, 0), (0, 0, 1)], GLASS), "column_stack"),
+        (lambda: mln.Revolution([(1, 0), (3, 0), (3, 1), (2, 0), (1, 1)], GLASS), "runs through point 3"),
+        (lambda: mln.Revolution([(0, 0), (3, 0), (2, 0), (0, 1)], GLASS), "touches itself"),
+        (lambda: mln.Revolution([(-1, 0), (1, 0), (0, 1)], GLASS), "Point 0 .* negative radius"),
+        (lambda: mln.Revolution([(1, 0), (1, 1), (1, 2)], GLASS), "no area"),
+        (lambda: mln.Revolution([(1, 1)] * 3, GLASS), "no area"),
+        (lambda: mln.Revolution([(0, 1, 0), (0, 0, 1)], GLASS), "column_stack"),
         (lambda: cone(axis=(0, 0, 0)), "zero vector"),
         (lambda: rod(height=1, rounding=0.6), "between 0 and 0.5"),
         (lambda: rod(rounding=-0.1), "rounding must"),
@@ -199,7 +199,7 @@ def test_random_coaxial_pairs_are_judged_as_by_counting_points():
     def draw():
         while True:
             try:
-                return Revolution(rng.integers(0, 5, (rng.integers(3, 6), 2)), GLASS)
+                return mln.Revolution(rng.integers(0, 5, (rng.integers(3, 6), 2)), GLASS)
             except ValueError:
                 pass
 
@@ -262,3 +262,55 @@ def test_cad_files_load_under_any_name(tmp_path, name):
     (block.WriteBrep if name.lower().endswith("brep") else block.WriteStep)(str(tmp_path / "plain"))
     path = (tmp_path / "plain").rename(tmp_path / name)
     assert mln.Shape(path, GLASS)._widths() == pytest.approx([1, 2, 3], abs=1e-5)
+
+
+def test_the_axial_solver_names_the_object_that_is_not_round():
+    with pytest.raises(ValueError, match="object 2 is a Box"):
+        mln.Scene([FLOOR, ball(5), cube()], solver="axial")
+
+
+def colours_at(scene, points, *emitters, **options):
+    """The colour of the rendered picture at each point, as the label that the legend gives it."""
+    import matplotlib.pyplot as plt
+
+    fig, ax = plot_scene(scene, emitters, **options)
+    fig.canvas.draw()
+    image, legend = np.asarray(fig.canvas.buffer_rgba())[::-1] / 255, ax.get_legend()
+    colours = np.array([patch.get_facecolor() for patch in legend.get_patches()])
+    pixels = [image[row, column] for column, row in ax.transData.transform(points).astype(int)]
+    plt.close(fig)
+    return [legend.texts[np.abs(colours - pixel).sum(axis=1).argmin()].get_text() for pixel in pixels], ax
+
+
+def test_the_picture_shows_the_material_that_wins():
+    core, hole = mln.Sphere((0, 0, 3), 0.5, mln.Drude(9, 1)), mln.Cylinder((0, 0, -1), 1, 2, AIR)
+    scene = mln.Scene([core, mln.Slab(-np.inf, 0, GLASS), hole, ball(3), ring(2, 3, 0, 1)])
+    points = 1000 * np.array([(0, 3), (0.75, 3), (0, -1), (2, -1), (-2.5, 0.5), (1.5, 0.5)])
+    labels, ax = colours_at(scene, points, length_unit="nm")
+    glass, vacuum = "1, 3, 4: ε = 2.25", "background, 2: vacuum"
+    assert labels == ["0: Drude", glass, vacuum, glass, glass, vacuum]
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_title()) == ("x (nm)", "z (nm)", "cut at y = 0 nm")
+    labels, _ = colours_at(scene, [(0, 0), (1.8, 1.8), (2.5, 2.5)], plane="xy", center=(0, 0, 0.5))
+    assert labels == ["background: vacuum", "4: ε = 2.25", "background: vacuum"]
+
+
+def test_the_default_cut_holds_the_rod_and_the_emitter():
+    scene = mln.Scene([mln.Slab(-500, -1, GLASS), rod(x=7, height=6, rounding=1, axis=(0, 1, 0))])
+    _, ax = colours_at(scene, [(0, 0)], mln.Emitter((7, 4, 0), 1, (0, 1j, 0)))
+    assert (ax.get_xlabel(), ax.get_title()) == ("y", "cut at x = 7")
+    assert -10 < ax.get_ylim()[0] < -1
+    assert ax.lines[0].get_xydata().tolist() == [[4, 0]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ([mln.Stack()], {}, "must be a Scene"),
+        ([mln.Scene(), mln.Emitter(0, 1, 1)], {}, "3-vector"),
+        ([mln.Scene()], {"plane": "xx"}, "plane must"),
+        ([mln.Scene()], {"width": 0}, "width"),
+    ],
+)
+def test_bad_pictures_are_refused(arguments, options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        plot_scene(*arguments, **options)

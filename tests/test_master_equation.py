@@ -11,11 +11,12 @@ from samples import WAVELENGTH, cavity, complex_normal, distance, random_state
 from scipy import linalg
 
 import qutip_mln as mln
+from qutip_mln._electrodynamics.interface import Settings, respond
 from qutip_mln._emitter_states.initial import read_initial
 from qutip_mln._observables.emitters import EmitterDynamics
 from qutip_mln._weak_coupling import free_decay, master_equation
 from qutip_mln._weak_coupling.drive import Drive
-from qutip_mln._weak_coupling.markov_limit import MarkovLimit
+from qutip_mln._weak_coupling.markov_limit import MarkovLimit, markov_limit
 from qutip_mln._weak_coupling.stepping import step_through
 from qutip_mln._weak_coupling.two_quanta import evolve_two_quanta
 
@@ -239,3 +240,33 @@ def test_a_node_of_a_mirror_is_not_blamed_on_the_units(offset, scale):
 def test_a_unit_too_small_for_qutip_is_reported():
     with pytest.warns(mln.AccuracyWarning, match="QuTiP drops"):
         mln.lindblad(mln.Stack(), [mln.Emitter(0, 50e-13, 0.1)])
+
+
+@pytest.mark.parametrize(("spread", "most_solves"), [(1e-7, 3), (1e-3, 60), (10, 60)])
+def test_a_broadened_ensemble_takes_each_row_at_its_own_frequency(monkeypatch, spread, most_solves):
+    rng = np.random.default_rng(8)
+    places, frequencies = rng.uniform(0, 1, 30), 50 + spread * rng.uniform(-1, 1, 30)
+    emitters = [mln.Emitter(x, frequency, 0.1) for x, frequency in zip(places, frequencies)]
+    response, _ = respond(mln.Stack(), emitters, Settings())
+    response.prepare_at(frequencies)
+    solves, solve = [], response.self_energy
+    monkeypatch.setattr(response, "self_energy", lambda omega: solves.append(omega) or solve(omega))
+    limit = markov_limit(response, emitters)
+    rows = 0.005 * frequencies[:, None] * np.sin(frequencies[:, None] * np.abs(places[:, None] - places))
+    assert_allclose(
+        limit.exchange, np.diag(frequencies - frequencies.mean()) + (rows + rows.T) / 2, atol=1e-8
+    )
+    assert_allclose(np.diagonal(limit.rates), 0.01 * frequencies)
+    assert len(solves) <= most_solves
+
+
+@pytest.mark.parametrize("end", [1e3, 1e4, 1e5])
+def test_dark_states_are_followed_for_long_in_closed_form(end):
+    count = 12
+    limit = MarkovLimit(np.zeros((count, count)), np.ones((1, count)))
+    found, used = evolve(limit, "ee" + "g" * (count - 2), np.array([0, end]))
+    # The multiplets of spin N/2 and N/2 − 1 radiate two quanta and one.
+    assert used == "two quanta"
+    assert found.populations[:, -1].sum() == pytest.approx(
+        2 - 4 / (count * (count - 1)) - 2 / count, abs=1e-6
+    )

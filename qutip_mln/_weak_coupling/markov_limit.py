@@ -16,6 +16,8 @@ from .._numerics.factors import adjoint, hermitian_part, outer
 _DARK = 1e-12
 _NEGATIVE = 1e-6
 """A negative eigenvalue of the rates that is below this fraction of their diagonal is simply clipped."""
+_LINEAR = 1e-8
+"""The relative error that interpolation between frequencies may leave."""
 _ON_LINE, _BESIDE_LINE = 1e-9, 1e-6
 
 
@@ -56,10 +58,7 @@ def markov_limit(response: Response, emitters: Iterable[Emitter]) -> MarkovLimit
     emitters exact, which clipping the mean's eigenvalues would not.
     """
     frequencies = np.array([emitter.frequency for emitter in emitters])
-    shifts, rates = np.zeros((2, len(frequencies), len(frequencies)), complex)
-    for frequency in np.unique(frequencies):
-        rows = frequencies == frequency
-        shifts[rows], rates[rows] = (matrix[rows] for matrix in _shifts_and_rates(response, frequency))
+    shifts, rates = _own_rows(response, frequencies)
     factor, least = _root(hermitian_part(rates))
     if least < -_NEGATIVE and np.ptp(frequencies):
         for frequency in np.unique(frequencies):
@@ -67,6 +66,40 @@ def markov_limit(response: Response, emitters: Iterable[Emitter]) -> MarkovLimit
             factor[rows] = _root(_shifts_and_rates(response, frequency)[1])[0][rows]
     detunings = np.diag(frequencies - mean_frequency(frequencies))
     return MarkovLimit(detunings + hermitian_part(shifts), _jumps(factor))
+
+
+def _own_rows(response: Response, frequencies: Array) -> Array:
+    """Δ and Γ as [2, j, k], with row j at the frequency of emitter j.
+
+    A broadened ensemble has as many frequencies as emitters. Halve their range until both are linear in it.
+    """
+    distinct, rows = np.unique(frequencies), np.zeros((2, len(frequencies), len(frequencies)), complex)
+
+    def solve(n: int) -> Array:
+        values, own = np.array(_shifts_and_rates(response, distinct[n])), frequencies == distinct[n]
+        rows[:, own] = values[:, own]
+        return values
+
+    def fill(low: int, high: int, first: Array, last: Array) -> None:
+        if high - low < 2:
+            return
+        middle = (low + high) // 2
+        values, slope = solve(middle), (last - first) / (distinct[high] - distinct[low])
+        miss = np.abs(first + slope * (distinct[middle] - distinct[low]) - values)
+        # A probe beside one end would hide the curvature.
+        lever = np.diff(distinct[[low, middle, high]]).min() / (distinct[high] - distinct[low])
+        own = np.sqrt(np.abs(np.diagonal(values[1])))
+        if (miss <= _LINEAR * lever * (np.outer(own, own) + np.abs(values))).all():
+            inner = (distinct[low] < frequencies) & (frequencies < distinct[high])
+            rows[:, inner] = first[:, inner] + slope[:, inner] * (frequencies[inner, None] - distinct[low])
+        else:
+            fill(low, middle, first, values)
+            fill(middle, high, values, last)
+
+    lowest = solve(0)
+    if len(distinct) > 1:
+        fill(0, len(distinct) - 1, lowest, solve(len(distinct) - 1))
+    return rows
 
 
 def _shifts_and_rates(response: Response, frequency: float) -> tuple[Array, Array]:

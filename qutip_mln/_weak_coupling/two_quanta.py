@@ -23,6 +23,8 @@ from .stepping import Lowering
 
 _WORST_CONDITION = 1e4
 """Of the eigenvectors. Rounding errors grow as its square."""
+_SPLITTING = 1e-13
+"""A relative shift of the levels that parts equal ones, whose eigenvectors LAPACK may return parallel."""
 _DEGENERATE = 1e-3
 """Exponents that differ by less over the run take the trapezoid rule: its error against cancellation."""
 
@@ -31,7 +33,7 @@ def evolve_two_quanta(
     limit: MarkovLimit, space: EmitterSpace, start: SplitDensity, times: Array
 ) -> SplitDensity | None:
     """None near an exceptional point, where the eigenvectors do not span the space."""
-    blocks = [np.linalg.eig(one_body(space.patterns, n, limit.effective).toarray()) for n in range(3)]
+    blocks = [_eigen(one_body(space.patterns, n, limit.effective).toarray()) for n in range(3)]
     if max(np.linalg.cond(vectors) for _, vectors in blocks) > _WORST_CONDITION:
         return None
     exponents, low = -1j * np.concatenate([values for values, _ in blocks]), space.emitters + 1
@@ -57,3 +59,11 @@ def evolve_two_quanta(
     states = SplitDensity(basis @ (waves[:, :, None] * amplitudes), lower @ jumped @ adjoint(lower))
     states.jumped[:, 0, 0] += start.probabilities().sum() - states.probabilities().sum(axis=1)
     return states
+
+
+def _eigen(matrix: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eig(matrix)
+    if np.linalg.cond(vectors) > 10:
+        irregular = np.sin(np.arange(len(matrix)) ** 2.0)
+        values, vectors = np.linalg.eig(matrix + np.diag(_SPLITTING * np.abs(values).max() * irregular))
+    return values, vectors
