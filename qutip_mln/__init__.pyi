@@ -48,6 +48,7 @@ from ._plots.antenna import plot_purcell as plot_purcell
 from ._plots.light import plot_budget as plot_budget
 from ._plots.light import plot_field as plot_field
 from ._plots.light import plot_g2 as plot_g2
+from ._plots.scene import plot_scene as plot_scene
 from ._plots.structure import plot_mode_profiles as plot_mode_profiles
 from ._plots.structure import plot_spectral_density as plot_spectral_density
 from ._version import __version__ as __version__
