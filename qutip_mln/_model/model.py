@@ -13,15 +13,18 @@ from .._emitter_states.qobj import as_sparse, warn_if_qutip_drops
 from .._modes.modes import Modes
 from .._numerics.arrow import Arrow
 from .._numerics.factors import outer
+from .._progress import reported
+from .._summary import LabUnits
 from .basis import Basis
 from .embedding import Embedding
+from .interface import Operators
 from .operators import direct_sum, require_room, sector_hamiltonian
 from .space import as_qobj
 
 _MOST_QUANTA = 1000
 
 
-class Model:
+class Model(Operators):
     def __init__(self, modes: Modes, excitations: int = 1, *, out_of_band: bool = True) -> None:
         if not isinstance(modes, Modes):
             raise TypeError(f"modes must come from find_modes, load_modes or Modes, but it is {modes!r}.")
@@ -29,10 +32,7 @@ class Model:
             raise TypeError(f"out_of_band must be True or False, but it is {out_of_band!r}.")
         self._modes, self._out_of_band = modes, bool(out_of_band)
         self._excitations = _checks.integer("excitations", excitations, 1, _MOST_QUANTA)
-        self._emitters = len(modes.couplings)
-        self._basis = Basis(self._emitters, len(modes))
-        head = np.diag(modes._emitter_detunings) + modes.out_of_band * self._out_of_band
-        self._single = Arrow(head, modes.couplings, modes._bath.detunings)
+        self._emitters = len(modes._emitter_frequencies)
         if self._excitations > 2:
             require_room(self._basis, self._sectors)
 
@@ -57,6 +57,7 @@ class Model:
         return sum(self._basis.size(quanta) for quanta in self._sectors)
 
     @cached_property
+    @reported("building the Hamiltonian")
     def H(self) -> qutip.Qobj:
         """The Hamiltonian in the rotating frame. It is right for times up to ``modes.duration``."""
         require_room(self._basis, self._sectors)
@@ -65,14 +66,6 @@ class Model:
         return as_qobj(direct_sum(sectors), isherm=True)
 
     def state(self, state: State) -> qutip.Qobj:
-        """A state of the emitters with the field in vacuum.
-
-        Parameters
-        ----------
-        state : str, dict or Qobj
-            A string such as ``"eg"``; a dict such as ``{"eg": 1, "ge": -1}``, which gets normalised; or a
-            ket or density matrix with dims ``[2] * N``. Index 1 is the excited state.
-        """
         space, branches, is_ket = self._initial(state)
         places, size = self._embedding.grids[0][: space.size, 0], self._embedding.size
         if is_ket:
@@ -83,71 +76,41 @@ class Model:
         entries = density.data, (places[density.row], places[density.col])
         return as_qobj(sparse.coo_array(entries, shape=(size, size)), isherm=True)
 
-    def lower(self, j: int) -> qutip.Qobj:
-        """σ− of emitter j."""
-        space = self._embedding.space
-        return as_qobj(self._embedding.lift(space.lowering(space.check_emitter("j", j))))
+    @property
+    def _mode_count(self) -> int:
+        return len(self._modes)
 
-    def population(self, j: int) -> qutip.Qobj:
-        """σ+σ− of emitter j."""
-        space = self._embedding.space
-        lowering = space.lowering(space.check_emitter("j", j))
-        return as_qobj(self._embedding.lift((lowering.T @ lowering).tocoo()), isherm=True)
+    def _lower(self, j: int) -> qutip.Qobj:
+        return as_qobj(self._embedding.lift(self._embedding.space.lowering(j)))
 
-    def destroy(self, mode: int) -> qutip.Qobj:
-        """The annihilation operator of one mode."""
-        mode = _checks.integer("mode", mode, 0, len(self._modes) - 1)
+    def _destroy(self, mode: int) -> qutip.Qobj:
         starts, size = self._embedding.sector_starts, self._embedding.size
         tables = [(starts[n], *self._basis.photon_removal(n)) for n in self._sectors[1:]]
         columns = np.concatenate([start + index[:, mode] for start, index, _ in tables])
         values = np.concatenate([elements[:, mode] for _, _, elements in tables])
         return as_qobj(sparse.coo_array((values, (np.arange(len(values)), columns)), shape=(size, size)))
 
-    def lift(self, operator: qutip.Qobj, j: int | None = None) -> qutip.Qobj:
-        """An operator of the emitters, in the model's space.
-
-        Elements that lead past `excitations` are cut. So multiply first and lift the product:
-        ``lift(a * b)`` is right where ``lift(a) * lift(b)`` may not be.
-
-        Parameters
-        ----------
-        operator : Qobj
-            With dims ``[2] * N``. Index 1 is the excited state, so σ− is ``qutip.destroy(2)``.
-        j : int, optional
-            Lift a 2×2 operator as that of emitter j.
-        """
-        qubits = [2] * (self._emitters if j is None else 1)
-        if not isinstance(operator, qutip.Qobj) or operator.dims != [qubits, qubits]:
-            raise ValueError(
-                f"operator must be a Qobj with dims {[qubits, qubits]}, but it has "
-                f"{getattr(operator, 'dims', 'none')}. For one emitter's operator, call lift(operator, j)."
-            )
+    def _lift(self, operator: qutip.Qobj, j: int | None) -> qutip.Qobj:
         space = self._embedding.space
         if j is None:
             return as_qobj(self._embedding.lift(space.restrict(as_sparse(operator))))
         (ground, down), (up, upper) = operator.full()
-        lowering, excited = space.lowering(space.check_emitter("j", j)), space.excited[:, j]
+        lowering, excited = space.lowering(j), space.excited[:, j]
         diagonal = sparse.diags(np.where(excited, upper, ground))
         return as_qobj(self._embedding.lift(sparse.coo_array(down * lowering + up * lowering.T + diagonal)))
 
-    def reduce(self, state: qutip.Qobj) -> qutip.Qobj:
-        """The emitters' density matrix, with dims ``[2] * N``, for a ket or density matrix of the model."""
-        if not self._owns(state):
-            raise ValueError(
-                f"state must be a ket or a density matrix of this model's {self.size} states, but its dims "
-                f"are {getattr(state, 'dims', 'missing')}."
-            )
+    def _reduce(self, state: qutip.Qobj) -> qutip.Qobj:
         embedding = self._embedding
         embedding.space.require_room_for_qobjs(1)
         if state.isket:
             return embedding.space.as_qobj(embedding.reduce_ket(state.full().ravel()))
         return embedding.space.as_qobj(embedding.reduce_operator(as_sparse(state).tocoo()))
 
-    def __repr__(self) -> str:
+    def _describe(self, show: LabUnits) -> str:
         return (
             f"{type(self).__name__}({self._emitters} emitter(s), {len(self._modes)} modes, up to "
-            f"{self._excitations} quanta, {self.size:,} states, frame {self.frame:.8g}, "
-            f"duration {self._modes.duration:.6g})"
+            f"{self._excitations} quanta, {self.size:,} states, frame {show.frequency(self.frame, 8)}, "
+            f"duration {show.time(self._modes.duration)})"
         )
 
     @property
@@ -155,12 +118,19 @@ class Model:
         return range(self._excitations + 1)
 
     @cached_property
+    def _basis(self) -> Basis:
+        return Basis(self._emitters, len(self._modes))
+
+    @cached_property
+    def _single(self) -> Arrow:
+        modes = self._modes
+        head = np.diag(modes._emitter_detunings) + modes.out_of_band * self._out_of_band
+        return Arrow(head, modes.couplings, modes._bath.detunings)
+
+    @cached_property
     def _embedding(self) -> Embedding:
         require_room(self._basis, self._sectors)
         return Embedding(self._basis, self._excitations)
-
-    def _owns(self, state: object) -> bool:
-        return isinstance(state, qutip.Qobj) and state.dims in ([[self.size], [1]], [[self.size]] * 2)
 
     def _initial(self, state: State) -> Initial:
         if isinstance(state, qutip.Qobj) and self._owns(state):

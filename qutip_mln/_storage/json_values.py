@@ -8,8 +8,9 @@ import numpy as np
 
 from .._checks import Array
 from .._electrodynamics.bodies.objects import Box, Cylinder, Sphere
+from .._electrodynamics.bodies.revolution import Revolution
 from .._electrodynamics.bodies.shape import Shape
-from .._electrodynamics.emitter import Emitter
+from .._electrodynamics.emitter import Emitter, GiantEmitter
 from .._electrodynamics.imported.densities import PurcellTable, SpectralDensityTable
 from .._electrodynamics.imported.fields import FieldTable
 from .._electrodynamics.imported.green_table import GreenTable
@@ -25,7 +26,7 @@ _CLASSES: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
         *(Dielectric, Conductor, Drude, Lorentz, MeasuredMaterial),
-        *(Emitter, Slab, Stack, Sphere, Box, Cylinder, Shape, Scene),
+        *(Emitter, GiantEmitter, Slab, Stack, Sphere, Box, Cylinder, Revolution, Shape, Scene),
         *(GreenTable, SpectralDensityTable, PurcellTable, FieldTable),
     )
 }

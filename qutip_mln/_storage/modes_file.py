@@ -13,22 +13,39 @@ from .._electrodynamics.interface import FAMILIES, Structure
 from .._modes.band_spectrum import Validity
 from .._modes.discrete_bath import DiscreteBath
 from .._modes.mode_data import ModeData
+from .._modes.pseudomodes.fit_data import FitData
+from .._modes.pseudomodes.network import Network
 from .._version import __version__
 from .json_values import NotStorable, decode, encode
 from .zip_container import damaged, read_archive, write_archive
 
-FORMAT, VERSION = "qutip-mln modes", 1
+FORMAT, FIT_FORMAT, VERSION = "qutip-mln modes", "qutip-mln pseudomodes", 1
 
 
-def write(data: ModeData, path: str | os.PathLike[str]) -> None:
+def write(data: ModeData | FitData, path: str | os.PathLike[str]) -> None:
     arrays: dict[str, Array] = {}
     try:
         structure, reason = encode(data.structure, arrays), data.why_no_structure
     except NotStorable as error:
         arrays, structure = {}, None
         reason = f"it holds your own code ({error}), and a file of modes stores no code"
+    name, entries = (
+        (FIT_FORMAT, _fit_entries(data)) if isinstance(data, FitData) else (FORMAT, _entries(data))
+    )
+    document = {"format": name, "version": VERSION, "written_by": f"qutip-mln {__version__}"}
+    document |= {name: encode(value, arrays) for name, value in entries.items()}
+    write_archive(Path(path), document | {"structure": structure, "why_no_structure": reason}, arrays)
+
+
+def _fit_entries(data: FitData) -> dict[str, Any]:
+    names = "emitters", "tol", "error", "mesh_error", "band", "automatic_band", "sampled", "widths"
+    matrices = {"hamiltonian": data.network.hamiltonian, "jumps": data.network.jumps}
+    return matrices | {name: getattr(data, name) for name in names}
+
+
+def _entries(data: ModeData) -> dict[str, Any]:
     validity = data.validity
-    entries = {
+    return {
         "frame": validity.frame,
         "band": validity.band,
         "automatic_band": validity.automatic,
@@ -44,14 +61,12 @@ def write(data: ModeData, path: str | os.PathLike[str]) -> None:
         "emitter_frequencies": data.emitter_frequencies,
         "emitters": data.emitters,
     }
-    document = {"format": FORMAT, "version": VERSION, "written_by": f"qutip-mln {__version__}"}
-    document |= {name: encode(value, arrays) for name, value in entries.items()}
-    write_archive(Path(path), document | {"structure": structure, "why_no_structure": reason}, arrays)
 
 
-def read(path: str | os.PathLike[str]) -> ModeData:
+def read(path: str | os.PathLike[str]) -> Any:
+    """ModeData or FitData."""
     document, members = read_archive(Path(path))
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+    if not isinstance(document, dict) or document.get("format") not in (FORMAT, FIT_FORMAT):
         raise ValueError(f"{path} is not a file of qutip-mln modes. load_modes reads what Modes.save writes.")
     version = document.get("version")
     if isinstance(version, int) and version > VERSION:
@@ -61,7 +76,8 @@ def read(path: str | os.PathLike[str]) -> ModeData:
         )
     try:
         _checks.integer("version", version, 1)
-        return _data({name: decode(value, members) for name, value in document.items()})
+        build = _data if document["format"] == FORMAT else _fit_data
+        return build({name: decode(value, members) for name, value in document.items()})
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise damaged(Path(path), error) from None
 
@@ -95,6 +111,30 @@ def _data(entries: dict[str, Any]) -> ModeData:
         why_no_structure=str(entries["why_no_structure"]),
         by_family={str(name): bath(pair) for name, pair in entries["by_family"]},
         by_destination={str(name): bath(pair) for name, pair in entries["by_destination"]},
+    )
+
+
+def _fit_data(entries: dict[str, Any]) -> FitData:
+    emitters, structure = check_emitters(entries["emitters"]), entries["structure"]
+    size, widths = len(entries["hamiltonian"]), _checks.finite_vector("widths", entries["widths"])
+    hamiltonian = _matrix("hamiltonian", entries["hamiltonian"], (size, size)).astype(complex)
+    if not size >= len(emitters) == len(widths) or not (hamiltonian == hamiltonian.conj().T).all():
+        raise ValueError("the Hamiltonian is not Hermitian, or does not fit the emitters")
+    if not isinstance(structure, Structure | None):
+        raise ValueError("the structure is not valid")
+    jumps = _matrix("jumps", entries["jumps"], (len(entries["jumps"]), size)).astype(complex)
+    return FitData(
+        network=Network(len(emitters), hamiltonian, jumps),
+        emitters=emitters,
+        structure=structure,
+        tol=_checks.positive("tol", entries["tol"]),
+        error=float(entries["error"]),
+        mesh_error=float(entries["mesh_error"]),
+        band=_checks.frequency_band(entries["band"]),
+        automatic_band=bool(entries["automatic_band"]),
+        sampled=_checks.frequency_band(entries["sampled"]),
+        widths=widths,
+        why_no_structure=str(entries["why_no_structure"]),
     )
 
 

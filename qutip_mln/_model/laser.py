@@ -1,0 +1,110 @@
+"""A steady or pulsed laser that enters through a port."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip
+from numpy.typing import ArrayLike
+from scipy import integrate
+
+from .. import _checks
+from .._checks import Array
+from .._electrodynamics.port import PortName
+from .._modes.pseudomodes.ports import ROOT, filter_pulse
+from .._modes.pseudomodes.pseudomodes import Pseudomodes
+
+Envelope = Callable[[float], complex]
+
+
+class Laser(NamedTuple):
+    """b_in(t) = amplitude·envelope(t)·exp(−i·frequency·t)."""
+
+    port: PortName
+    frequency: float
+    amplitude: complex
+    envelope: Envelope | None = None
+    times: Array | None = None
+
+    def through(self, pseudomodes: Pseudomodes, gain: Callable[[Array], Array], frame: float) -> list[Any]:
+        """The laser after the filter `gain`[w, c] in a frame: for each c, a number or a coefficient."""
+        if self.envelope is None or self.times is None:
+            values = self.amplitude * gain(np.array([self.frequency]))[0]
+            factors = [complex(value) for value in values]
+        else:
+            times, values = filter_pulse(pseudomodes, self._sample, self.frequency, self.times, gain)
+            factors = [qutip.coefficient(self.amplitude * column, tlist=times) for column in values.T]
+        if self.frequency == frame:
+            return factors
+        carrier = qutip.coefficient(_Carrier(self.frequency - frame))
+        return [carrier * (qutip.coefficient(f) if isinstance(f, complex) else f) for f in factors]
+
+    def _sample(self, times: Array) -> Array:
+        assert self.envelope is not None
+        with np.errstate(over="ignore"):
+            values = [self.envelope(time) for time in times.tolist()]
+        return _checks.finite_array("The amplitude", values, complex).reshape(len(times))
+
+
+class _Carrier:
+    """A class, so that a driven model can be pickled."""
+
+    def __init__(self, detuning: float) -> None:
+        self.detuning = detuning
+
+    def __call__(self, t: float) -> complex:
+        return np.exp(-1j * self.detuning * t)
+
+
+def read_laser(
+    pseudomodes: Pseudomodes,
+    port: PortName,
+    amplitude: complex | Envelope | None,
+    rabi: float | None,
+    area: float | None,
+    frequency: float,
+    tlist: ArrayLike | None,
+) -> Laser:
+    """Check the arguments of `drive`, scale the laser, and warn if it leads away from the fit."""
+    response = pseudomodes._prepared("The laser's frequency", (frequency, frequency))
+    gains = 2 * ROOT * np.abs(response.port(port).incoming(np.array([frequency]))[0])
+    if (rabi is not None or area is not None) and not gains.any():
+        raise ValueError(f"The light from {port!r} does not reach the emitters, so it has no Rabi frequency.")
+    if callable(amplitude):
+        if tlist is None or rabi is not None:
+            raise ValueError(
+                "A pulse needs the tlist on which it will be used. Scale it by area, not by rabi."
+            )
+        times = _checks.rising_times(tlist)
+        if times[0] == times[-1]:
+            raise ValueError("tlist must span some time, but it holds one time only.")
+        laser = Laser(port, frequency, 1.0, amplitude, times)
+        fine = np.interp(np.linspace(0, len(times) - 1, 8 * max(len(times), 1000)), range(len(times)), times)
+        values = laser._sample(fine)
+        peak, total = np.abs(values).max(), abs(integrate.trapezoid(values, fine))
+        if not peak:
+            raise ValueError("The amplitude is zero all along tlist. Give a tlist that resolves the pulse.")
+        duration = integrate.trapezoid(np.abs(values), fine) / peak
+        if area is not None:
+            if total < 1e-6 * peak * duration:
+                raise ValueError("This pulse has no area to scale. Give its amplitude itself.")
+            laser = laser._replace(amplitude=_checks.real("area", area) / (gains.max() * total))
+    else:
+        if (amplitude is None) == (rabi is None) or area is not None:
+            raise ValueError(
+                "Give a steady laser either an amplitude, whose square is the photon flux, or a Rabi "
+                "frequency as rabi=. For a pulse, the amplitude is a function of time, and area= scales it."
+            )
+        size = _checks.real("rabi", rabi) / gains.max() if amplitude is None else amplitude
+        size = _checks.finite_array("amplitude", size, complex)
+        if size.ndim:
+            raise TypeError("amplitude must be one number, or a function of time.")
+        laser, peak, duration = Laser(port, frequency, complex(size)), 1.0, np.inf
+    splitting = np.hypot(gains * abs(laser.amplitude) * peak, pseudomodes._frequencies - frequency)
+    # A weak laser scatters at its own frequency alone. The far sideband grows as the mixing squared.
+    mixed = gains * abs(laser.amplitude) * peak > 0.3 * splitting
+    sidebands = np.where(mixed, frequency + np.outer([-1, 1], splitting), frequency)
+    pseudomodes._warn_unless_holds(
+        "The laser", np.vstack([sidebands, np.full(len(gains), frequency)]), duration
+    )
+    return laser

@@ -1,0 +1,442 @@
+"""Emitters and pseudomodes as a Lindblad model of plain QuTiP objects."""
+
+import copy
+import warnings
+from collections.abc import Iterable, Sequence
+from math import comb, prod
+from typing import Any
+
+import numpy as np
+import qutip
+from numpy.typing import ArrayLike
+from scipy import sparse, stats
+
+from .. import _checks
+from .._checks import Array
+from .._electrodynamics.port import PortName
+from .._emitter_states.initial import State, read_initial
+from .._emitter_states.qobj import as_sparse, warn_if_qutip_drops
+from .._emitter_states.ranking import Patterns
+from .._errors import warn_accuracy
+from .._memory import memory_limit, require_memory
+from .._modes.pseudomodes.ports import ROOT, fit_emission
+from .._modes.pseudomodes.pseudomodes import Pseudomodes
+from .._numerics.factors import outer
+from .._progress import reported
+from .._summary import LabUnits
+from .interface import Operators
+from .laser import Envelope, Laser, read_laser
+from .photon_source import PhotonSource, measure_source
+from .transitions import read_system, two_level
+
+_MOST_PHOTONS = 10_000
+_CUTOFF_WARNING = 0.01
+
+
+class PseudomodeModel(Operators):
+    """Emitters and a few damped modes, for any drive, any dephasing and any time.
+
+    Pass `H` and `c_ops` to QuTiP's solvers, with your own terms added. The space is the tensor product of the
+    emitters and, as its last factor, all states of the modes with up to `photons` quanta. With no modes, that
+    factor is left out.
+
+    Parameters
+    ----------
+    pseudomodes : Pseudomodes
+    photons : int
+        The most quanta in the modes together. The emitters may hold any number. See `cutoff_error`.
+    frame : float, optional
+        The frequency of the rotating frame. By default the emitters' mean, or that of the first laser.
+    system : Qobj or QobjEvo, optional
+        The Hamiltonian of any system that takes the place of the two-level emitters, in the rotating frame
+        or, if it is constant and holds no drive, in the lab frame.
+    lowering : list of Qobj, optional
+        With `system`: for each emitter, the operator of the transition that it stands for.
+    temperature : float
+        k_B·T as an angular frequency, as in QuTiP. The bath has the occupation of the emitters' mean
+        frequency throughout.
+
+    Examples
+    --------
+    >>> import qutip, qutip_mln as mln
+    >>> model = mln.PseudomodeModel(mln.find_pseudomodes(mln.Stack(), [mln.Emitter(0.0, 50.0, 0.01)]))
+    >>> lit = model.drive("left", rabi=0.005)
+    >>> print(round(qutip.expect(lit.population(0), qutip.steadystate(lit.H, lit.c_ops)), 4))
+    0.3333
+    """
+
+    def __init__(
+        self,
+        pseudomodes: Pseudomodes,
+        photons: int = 2,
+        *,
+        frame: float | None = None,
+        system: qutip.Qobj | qutip.QobjEvo | None = None,
+        lowering: Sequence[qutip.Qobj] | None = None,
+        temperature: float = 0,
+    ) -> None:
+        if not isinstance(pseudomodes, Pseudomodes):
+            raise TypeError(
+                f"pseudomodes must come from find_pseudomodes, but it is {pseudomodes!r}. For the modes of "
+                "find_modes, use TavisCummings."
+            )
+        self._pseudomodes, self._emitters = pseudomodes, len(pseudomodes.emitters)
+        self._frame = pseudomodes._frame if frame is None else _checks.real("frame", frame)
+        self._frame_is_free, self._is_two_level = frame is None, system is None and lowering is None
+        self._lasers: tuple[Laser, ...] = ()
+        self._fields: list[list[Any]] = []
+        if self._is_two_level:
+            self._set_photons(photons, 2**self._emitters)
+            self._system = two_level(pseudomodes._frequencies - self._frame)
+        else:
+            self._system = read_system(system, lowering, pseudomodes._frequencies, self._frame)
+            self._set_photons(photons, prod(self._emitter_dims))
+            pseudomodes._warn_unless_holds("The system", self._frame + self._system.line_detunings())
+        self._occupation = _occupation(pseudomodes, temperature)
+        self._warn_if_heat_fills_the_cutoff()
+        warn_if_qutip_drops(float(pseudomodes._fit.widths.max()))
+
+    @property
+    def pseudomodes(self) -> Pseudomodes:
+        """The modes that the model is built on."""
+        return self._pseudomodes
+
+    @property
+    def photons(self) -> int:
+        """The most quanta in the modes."""
+        return self._photons
+
+    @property
+    def frame(self) -> float:
+        """The frequency of the rotating frame."""
+        return self._frame
+
+    @property
+    def size(self) -> int:
+        """The number of basis states."""
+        return prod(self._dims)
+
+    @property
+    def H(self) -> qutip.Qobj | qutip.QobjEvo:
+        """The Hamiltonian in the rotating frame, with the lasers. A QobjEvo if it depends on time."""
+        matrix, count = self._pseudomodes._fit.network.hamiltonian.copy(), self._emitters
+        matrix[count:, count:] += (self._pseudomodes._frame - self._frame) * np.eye(self._mode_count)
+        total = sum(
+            self._combine(unit).dag() * self._combine(row) for unit, row in zip(np.eye(len(matrix)), matrix)
+        )
+        total = (total + total.dag()) / 2 + self._embed(self._system.hamiltonian)
+        for fields in self._fields:
+            for j, field in enumerate(fields):
+                term = _scaled(self._lower(j).dag(), field)
+                total = total + term + term.dag()
+        return total
+
+    @property
+    def c_ops(self) -> list[qutip.Qobj]:
+        """The jump operators. They are mixtures of all losses: for the light in one port, see `output`."""
+        jumps = [self._combine(row) for row in self._pseudomodes._fit.network.jumps]
+        if not self._occupation:
+            return jumps
+        cooling, heating = np.sqrt([1 + self._occupation, self._occupation])
+        return [cooling * jump for jump in jumps] + [heating * jump.dag() for jump in jumps]
+
+    def state(self, state: State) -> qutip.Qobj:
+        """A state of the emitters with the modes empty. It may be given as in `TavisCummings.state`.
+
+        With a `system`, it is a ket or density matrix of that. The modes start empty at any temperature.
+        """
+        dims = self._emitter_dims
+        if self._is_two_level:
+            space, branches, is_ket = read_initial(state, self._emitters)
+            whole = np.zeros((2**self._emitters, branches.shape[1]), complex)
+            whole[space.excited @ 2 ** np.arange(self._emitters)[::-1]] = branches
+            state = (
+                qutip.Qobj(whole, dims=[dims, [1]]) if is_ket else qutip.Qobj(outer(whole), dims=[dims] * 2)
+            )
+        elif not isinstance(state, qutip.Qobj) or state.dims[0] != dims:
+            raise ValueError(f"The state must be a ket or a density matrix of the system, with dims {dims}.")
+        if not self._mode_count:
+            return state.copy()
+        vacuum = qutip.basis(self._dims[-1], 0)
+        return qutip.tensor(state, vacuum if state.isket else vacuum.proj())
+
+    def drive(
+        self,
+        port: PortName = "left",
+        amplitude: complex | Envelope | None = None,
+        *,
+        rabi: float | None = None,
+        area: float | None = None,
+        frequency: float | None = None,
+        tlist: ArrayLike | None = None,
+    ) -> "PseudomodeModel":
+        """A new model, with a laser that enters through a port. Call it again for a further laser.
+
+        The emitters feel the laser's classical field as the structure enhances, delays and filters it. The
+        modes hold only the light that the emitters radiate, so a bright laser needs no more `photons`.
+
+        Parameters
+        ----------
+        port : "left", "right" or Beam
+        amplitude : complex or function of t, optional
+            Its square is the incoming photon flux. A function is the envelope of a pulse, as it would pass
+            the origin with no structure there.
+        rabi : float, optional
+            In place of a steady amplitude: the Rabi frequency of the most strongly driven emitter.
+        area : float, optional
+            Scale the pulse to this area, such as π, at the most strongly driven emitter.
+        frequency : float, optional
+            Of the laser; by default `frame`. The first laser sets the frame, unless you have chosen one or
+            the `system` holds a drive.
+        tlist : 1D array, optional
+            For a pulse: times that cover the run and resolve the pulse.
+
+        Returns
+        -------
+        PseudomodeModel
+            Its `H` and `output` hold the laser. This model stays as it is.
+        """
+        frequency = _checks.positive("frequency", self._frame if frequency is None else frequency)
+        laser = read_laser(self._pseudomodes, port, amplitude, rabi, area, frequency, tlist)
+        model, channel = copy.copy(self), self._pseudomodes._response.port(port)
+        if self._frame_is_free and self._system.quanta is not None:
+            model._frame, model._system = frequency, self._system.in_frame(frequency - self._frame)
+        fields = laser.through(self._pseudomodes, lambda w: ROOT * channel.incoming(w), model._frame)
+        model._lasers, model._fields = (*self._lasers, laser), [*self._fields, fields]
+        model._frame_is_free = False
+        return model
+
+    def output(self, port: PortName, *, laser: bool = True) -> qutip.Qobj | qutip.QobjEvo:
+        """The operator b of the light that leaves through a port: ⟨b†b⟩ is in photons per unit time.
+
+        It serves normally ordered averages, such as the flux, the spectrum and g2. Its time is the emitters'
+        own, without the time of flight to the port.
+
+        Parameters
+        ----------
+        port : "left", "right" or Beam
+        laser : bool
+            Whether the laser light that the structure scatters into the port is included.
+
+        Returns
+        -------
+        Qobj or QobjEvo
+            A QobjEvo if it holds a pulse, or a laser that is detuned from `frame`.
+        """
+        pseudomodes, steady = self._pseudomodes, [each for each in self._lasers if each.envelope is None]
+        weights, delay = fit_emission(pseudomodes, port, np.array([each.frequency for each in steady]))
+        if self._occupation > pseudomodes._fit.tol:
+            warn_accuracy(
+                f"output leaves out the thermal light that enters the structure, {self._occupation:.2g} "
+                "photons in each mode, and its interference with the emitters' light. It suits a cold bath."
+            )
+        light, channel = self._combine(weights), pseudomodes._response.port(port)
+        for source in self._lasers if laser else ():
+
+            def gain(frequencies: Array, source: Laser = source) -> Array:
+                advance = np.exp(-1j * (frequencies - pseudomodes._frame) * delay)
+                return (channel.transfer(source.port, frequencies) * advance)[:, None]
+
+            light = light + _scaled(qutip.qeye(self._dims), source.through(pseudomodes, gain, self._frame)[0])
+        return light
+
+    @reported("following the photons")
+    def photon_source(
+        self,
+        port: PortName,
+        initial: State,
+        tlist: ArrayLike,
+        *,
+        c_ops: Iterable[qutip.Qobj] = (),
+        laser: bool = False,
+    ) -> PhotonSource:
+        """The efficiency, purity and indistinguishability of the light that leaves through a port.
+
+        Parameters
+        ----------
+        port : "left", "right" or Beam
+        initial : str, dict or Qobj
+            As in `state`, or a state of the model: "e" for an ideal excitation, or "g" under a pulse.
+        tlist : 1D array
+            From the initial state until the light has left. It must not step over a pulse.
+        c_ops : list of Qobj
+            Further jump operators, such as dephasing, of the emitters or of the model.
+        laser : bool
+            Whether the scattered laser counts. By default it is filtered out, as in an experiment.
+
+        Returns
+        -------
+        PhotonSource
+            With `efficiency`, `purity` and `indistinguishability`.
+        """
+        times, state = _checks.rising_times(tlist), initial if self._owns(initial) else self.state(initial)
+        if any(each.envelope is None for each in self._lasers):
+            raise ValueError(
+                "A steady laser never stops, so its light has no efficiency. Drive with a pulse."
+            )
+        self._require_room_for_master_equation(800)
+        jumps = [jump if getattr(jump, "dims", 0) == [self._dims] * 2 else self.lift(jump) for jump in c_ops]
+        source, states = measure_source(
+            qutip.QobjEvo(qutip.liouvillian(self.H, self.c_ops + jumps)),
+            qutip.QobjEvo(self.output(port, laser=laser)),
+            state.proj() if state.isket else state,
+            times,
+        )
+        if (error := self.cutoff_error(states)) > _CUTOFF_WARNING:
+            warn_accuracy(
+                f"The photon cutoff holds back {error:.2g} of the state. Use "
+                f"with_photons({self._photons + 1})."
+            )
+        return source
+
+    def cutoff_error(self, states: qutip.Qobj | Iterable[qutip.Qobj]) -> float:
+        """The largest probability that the modes are full while an emitter, or heat, would add a photon.
+
+        The cutoff is safe where this is small. To see its effect on a result, repeat with `with_photons`.
+
+        Parameters
+        ----------
+        states : Qobj or list of Qobj
+            Kets or density matrices of the model, such as a steady state or ``result.states``.
+        """
+        listed = [
+            self._check_owned(state) for state in ([states] if isinstance(states, qutip.Qobj) else states)
+        ]
+        if not listed:
+            raise ValueError('states is empty. With e_ops, QuTiP needs options={"store_states": True}.')
+        if not self._mode_count:
+            return 0.0
+        emitting = sum(operator.dag() * operator for operator in self._system.lowering) + self._occupation
+        full = np.arange(self._dims[-1]) >= comb(self._mode_count + self._photons - 1, self._mode_count)
+        blocked = qutip.tensor(emitting, qutip.qdiags(full.astype(float), 0))
+        return float(np.clip(np.real(qutip.expect(blocked, listed)).max(), 0, 1))
+
+    def with_photons(self, photons: int) -> "PseudomodeModel":
+        """The same model, lasers included, with another cutoff."""
+        model = copy.copy(self)
+        model._set_photons(photons, prod(self._emitter_dims))
+        model._warn_if_heat_fills_the_cutoff()
+        return model
+
+    def _describe(self, show: LabUnits) -> str:
+        return (
+            f"PseudomodeModel({self._emitters} emitter(s), {self._mode_count} mode(s), up to "
+            f"{self._photons} photons, {self.size:,} states, {len(self._lasers)} laser(s), frame "
+            f"{show.frequency(self._frame, 8)})"
+        )
+
+    def _set_photons(self, photons: int, levels: int) -> None:
+        self._photons = _checks.integer("photons", photons, 1, _MOST_PHOTONS)
+        size = min(levels * comb(self._mode_count + self._photons, self._photons), 10**100)
+        require_memory(32 * size**2, f"One density matrix of {self._sizes(size)}", self._cure)
+        self._lowerings = _mode_lowerings(self._mode_count, self._photons)
+        if (needed := self._master_equation_bytes(size, 0)) > memory_limit():
+            warnings.warn(
+                f"A master equation for {self._sizes(size)} would take about {needed / 1e9:.3g} GB, past the "
+                f"limit of {memory_limit() / 1e9:.3g} GB. Use mcsolve. {self._cure}",
+                stacklevel=3,
+            )
+
+    _cure = "Reduce photons, or the number of modes by a larger tol or by max_modes, or use fewer emitters."
+
+    def _sizes(self, size: int) -> str:
+        return (
+            f"{size:,} states" if size < 1e15 else f"{size:.3g} states"
+        ) + f" ({self._emitters} emitter(s), {self._mode_count} mode(s), {self._photons} photons)"
+
+    def _master_equation_bytes(self, size: int, times: int) -> float:
+        """Each quantum can hop to any site on either side of ρ, and QuTiP makes copies as it adds terms."""
+        quanta = min(self._photons, self._mode_count) + self._emitters / 2
+        return size**2 * (60 * quanta * (self._mode_count + self._emitters + quanta) + 16 * times + 300)
+
+    def _require_room_for_master_equation(self, times: int) -> None:
+        needed = self._master_equation_bytes(self.size, times)
+        require_memory(needed, f"A master equation for {self._sizes(self.size)}", self._cure)
+
+    def _warn_if_heat_fills_the_cutoff(self) -> None:
+        if self._occupation and self._mode_count:
+            photons = stats.nbinom(self._mode_count, 1 / (1 + self._occupation))
+            if photons.sf(self._photons) > (tol := max(self._pseudomodes._fit.tol, 1e-3)):
+                warn_accuracy(
+                    f"At this temperature the modes hold {photons.mean():.3g} photons, and "
+                    f"{photons.sf(self._photons):.2g} of their state lies past the cutoff. Use "
+                    f"photons={photons.isf(tol):.0f} or more. temperature is k_B·T as an angular frequency."
+                )
+
+    @property
+    def _mode_count(self) -> int:
+        return len(self._pseudomodes)
+
+    @property
+    def _emitter_dims(self) -> list[int]:
+        return list(self._system.lowering[0].dims[0])
+
+    @property
+    def _dims(self) -> list[int]:
+        return self._emitter_dims + [lowering.shape[0] for lowering in self._lowerings[:1]]
+
+    def _embed(self, operator: Any) -> Any:
+        """A Qobj or QobjEvo of the emitters, times the identity of the modes."""
+        if not self._mode_count:
+            return operator.copy()
+        return qutip.tensor(operator, qutip.qeye(self._dims[-1], dtype="CSR"))
+
+    def _combine(self, row: Array) -> qutip.Qobj:
+        """Σ row·(σ−_j, then a_l)."""
+        count = self._emitters
+        total = self._embed(sum(w * operator for w, operator in zip(row, self._system.lowering)))
+        if self._mode_count:
+            modes = sparse.csr_matrix(sum(w * a for w, a in zip(row[count:], self._lowerings)), dtype=complex)
+            total += qutip.tensor(qutip.qeye(self._emitter_dims, dtype="CSR"), qutip.Qobj(modes))
+        return total
+
+    def _lower(self, j: int) -> qutip.Qobj:
+        return self._embed(self._system.lowering[j])
+
+    def _destroy(self, mode: int) -> qutip.Qobj:
+        return self._combine(np.eye(self._emitters + self._mode_count)[self._emitters + mode])
+
+    def _lift(self, operator: qutip.Qobj, j: int | None) -> qutip.Qobj:
+        operator = qutip.Qobj(sparse.csr_matrix(as_sparse(operator)), dims=operator.dims)
+        return self._embed(operator if j is None else qutip.expand_operator(operator, self._emitter_dims, j))
+
+    def _reduce(self, state: qutip.Qobj) -> qutip.Qobj:
+        return state.ptrace(list(range(len(self._emitter_dims))))
+
+
+def _scaled(operator: qutip.Qobj, factor: Any) -> qutip.Qobj | qutip.QobjEvo:
+    return factor * operator if isinstance(factor, complex) else qutip.QobjEvo([operator, factor])
+
+
+def _mode_lowerings(modes: int, photons: int) -> list[sparse.csr_array]:
+    """a_l on the states with 0, 1, ... `photons` quanta, in that order."""
+    if not modes:
+        return []
+    patterns = Patterns(modes, repeats=True)
+    starts = np.cumsum([patterns.count(n) for n in range(photons + 1)])
+    tables = [patterns.raising(n) for n in range(photons)]
+    columns = np.concatenate([start + ranks for start, (ranks, _) in zip(starts, tables)])
+    elements, rows = np.concatenate([values for _, values in tables]), np.arange(len(columns))
+    shape = (starts[-1],) * 2
+    return [sparse.csr_array((elements[:, m], (rows, columns[:, m])), shape=shape) for m in range(modes)]
+
+
+def _occupation(pseudomodes: Pseudomodes, temperature: float) -> float:
+    if _checks.real("temperature", temperature) < 0:
+        raise ValueError(f"temperature must not be negative, but it is {temperature:g}.")
+    if not temperature:
+        return 0.0
+    fit, own = pseudomodes._fit, pseudomodes._frequencies
+    felt = np.concatenate(
+        [own - fit.widths / 2, own + fit.widths / 2, [] if fit.automatic_band else fit.band]
+    )
+    ratios = np.append(felt.clip(0.01 * own.min()), pseudomodes._frame) / temperature
+    *others, mean = np.exp(-ratios) / -np.expm1(-ratios)
+    populations = np.array([*others, mean]) / (1 + 2 * np.array([*others, mean]))
+    if (error := np.abs(populations - populations[-1]).max()) > max(fit.tol, fit.error):
+        warn_accuracy(
+            f"The thermal occupation varies from {min(others):.3g} to {max(others):.3g} across the fit, and "
+            f"the model takes {mean:.3g} throughout. Populations may be off by {error:.2g}. For a bath that "
+            "is warm on the scale of its lines, use QuTiP's HEOM solver."
+        )
+    return float(mean)

@@ -1,0 +1,121 @@
+"""The quantum system whose transitions the emitters stand for."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._checks import Array
+from .._emitter_states.qobj import as_sparse
+
+_WEAKEST = 1e-2
+"""Lines with less than this fraction of a transition's strongest are not checked against the fit."""
+_MOST_DIAGONALISED = 500
+
+
+class Transitions(NamedTuple):
+    hamiltonian: Any
+    """A Qobj or QobjEvo, in the rotating frame."""
+    lowering: list[qutip.Qobj]
+    quanta: qutip.Qobj | None
+    """The operator that every transition lowers by one and the Hamiltonian keeps, if there is one."""
+
+    def in_frame(self, shift: float) -> "Transitions":
+        """In a frame that is faster by `shift`."""
+        return self._replace(hamiltonian=self.hamiltonian - shift * self.quanta)
+
+    def line_detunings(self) -> Array:
+        """[2, j]: the lowest and the highest line of each transition, between eigenstates at t = 0."""
+        hamiltonian = qutip.QobjEvo(self.hamiltonian)(0)
+        if hamiltonian.shape[0] > _MOST_DIAGONALISED:
+            energies, vectors = hamiltonian.diag().real, sparse.identity(hamiltonian.shape[0])
+        else:
+            energies, vectors = np.linalg.eigh(hamiltonian.full())
+        ranges = []
+        for operator in self.lowering:
+            lines = sparse.coo_array(vectors.conj().T @ as_sparse(operator) @ vectors)
+            strengths = np.abs(lines.data) ** 2
+            detunings = (energies[lines.col] - energies[lines.row])[strengths >= _WEAKEST * strengths.max()]
+            ranges.append([detunings.min(), detunings.max()])
+        return np.transpose(ranges)
+
+
+def two_level(detunings: Array) -> Transitions:
+    dims = [2] * len(detunings)
+    lowering = [qutip.expand_operator(qutip.destroy(2), dims, j, dtype="CSR") for j in range(len(dims))]
+    numbers = [operator.dag() * operator for operator in lowering]
+    return Transitions(sum(d * number for d, number in zip(detunings, numbers)), lowering, sum(numbers))
+
+
+def read_system(system: Any, lowering: Any, frequencies: Array, frame: float) -> Transitions:
+    """A user's Hamiltonian and operators. Its own lines tell the lab frame from the rotating one."""
+    if system is None or lowering is None:
+        raise ValueError(
+            "system and lowering go together: give the Hamiltonian, and one lowering operator for each "
+            "emitter."
+        )
+    if not isinstance(system, qutip.Qobj | qutip.QobjEvo) or not system.isoper:
+        raise TypeError(f"system must be a Hamiltonian, as a Qobj or a QobjEvo, but it is {system!r}.")
+    operators = list(lowering) if isinstance(lowering, Sequence) else [lowering]
+    if len(operators) != len(frequencies):
+        raise ValueError(
+            f"lowering needs one operator for each of the {len(frequencies)} emitter(s), but it has "
+            f"{len(operators)}. Each emitter stands for one transition."
+        )
+    for operator in operators:
+        if not isinstance(operator, qutip.Qobj) or operator.dims != system.dims:
+            raise ValueError(
+                f"Each operator in lowering must be a Qobj with the system's dims {system.dims}, but one has "
+                f"{getattr(operator, 'dims', 'none')}."
+            )
+        if operator.isherm:
+            raise ValueError(
+                "An operator in lowering is Hermitian or zero. Give the part that lowers the energy, such as "
+                "qutip.destroy(2) in place of qutip.sigmax()."
+            )
+    start = qutip.QobjEvo(system)(0)
+    if not start.isherm:
+        raise ValueError("system must be Hermitian. Pass its losses to the solver as c_ops.")
+    system = system.copy().to("CSR") if isinstance(system, qutip.Qobj) else system.copy()
+    operators = [operator.copy().to("CSR") for operator in operators]
+    found = Transitions(system, operators, _count_quanta(start, operators))
+    lines = np.array(
+        [(op.dag() * qutip.commutator(op, start)).tr() / (op.dag() * op).tr() for op in operators]
+    )
+    if (lines.real < -np.maximum(frequencies, frame) / 2 - np.maximum(frame - frequencies, 0)).any():
+        raise ValueError(
+            "An operator in lowering raises the system's energy. Pass its adjoint: with index 1 as the "
+            "excited state, σ− is qutip.destroy(2)."
+        )
+    if np.mean(lines.real - frequencies) > -frame / 2 and frame:
+        if found.quanta is None:
+            raise ValueError(
+                "system is in the lab frame, but it does not keep the number of quanta that lowering counts. "
+                f"Write it, and any drive, in the frame that rotates at {frame:.12g}."
+            )
+        if isinstance(system, qutip.QobjEvo):
+            raise ValueError(
+                f"A system that depends on time must be written in the frame that rotates at {frame:.12g}."
+            )
+        found = found.in_frame(frame)
+    return found._replace(quanta=None) if isinstance(system, qutip.QobjEvo) else found
+
+
+def _count_quanta(hamiltonian: qutip.Qobj, lowering: list[qutip.Qobj]) -> qutip.Qobj | None:
+    """Walk the graph of the matrix elements, and see whether the counts agree along all of its edges."""
+    lowered = sparse.csr_array(sum(abs(as_sparse(operator)) for operator in lowering) > 0).astype(int)
+    steps, kept = lowered - lowered.T, abs(as_sparse(hamiltonian)) > 0
+    graph, counts = lowered + kept, np.zeros(hamiltonian.shape[0])
+    labels = csgraph.connected_components(graph, directed=False)[1]
+    for root in np.unique(labels, return_index=True)[1]:
+        order, parents = csgraph.breadth_first_order(graph, root, directed=False)
+        for level in order[1:]:
+            counts[level] = counts[parents[level]] + steps[parents[level], level]
+        counts[order] -= counts[order].min()
+    for edges, step in (lowered.nonzero(), 1), (kept.nonzero(), 0):
+        if (counts[edges[1]] - counts[edges[0]] != step).any():
+            return None
+    return qutip.qdiags(counts, 0, dims=hamiltonian.dims, dtype="CSR")

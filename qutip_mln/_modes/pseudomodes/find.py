@@ -1,0 +1,193 @@
+"""From a structure and its emitters to the fewest damped modes."""
+
+import os
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import suppress
+from itertools import chain
+
+import numpy as np
+
+from ... import _checks
+from ..._checks import Band
+from ..._electrodynamics.emitter import Emitter, mean_frequency
+from ..._electrodynamics.interface import Response, Settings, Structure, require_covered, respond
+from ..._errors import warn_accuracy
+from ..._memory import require_memory
+from ..._progress import ProgressBar, reported, track
+from ..._weak_coupling.markov_limit import markov_limit
+from .fit_data import FitData
+from .growth import grow
+from .network import Network
+from .population_error import PopulationError
+from .pseudomodes import Pseudomodes
+from .target import Target
+
+_MOST_MODES, _FEW_MODES, _PATIENCE = 40, 14, 6
+"""Past the few, growth ends when `_PATIENCE` more modes have not halved the error."""
+
+
+@reported("fitting the pseudomodes")
+def find_pseudomodes(
+    structure: Structure,
+    emitters: Emitter | Iterable[Emitter],
+    *,
+    tol: float = 1e-3,
+    band: Band | None = None,
+    max_modes: int | None = None,
+    executor: Executor | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    progress_bar: ProgressBar = "auto",
+) -> Pseudomodes:
+    """Find the fewest coupled, damped modes that act on the emitters as the structure does.
+
+    The fit holds the shifts and the exchange, is always of Lindblad form, and has no duration. A Markovian
+    bath takes no mode.
+
+    Parameters
+    ----------
+    structure : Stack, Scene or imported data
+    emitters : list of Emitter
+        For a `PseudomodeModel` with a `system`, one for each transition. They may share a point.
+    tol : float
+        The largest error of the populations, for any time and any initial state of one quantum.
+    band : (float, float), optional
+        The fit must also hold for emitters that a drive moves anywhere in this range of frequencies. By
+        default it holds where the undriven emitters radiate.
+    max_modes : int, optional
+        By default, modes are added for as long as they help, up to 40.
+    executor, cache, progress_bar
+        As in `find_modes`.
+
+    Returns
+    -------
+    Pseudomodes
+        The first fit that meets `tol`, or else the best.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `tol` is out of reach.
+
+    Examples
+    --------
+    >>> import qutip_mln as mln
+    >>> walls = [mln.Slab(x, x + 1e-5, mln.Conductor(2e7)) for x in (-0.03142, 0.03141)]
+    >>> len(mln.find_pseudomodes(mln.Stack(walls), [mln.Emitter(0.0, 50.0, 0.01)]))
+    1
+    """
+    if not 1e-8 <= _checks.real("tol", tol) < 1:
+        raise ValueError(f"tol must lie between 1e-8 and 1, but it is {tol:g}.")
+    if max_modes is not None:
+        _checks.integer("max_modes", max_modes, 0)
+    settings = Settings(min(tol, 1e-6), executor, cache, progress_bar, shared_points=True)
+    response, checked = respond(structure, emitters, settings)
+    search = Search(structure, response, checked, tol, None if band is None else _checks.frequency_band(band))
+    best = search.until(tol, max_modes)
+    if best.error > tol:
+        limited = max_modes is not None and search.tried >= max_modes
+        cure = "Raise max_modes or tol" if limited else "Raise tol" + ", or narrow the band" * bool(band)
+        warn_accuracy(
+            f"The best fit, with {len(best)} mode(s), has the error {best.error:.2g}, above tol = {tol:g}. "
+            f"{cure}. Long delays and dense spectra suit the Gauss modes of find_modes better, whose "
+            "evolve() serves decay and weak pulses."
+        )
+    return best
+
+
+class Search:
+    """A growing fit that can be asked for ever smaller errors. It is sampled for `tol`."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        response: Response,
+        emitters: tuple[Emitter, ...],
+        tol: float,
+        band: Band | None,
+        duration: float = np.inf,
+    ) -> None:
+        frequencies = np.array([emitter.frequency for emitter in emitters])
+        require_covered(structure, "An emitter's frequency", frequencies)
+        require_covered(structure, "band", band or ())
+        _require_room(len(emitters), 0)
+        self._structure, self._response, self._emitters, self._band = structure, response, emitters, band
+        self._tol, frame = tol, mean_frequency(frequencies)
+        edges = band and (band[0] - frame, band[1] - frame)
+        self._target = Target(
+            response, frame, frequencies - frame, structure._frequency_range(), edges, tol, duration
+        )
+        self._judge = PopulationError(self._target)
+        self._fits = chain(self._markovian(), grow(self._target))
+        self._best = next(self._fits)
+        self._errors = [self._judge(self._best)]
+        """The least error with at most 0, 1, 2, ... modes."""
+        self._grown = False
+
+    @property
+    def tried(self) -> int:
+        """The most modes so far."""
+        return len(self._errors) - 1
+
+    def until(self, error: float, max_modes: int | None = None) -> Pseudomodes:
+        """The first fit with at most this error, or else the best."""
+        for network in track(self._wanted(error, max_modes), None, "auto", "fits"):
+            least = self._errors[-1]
+            found = self._judge(network, least)
+            self._errors[network.modes :] = [min(found, least)]
+            if found < least:
+                self._best = network
+        return self._result()
+
+    def _wanted(self, error: float, max_modes: int | None) -> Iterator[Network]:
+        errors = self._errors
+        while errors[-1] > error:
+            if self._grown and self.tried >= (_MOST_MODES if max_modes is None else max_modes):
+                return
+            if max_modes is None and self.tried >= _FEW_MODES and errors[-1] > errors[-1 - _PATIENCE] / 2:
+                return
+            _require_room(len(self._emitters), self.tried + 1)
+            self._grown = True
+            yield next(self._fits)
+
+    def _markovian(self) -> Iterator[Network]:
+        """The model of `lindblad`, which a closed structure lacks where an emitter meets a line."""
+        own, count = self._target.frame + self._target.own, len(self._emitters)
+        if self._response.lines((0.999999 * own.min(), 1.000001 * own.max())) is None:
+            limit = markov_limit(self._response, self._emitters)
+            yield Network(count, limit.exchange - np.diag(self._target.own), limit.jumps)
+        else:
+            yield Network(count, np.zeros((count, count), complex), np.zeros((0, count), complex))
+
+    def _result(self) -> Pseudomodes:
+        target, network, error = self._target, self._best.diagonalised(), self._errors[-1]
+        if network.modes:
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                balanced = network.balanced()
+                if self._judge(balanced) <= 1.02 * error:
+                    network = balanced
+        low, lower, upper, high = target.spectrum_quantiles([0.02, 0.25, 0.75, 0.98])
+        sampled = target.frame + target.detunings[[0, -1]]
+        data = FitData(
+            network,
+            self._emitters,
+            self._structure,
+            self._tol,
+            error,
+            self._response.mesh_error(),
+            self._band or (target.frame + float(low.min()), target.frame + float(high.max())),
+            self._band is None,
+            (float(sampled[0]), float(sampled[1])),
+            np.maximum(upper - lower, target.linewidths),
+        )
+        return Pseudomodes(data, self._response)
+
+
+def _require_room(emitters: int, modes: int) -> None:
+    """The normal matrix, and the samples."""
+    unknowns = 4 * emitters * (emitters + modes)
+    require_memory(
+        60 * unknowns**2 + 1e6 * emitters**2,
+        f"A fit of {modes} mode(s) to {emitters} emitters",
+        "Use fewer emitters, set max_modes, or take the Gauss modes of find_modes.",
+    )
