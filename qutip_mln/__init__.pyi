@@ -35,6 +35,7 @@ from ._materials.read import read_material as read_material
 from ._modes.find import find_modes as find_modes
 from ._modes.modes import Modes as Modes
 from ._modes.modes import load_modes as load_modes
+from ._modes.pseudomodes.find import find_pseudomodes as find_pseudomodes
 from ._observables.emitters import EmitterDynamics as EmitterDynamics
 from ._observables.extrapolation import Extrapolation as Extrapolation
 from ._observables.result import Result as Result
