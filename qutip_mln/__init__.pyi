@@ -36,6 +36,7 @@ from ._modes.find import find_modes as find_modes
 from ._modes.modes import Modes as Modes
 from ._modes.modes import load_modes as load_modes
 from ._modes.pseudomodes.find import find_pseudomodes as find_pseudomodes
+from ._modes.pseudomodes.pseudomodes import Pseudomodes as Pseudomodes
 from ._observables.emitters import EmitterDynamics as EmitterDynamics
 from ._observables.extrapolation import Extrapolation as Extrapolation
 from ._observables.result import Result as Result
