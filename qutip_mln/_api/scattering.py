@@ -17,7 +17,7 @@ from .._errors import warn_accuracy
 from .._memory import require_memory
 from .._plots.scattering import plot_g2, plot_spectrum
 from .._progress import ProgressBar, reported, working
-from .._solvers.photon_pairs import WIDEST, correlation
+from .._solvers.photon_pairs import correlation
 from .._solvers.weak_drive import WeakDrive
 from .._summary import LabUnits, Summarised
 
@@ -137,12 +137,11 @@ class Scattering(Summarised):
                 f"there is no light at the port {drive.detector!r} (below {_NO_LIGHT:g} of the laser's "
                 "power). Detune the laser, or look at the other port.",
             )
-            g2[lit], error, reach = correlation(drive, self._covered, omega[lit], delays, tol)
-        ambiguous = reach >= WIDEST * omega[lit]
+            g2[lit], error, reach, ambiguous = correlation(drive, self._covered, omega[lit], delays, tol)
         doubtful = ~(error <= np.where(ambiguous, max(tol, _AMBIGUOUS), tol))
         if doubtful.any():
             worst = np.argmax(np.where(doubtful, error, 0))
-            cause = self._cause(omega[lit][worst], reach[worst])
+            cause = self._cause(omega[lit][worst], reach[worst], ambiguous[worst])
             useless = np.zeros_like(lit)
             useless[lit] = ~(error < _USELESS)
             g2[useless] = np.nan
@@ -161,14 +160,17 @@ class Scattering(Summarised):
                 raise ValueError(f"g2 is undefined at frequency {first}, as {cause}")
             warn_accuracy(f"g2 is NaN at {where.sum()} frequency(ies), such as {first}, as {cause}")
 
-    def _cause(self, laser: float, reach: float) -> str:
+    def _cause(self, laser: float, reach: float, ambiguous: bool) -> str:
         pairs = f"the photons leave in pairs that reach more than {reach:.3g} from the laser at {laser:.10g}"
-        if reach >= WIDEST * laser:
+        if ambiguous:
             return f"{pairs}, where the rotating-wave model fails. Tune it nearer to the emitters' lines."
         low, high = self._covered
         if reach >= min(laser - low, high - laser):
             return f"{pairs}, but the data cover {low:.6g} to {high:.6g} only. Supply a wider range."
-        return f"{pairs}, and the response has too many fringes to follow them. Raise tol."
+        return (
+            f"the response around {laser:.10g} has too many fringes, or too sharp a line. Shorten the "
+            "distances, add a little loss, or raise tol."
+        )
 
     def plot(self, ax: Any = None, *, frequency_unit: str | None = None) -> tuple["Figure", Any]:
         """Draw the transmittance, reflectance and absorptance against the frequency.

@@ -26,11 +26,10 @@ from .._numerics.panel_table import PanelTable, cosine_transform
 from .._numerics.panels import NODES, resolve
 from .._numerics.quadrature import gauss_panels
 from .._progress import track
-from .weak_drive import OnePhoton, WeakDrive, resolvent, spectra
+from .weak_drive import OnePhoton, WeakDrive, inverse_resolvent
 
-WIDEST = 0.5
-"""The largest reach over the laser's frequency. What lies beyond is ambiguous in a rotating-wave model."""
-
+# The largest reach over the laser's frequency: short of zero frequency, and less where a band costs solves.
+_WIDEST, _WIDEST_IF_COSTLY = 0.9, 0.5
 # Reaches, over the largest detuning or coupling. The first holds every line of the emitters. A line of the
 # structure past the second changes ψ by about its inverse, so we go that far while it takes few panels.
 _FIRST_REACH, _SAFE_REACH, _FEW_PANELS = 16.0, 1e4, 24
@@ -38,8 +37,9 @@ _MOST_PANELS = 6000  # from more than these the reach is not quadrupled again
 _FINEST = 1e-10  # the least scale over the frequency, so that a band holds distinct numbers
 # An emitter counts as harmonic if it is this many couplings from the laser, and saturates this little.
 _FAR, _HARMONIC = 1e3, 1e-7
-# A bound state is a pole on the real axis. It gets a width: these fractions of the rates and of the scale.
-_LEAK, _LEAST_LEAK = 1e-9, 1e-12
+# A bound state is a pole on the real axis. It gets a width: these fractions of the rates, and of the scale.
+_LEAK, _LEAST_LEAK = 1e-9, 3e-13
+_MOST_LOST = 1e-5  # of the light in a narrow line that the laser excites; this caps the first of the two
 _PRECISION = 1e-9  # of the table of Σ, which must be finer than a subradiant line
 _LEAST_WEIGHT = 1e-7  # a line of R with less weight may be missed; a smaller one takes more panels
 _FLANK, _FLANK_WIDTH = 0.65, 0.09  # the window over x / reach; a gentler flank averages echoes better
@@ -53,11 +53,15 @@ class Correlation(NamedTuple):
     """[w], over the larger of 1 and the largest g2 at that frequency."""
     reach: Array
     """[w]."""
+    ambiguous: Array
+    """[w]: whether the reach is as wide as a rotating-wave model allows."""
 
 
 def correlation(drive: WeakDrive, covered: Band, lasers: Array, taus: Array, tol: float) -> Correlation:
     """g2 for lasers that the response is prepared for, and whose light reaches the detector."""
-    result = Correlation(np.ones((len(lasers), len(taus))), np.zeros(len(lasers)), np.zeros(len(lasers)))
+    g2, (error, reaches) = np.ones((len(lasers), len(taus))), np.zeros((2, len(lasers)))
+    widest = lasers * (_WIDEST_IF_COSTLY if drive.response.costly else _WIDEST)
+    limits = np.maximum(np.min([widest, lasers - covered[0], covered[1] - lasers], axis=0), 1e-13 * lasers)
     photon = drive.one_photon(lasers)
     detunings = np.abs(lasers[:, None] - drive.transitions)
     # Leaving out the harmonic emitters spares the frequencies between lines that lie far apart.
@@ -68,20 +72,18 @@ def correlation(drive: WeakDrive, covered: Band, lasers: Array, taus: Array, tol
     for saturable in np.unique(~harmonic[~harmonic.all(axis=1)], axis=0) if harmonic.size else ():
         pending = np.flatnonzero((harmonic != saturable).all(axis=1))
         scale = max(scales[pending].max(), _FINEST * lasers[pending].max())
-        pairs = _Pairs(drive, np.flatnonzero(saturable), scale, np.abs(photon.detected[pending]).min())
-        limits = np.min([WIDEST * lasers, lasers - covered[0], covered[1] - lasers], axis=0)
-        limits = np.maximum(limits, 1e-13 * lasers)
+        pairs = _Pairs(drive, np.flatnonzero(saturable), scale, photon.at(pending))
         reach = _FIRST_REACH * scale
         while len(pending):
             reach, panels = pairs.tabulate(lasers[pending], limits[pending], reach)
             # Preparing a wider band may have changed the mesh, and ψ is a difference.
             photons = drive.one_photon(lasers[pending])
             for row, w in enumerate(track(pending, len(pending), "auto", "frequencies")):
-                result.reach[w] = min(reach, limits[w])
-                result.g2[w], result.error[w] = pairs.g2(lasers[w], photons.at(row), result.reach[w], taus)
+                reaches[w] = min(reach, limits[w])
+                g2[w], error[w] = pairs.g2(lasers[w], photons.at(row), reaches[w], taus)
             improvable = (limits[pending] > reach) & (panels < _MOST_PANELS)
-            pending, reach = pending[improvable & ~(result.error[pending] < tol / 2)], 4 * reach
-    return result
+            pending, reach = pending[improvable & ~(error[pending] < tol / 2)], 4 * reach
+    return Correlation(g2, error, reaches, reaches >= widest)
 
 
 class _Pairs:
@@ -91,12 +93,13 @@ class _Pairs:
     width of a subradiant line.
     """
 
-    def __init__(self, drive: WeakDrive, saturable: Array, scale: float, faintest: float) -> None:
+    def __init__(self, drive: WeakDrive, saturable: Array, scale: float, photon: OnePhoton) -> None:
         self._drive, self._saturable, self._scale = drive, saturable, scale
         self._frame = mean_frequency(drive.transitions[saturable])
         self._detunings = drive.transitions - self._frame
         self._distance = drive.response.port(drive.detector).distance
-        self._dark = 1e-3 * faintest * np.sqrt(scale)
+        self._most_leak = _MOST_LOST / max(photon.lifetime.max(), 1 / scale)
+        self._dark = 1e-3 * np.abs(photon.detected).min() * np.sqrt(scale)
         """Couplings h far below this need no resolving, and may be mere noise."""
 
     def tabulate(self, lasers: Array, limits: Array, reach: float) -> tuple[float, int]:
@@ -119,7 +122,14 @@ class _Pairs:
         edges = np.union1d(edges, steps[(steps > edges[0]) & (steps < edges[-1])])
         edges = self._resolve(self._dress, kept, edges, self._scale, 1e-12, _LEAST_WEIGHT)
         self._require_room(edges)
-        self._table = PanelTable.of(self._dress, edges, kept * (kept + 1))
+        # With real dipoles R is symmetric, and half of it is half the work.
+        sigma = self._couplings.values[..., :-count].reshape(-1, count, count)
+        entries = np.arange(kept**2).reshape(kept, kept)
+        if np.allclose(sigma, sigma.swapaxes(1, 2), rtol=_PRECISION, atol=0):
+            entries = np.minimum(entries, entries.T)
+        stored, self._entries = np.unique(entries.ravel(), return_inverse=True)
+        stored = np.append(stored, kept**2 + np.arange(kept))
+        self._table = PanelTable.of(lambda x: self._dress(x)[:, stored], edges, len(stored))
         return reach, len(edges)
 
     def _require_room(self, edges: Array) -> None:
@@ -133,7 +143,7 @@ class _Pairs:
         response = self._drive.response
         knots = response.knots()
         edges = np.union1d(band, knots[(knots > band[0] * (1 + 1e-12)) & (knots < band[1] * (1 - 1e-12))])
-        noise = max(_PRECISION, response.noise)
+        noise = max(_PRECISION, response.noise, 4 * np.spacing(self._frame) * abs(self._distance))
         count = len(self._detunings)
         return self._resolve(self._sample, count, edges - self._frame, self._frame, noise, 0.0, self._dark)
 
@@ -183,7 +193,7 @@ class _Pairs:
         outgoing = np.zeros((len(frequencies), len(self._detunings)), complex)
         if (passes := port.is_open(frequencies)).any():
             outgoing[passes] = port.outgoing(frequencies[passes])
-        # The flight from the origin cancels within a pair, and would only add fringes.
+        # The flight from the origin gives each pair one phase, which `g2` restores. Here it would be fringes.
         return np.concatenate([sigma, outgoing * np.exp(-1j * self._distance * detunings[:, None])], axis=1)
 
     def _dress(self, detunings: Array) -> Array:
@@ -196,10 +206,13 @@ class _Pairs:
         # A gain as small as the table's error would put a dark state on the wrong side of the axis.
         loss = hermitian_part(1j * sigma)
         gain = np.maximum(-np.linalg.eigvalsh(loss)[:, :1], 0)
-        leak = gain + _LEAK * np.abs(np.einsum("wjj->wj", loss)) + _LEAST_LEAK * self._scale
-        green = resolvent(detunings[:, None] - self._detunings + 1j * leak, sigma)
-        block = green[:, kept[:, None], kept].reshape(len(detunings), -1)
-        return np.concatenate([block, spectra(values[:, -count:], green)[:, kept]], axis=1)
+        leak = np.minimum(_LEAK * np.abs(np.einsum("wjj->wj", loss)), self._most_leak)
+        leak += gain + _LEAST_LEAK * self._scale
+        green = np.linalg.inv(inverse_resolvent(detunings[:, None] - self._detunings + 1j * leak, sigma))
+        emitted = np.sqrt(2 * np.pi) * np.einsum("wk,wkj->wj", values[:, -count:].conj(), green)
+        return np.concatenate(
+            [green[:, kept[:, None], kept].reshape(len(green), -1), emitted[:, kept]], axis=1
+        )
 
     def g2(self, laser: float, photon: OnePhoton, reach: float, taus: Array) -> tuple[Array, float]:
         """g2[τ] and its relative error."""
@@ -215,15 +228,15 @@ class _Pairs:
         tail = outside / x[..., None] ** 2
         rules = np.concatenate([weights[..., None] * (1 - outside), to_mean], axis=2)
 
-        sums, pairs = np.zeros((4, 2 * count * (count + 1))), np.empty((*x.shape, count), complex)
+        sums, pairs = np.zeros((4, 2 * self._table.values.shape[2])), np.empty((*x.shape, count), complex)
         for n, (product, below) in enumerate(zip(self._table.rows(centre + x), self._table.rows(centre - x))):
             product *= below
             sums += rules[n].T.dot(product.view(float))
             pairs[n] = product[:, -count:]
-        windowed, means = -sums.view(complex)[:, :-count].reshape(2, 2, count, count)
+        windowed, means = -sums.view(complex)[:, self._entries].reshape(2, 2, count, count)
         bubble = windowed + means * (np.einsum("pn,pnv->v", weights, tail) + 1 / reach)[:, None, None]
         sources = np.linalg.solve(bubble, np.tile(photon.excited[self._saturable, None] ** 2, (2, 1, 1)))
-        spectrum = pairs @ sources[..., 0].T
+        spectrum = pairs @ sources[..., 0].T * np.exp(-2j * self._distance * centre)
         mean = (to_mean * spectrum).sum(axis=(0, 1))
         beyond = np.cos(reach * taus) / reach - taus * (np.pi / 2 - special.sici(reach * taus)[0])
         bound = cosine_transform(edges, spectrum * (1 - outside) + mean * tail, taus) + np.outer(beyond, mean)
@@ -231,7 +244,8 @@ class _Pairs:
         full, half = np.abs(1 - bound.T / photon.detected**2)
         # x²·R_jj(ω + x)·R_jj(ω − x) tends to −1. Until it does, the window misses the lines of emitter j.
         missed = np.abs(np.diagonal(means[0]) - 1) > 0.5
-        doubt = photon.saturation[self._saturable[missed]].sum() / abs(photon.detected) ** 2
+        lost = min(1.0, 4 * _LEAST_LEAK * self._scale * float(photon.lifetime))
+        doubt = photon.saturation[self._saturable] @ np.where(missed, 1, lost) / abs(photon.detected) ** 2
         return full**2, float(
             ((np.abs(full - half) + doubt) * (full + half + doubt)).max() / max(1, *full**2)
         )

@@ -32,6 +32,8 @@ class OnePhoton(NamedTuple):
     """|f_j·c_j / R_jj|² as [w, j]: about how much emitter j changes the amplitude a² of two photons."""
     coupling: Array
     """The norm of Σ as [w]."""
+    lifetime: Array
+    """The quanta in the emitters over the flux through them, as [w]."""
 
     def at(self, index: Array | int) -> "OnePhoton":
         return OnePhoton(*(part[index] for part in self))
@@ -57,25 +59,24 @@ class WeakDrive(NamedTuple):
         source, detector = self.response.port(self.source), self.response.port(self.detector)
         direct = detector.transfer(self.source, frequencies)
         if not len(self.transitions):
-            return OnePhoton(direct, *np.zeros((2, len(direct), 0)), np.zeros(len(direct)))
+            return OnePhoton(direct, *np.zeros((2, len(direct), 0)), *np.zeros((2, len(direct))))
         sigma = self.response.self_energy(frequencies)
         sizes = np.abs(sigma)
         leak = _LEAK * (sizes.max(axis=2) + np.spacing(frequencies)[:, None])
-        green = resolvent(frequencies[:, None] - self.transitions + 1j * leak, sigma)
+        matrix = inverse_resolvent(frequencies[:, None] - self.transitions + 1j * leak, sigma)
         incoming = np.sqrt(2 * np.pi) * source.incoming(frequencies)
-        excited = np.einsum("wjk,wk->wj", green, incoming)
-        emitted = spectra(detector.outgoing(frequencies), green)
+        outgoing = np.sqrt(2 * np.pi) * detector.outgoing(frequencies).conj()
+        # On a dark state R is huge, and a product with it would carry its rounding into the bright states.
+        excited = np.linalg.solve(matrix, incoming[..., None])[..., 0]
+        emitted = np.linalg.solve(matrix.swapaxes(1, 2), outgoing[..., None])[..., 0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            saturation = np.abs(emitted * excited / np.einsum("wjj->wj", green)) ** 2
-        detected = direct - 1j * (emitted * incoming).sum(axis=1)
-        return OnePhoton(detected, excited, saturation, sizes.sum(axis=2).max(axis=1))
+            saturation = np.abs(emitted * excited / np.einsum("wjj->wj", np.linalg.inv(matrix))) ** 2
+        flux = 2 * np.abs((excited.conj() * incoming).sum(axis=1).imag)
+        lifetime = (np.abs(excited) ** 2).sum(axis=1) / np.where(flux > 0, flux, np.inf)
+        detected = direct - 1j * (outgoing * excited).sum(axis=1)
+        return OnePhoton(detected, excited, saturation, sizes.sum(axis=2).max(axis=1), lifetime)
 
 
-def resolvent(detunings: Array, sigma: Array) -> Array:
-    """R[w, j, k] from ω − ω_j as [w, j]."""
-    return np.linalg.inv(detunings[:, :, None] * np.eye(sigma.shape[1]) - sigma)
-
-
-def spectra(outgoing: Array, green: Array) -> Array:
-    """f[w, j] from h and R."""
-    return np.sqrt(2 * np.pi) * np.einsum("wk,wkj->wj", outgoing.conj(), green)
+def inverse_resolvent(detunings: Array, sigma: Array) -> Array:
+    """R⁻¹[w, j, k] from ω − ω_j as [w, j]."""
+    return detunings[:, :, None] * np.eye(sigma.shape[1]) - sigma
