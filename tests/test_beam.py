@@ -5,9 +5,7 @@ import pytest
 from scipy import integrate
 
 import qutip_mln as mln
-from qutip_mln._electrodynamics.beam import Beam
 from qutip_mln._electrodynamics.interface import Settings, respond
-from qutip_mln._plots.antenna import plot_back_focal_plane, plot_power_spectrum
 
 OMEGA = 2 * np.pi
 AT = np.array([OMEGA])
@@ -64,7 +62,7 @@ def test_the_default_focus_is_the_apparent_place_of_a_buried_emitter():
 def test_a_port_agrees_with_its_field_and_with_the_fibre_coupling(scene):
     options = {"mode_na": 1.0, "focus": (0.1, 0.2, 0), "polarisation": (1, 2j, 0)}
     response = prepared(scene, PAIR)
-    port = response.port(Beam(1.3, DOWN, **options))
+    port = response.port(mln.Beam(1.3, DOWN, **options))
     field = port.field(response.positions, AT)[0]
     assert port.incoming(AT)[0] == pytest.approx(-(response.dipoles * field).sum(axis=1))
     fraction = mln.Antenna(scene, PAIR[0]).fibre_coupling(1.3, DOWN, **options)
@@ -75,20 +73,20 @@ def test_a_port_agrees_with_its_field_and_with_the_fibre_coupling(scene):
 @pytest.mark.parametrize("dipole", [(0, 1, 0), (1, 1j, 0)])
 def test_the_default_beam_drives_an_emitter_as_well_as_it_collects_from_it(dipole):
     atom = mln.Emitter((0.2, 0, 0.1), OMEGA, dipole)
-    rate = 2 * np.pi * abs(prepared(MIRROR, atom).port(Beam(0.8)).incoming(AT).item()) ** 2
+    rate = 2 * np.pi * abs(prepared(MIRROR, atom).port(mln.Beam(0.8)).incoming(AT).item()) ** 2
     total = mln.decay_rates(MIRROR, atom, OMEGA).total.item()
     assert rate / total == pytest.approx(mln.Antenna(MIRROR, atom).fibre_coupling(0.8))
 
 
 def test_a_beam_crosses_empty_space_unchanged():
     response = prepared(mln.Scene(), PAIR)
-    beam = Beam(0.9, (1, 2, 2), mode_na=0.2, polarisation=(2j, -1 - 1j, 1))
+    beam = mln.Beam(0.9, (1, 2, 2), mode_na=0.2, polarisation=(2j, -1 - 1j, 1))
     port = response.port(beam)
     far = response.port(port.opposite)
     assert far.transfer(beam, AT) == pytest.approx(1)
     assert port.transfer(beam, AT) == 0
     assert far.outgoing(AT) == pytest.approx(port.incoming(AT))
-    clipped = Beam(0.5)
+    clipped = mln.Beam(0.5)
     assert response.port(response.port(clipped).opposite).transfer(clipped, AT) == pytest.approx(
         1 - np.exp(-2)
     )
@@ -96,7 +94,7 @@ def test_a_beam_crosses_empty_space_unchanged():
 
 def test_a_narrow_beam_meets_fresnel_s_coefficients():
     response, index = prepared(mln.Scene([mln.Slab(-np.inf, 0, GLASS)]), PAIR), 1.52
-    beam = Beam(0.05, mode_na=0.005, focus=(0, 0, 0))
+    beam = mln.Beam(0.05, mode_na=0.005, focus=(0, 0, 0))
     port = response.port(beam)
     assert port.transfer(beam, AT) == pytest.approx((1 - index) / (1 + index), abs=1e-5)
     assert response.port(port.opposite).transfer(beam, AT) == pytest.approx(
@@ -104,7 +102,7 @@ def test_a_narrow_beam_meets_fresnel_s_coefficients():
     )
     cosine, inside = 0.8, np.sqrt(index**2 - 0.6**2)
     source, mirrored = (
-        Beam(0.02, (x, 0, cosine), mode_na=0.002, focus=(0, 0, 0), polarisation=(0, 1, 0))
+        mln.Beam(0.02, (x, 0, cosine), mode_na=0.002, focus=(0, 0, 0), polarisation=(0, 1, 0))
         for x in (0.6, -0.6)
     )
     assert response.port(mirrored).transfer(source, AT) == pytest.approx(
@@ -116,7 +114,7 @@ def test_a_narrow_beam_meets_fresnel_s_coefficients():
 def test_the_two_modes_of_a_port_are_tied_by_the_reflection_of_a_lossless_mirror():
     # All that comes in at the focus on a perfect mirror leaves in the same mode, so g = s·h.
     response = prepared(mln.Scene([mln.Slab(-np.inf, -0.4, mln.Dielectric(-1e12))]), PAIR)
-    beam = Beam(0.9, mode_na=0.2, focus=(0, 0, -0.4), polarisation=(1, 1j, 0))
+    beam = mln.Beam(0.9, mode_na=0.2, focus=(0, 0, -0.4), polarisation=(1, 1j, 0))
     port = response.port(beam)
     assert port.transfer(beam, AT) == pytest.approx(-np.exp(0.8j * OMEGA), abs=1e-5)
     assert port.incoming(AT) == pytest.approx(port.transfer(beam, AT) * port.outgoing(AT), rel=1e-4)
@@ -125,7 +123,7 @@ def test_the_two_modes_of_a_port_are_tied_by_the_reflection_of_a_lossless_mirror
 def test_a_port_interpolates_many_frequencies_of_a_dispersive_host():
     frequencies = np.linspace(5, 7, 60)
     scene = mln.Scene([mln.Slab(-np.inf, -0.2, METAL)], background=lambda omega: 1.5 + omega / 20)
-    port = prepared(scene, PAIR, frequencies).port(Beam(1.2))
+    port = prepared(scene, PAIR, frequencies).port(mln.Beam(1.2))
     assert port.incoming(frequencies)[[7]] == pytest.approx(port.incoming(frequencies[[7]]), rel=1e-7)
 
 
@@ -148,13 +146,13 @@ def test_the_back_focal_plane_holds_what_the_lens_collects():
 
     antenna = mln.Antenna(COVER, PAIR[0])
     images = [
-        plot_back_focal_plane(antenna, na=1.45, axis=DOWN, polarisation=analyser)[1].images[0].get_array()
+        mln.plot_back_focal_plane(antenna, na=1.45, axis=DOWN, polarisation=analyser)[1].images[0].get_array()
         for analyser in (None, (1, 1j, 0), (1, -1j, 0))
     ]
     assert images[0].sum() * (2.9 / 201) ** 2 == pytest.approx(antenna.collection(1.45, DOWN), rel=5e-3)
     assert np.abs(images[0] - images[1] - images[2]).max() < 1e-12
     mirror = mln.Antenna(MIRROR, PAIR[0], [6.0, 6.3])
-    for plot in mln.plot_pattern, mln.plot_efficiency, mln.plot_near_field, plot_power_spectrum:
+    for plot in mln.plot_pattern, mln.plot_efficiency, mln.plot_near_field, mln.plot_power_spectrum:
         assert plot(mirror)[1].has_data()
     plt.close("all")
 
@@ -164,13 +162,13 @@ def test_the_back_focal_plane_holds_what_the_lens_collects():
     [
         (lambda: mln.Antenna(MIRROR, PAIR[0]).pattern(DOWN), r"no far field .* \(object 0\) is absorbing"),
         (lambda: mln.Antenna(MIRROR, PAIR[0]).collection(0.5, DOWN), "is absorbing"),
-        (lambda: prepared(MIRROR, PAIR[0]).port(Beam(0.5, DOWN)).incoming(AT), "is absorbing"),
+        (lambda: prepared(MIRROR, PAIR[0]).port(mln.Beam(0.5, DOWN)).incoming(AT), "is absorbing"),
         (lambda: mln.Antenna(COVER, PAIR).collection(1.4), "at most at 1.33"),
         (lambda: mln.Antenna(COVER, PAIR).fibre_coupling(1.0, (1, 0, 1)), "reach into the layers"),
         (lambda: mln.Antenna(COVER, PAIR).power_spectrum(-1), "must not be negative"),
         (lambda: prepared(COVER, PAIR).port("left"), "must be a Beam"),
-        (lambda: Beam(0), "na must be positive"),
-        (lambda: Beam(0.5, polarisation=(0, 0, 1)), "across the axis"),
+        (lambda: mln.Beam(0), "na must be positive"),
+        (lambda: mln.Beam(0.5, polarisation=(0, 0, 1)), "across the axis"),
     ],
 )
 def test_bad_input_names_its_cause(call, message):

@@ -11,7 +11,7 @@ from ..._checks import Array
 from ..._numerics.kronrod import NODES, PHASE, Segments, integrate, rule
 from .layers import transparent
 from .pairs import Pairs, Transform
-from .partial_waves import PartialWaves, five_kernels
+from .partial_waves import PartialWaves, five_kernels, off_grazing
 from .poles import last_singularity
 from .sommerfeld import BATCH, FAILURE, MOST_PANELS, Cutoff
 
@@ -110,9 +110,15 @@ class RealAxis:
         sine, cosine, omega = np.sin(angles), np.cos(angles), self._frequencies[some.owners, None, None]
         eps = self._eps[some.owners].T[:, :, None, None]
         k = omega * np.sqrt(low * cosine**2 + high * sine**2)
-        normal = (eps - low) * (omega * cosine) ** 2 + (eps - high) * (omega * sine) ** 2
         weights = omega**2 * (high - low) * sine * cosine / 4
-        return PartialWaves(self._interfaces, eps, omega, k, normal), weights[:, 0] * half
+
+        def normal_squares(media: Array) -> Array:
+            """Exact next to a light line, where εω² − k² would cancel."""
+            squares = (media - low) * cosine**2 + (media - high) * sine**2
+            between = (media.imag == 0) & (media.real > low) & (media.real < high)
+            return omega**2 * np.where(between, off_grazing(squares), squares)
+
+        return PartialWaves(self._interfaces, eps, omega, k, normal_squares), weights[:, 0] * half
 
     def _escaping(self, waves: PartialWaves, heights: Array) -> Array:
         """Factors [1, part, height, panel, side, node]."""

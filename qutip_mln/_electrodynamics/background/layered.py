@@ -112,15 +112,9 @@ class Layered(Background):
                 len(frequencies), 8 * len(rings) * len(everywhere.T) + 9 * sines.size * len(points)
             ):
                 eps, omega = everywhere[part].T[:, :, None], frequencies[part, None]
-                outer = np.abs(eps[-top])
-                normals, index = eps - outer + outer * rings**2, np.sqrt(outer)
-                waves = PartialWaves(
-                    interfaces,
-                    eps,
-                    omega,
-                    omega * index * np.sqrt(1 - rings**2),
-                    omega**2 * off_grazing(normals),
-                )
+                index = np.sqrt(np.abs(eps[-top]))
+                squares = partial(_normal_squares, np.abs(eps[-top]), rings, omega)
+                waves = PartialWaves(interfaces, eps, omega, omega * index * np.sqrt(1 - rings**2), squares)
                 fields = waves.incoming(heights, top) * np.array([index**0, 1j * index, index])[:, None]
                 fields = np.moveaxis(fields * transparent(eps[-top]), 1, 3)[:, :, ring_of][..., height_of]
                 paths = flat @ points.T + directions[members, 2:] * interfaces[-top]
@@ -203,3 +197,8 @@ class Layered(Background):
         for n, layer in enumerate(absorbers, len(RADIATED)):
             absorbed[self.layers.name(layer)] = absorbed.get(self.layers.name(layer), 0) + parts[:, n]
         return dict(zip(RADIATED, parts.swapaxes(0, 1))), absorbed
+
+
+def _normal_squares(outer: Array, cosines: Array, omega: Array, eps: Array) -> Array:
+    """k_z² of plane waves that come from a medium with ε = `outer`."""
+    return omega**2 * off_grazing(eps - outer + outer * cosines**2, 1e-16)

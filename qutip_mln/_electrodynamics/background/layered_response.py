@@ -70,8 +70,11 @@ class LayeredResponse(BackgroundResponse):
         return DipolePairs(self.positions, self.dipoles, alone=True)
 
     def _scattered(self, pairs: Pairs, frequencies: Array) -> Array:
-        what = f"G for {len(pairs.radii):,} pairs of points at {len(frequencies):,} frequencies"
-        require_memory(400.0 * len(pairs.radii) * len(frequencies), what, "Ask for fewer at a time.")
+        if (
+            size := 400.0 * len(pairs.radii) * len(frequencies)
+        ) > 1e7:  # The check itself takes milliseconds.
+            what = f"G for {len(pairs.radii):,} pairs of points at {len(frequencies):,} frequencies"
+            require_memory(size, what, "Ask for fewer at a time.")
         key = np.array(pairs).tobytes()
         return self._smooth(key, partial(self.background.integrals, pairs), accuracy_scale, frequencies)
 

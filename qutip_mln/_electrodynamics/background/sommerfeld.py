@@ -5,6 +5,8 @@ to a far larger Re G. Nearby frequencies share it, and so share the Bessel funct
 pair ends under a smooth window some twenty periods of J long, whose error is that of a Gaussian's tail.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import special
 
@@ -87,7 +89,7 @@ def integrand(interfaces: Array, eps: Array, frequency: float, indices: Array, p
     """That of the whole G, as [u, pair, 5] at k = u·ω, for ε[layer]."""
     k, media = frequency * indices, eps[:, None]
     waves = PartialWaves(
-        interfaces, media, np.array(frequency), k, frequency**2 * off_grazing(media - indices**2)
+        interfaces, media, np.array(frequency), k, lambda each: frequency**2 * off_grazing(each - indices**2)
     )
     bessel = special.jv(np.array(ORDERS)[:, None, None], np.outer(pairs.radii, k))
     return (waves.green(pairs.points, pairs.sources, direct=True) * bessel * k / (2 * np.pi)).T
@@ -172,8 +174,18 @@ class _Path:
         media = eps.T[:, None, :, None]
         if self._slope < _SLOPE:
             media = np.where(k[:, None].imag < 0, poles.with_least_loss(media), media)
-        omega, k = self._frequencies[:, None], k[:, None]
-        waves = PartialWaves(self._interfaces, media, omega, k, media * omega**2 - k**2)
-        kernels = waves.green(transform.points, transform.sources)
-        sizes = 2 * np.abs(kernels[::4, ..., NODES // 2]).max(axis=0) * np.abs(weights[:, [NODES // 2]])
-        return transform(kernels, bessel), transform.per_pair(sizes)
+        sums = np.empty((2, len(k), len(eps), transform.size, 5), complex)
+        sizes = np.empty(sums.shape[1:-1])
+        step = max(1, 4 * BATCH // (k.size * transform.cost))
+        for part in (slice(start, start + step) for start in range(0, len(eps), step)):
+            omega, nodes = self._frequencies[part, None], k[:, None]
+            normal_squares = partial(_normal_squares, omega, nodes)
+            waves = PartialWaves(self._interfaces, media[:, :, part], omega, nodes, normal_squares)
+            kernels = waves.green(transform.points, transform.sources)
+            middles = 2 * np.abs(kernels[::4, ..., NODES // 2]).max(axis=0) * np.abs(weights[:, [NODES // 2]])
+            sums[:, :, part], sizes[:, part] = transform(kernels, bessel), transform.per_pair(middles)
+        return sums, sizes
+
+
+def _normal_squares(omega: Array, k: Array, eps: Array) -> Array:
+    return eps * omega**2 - k**2

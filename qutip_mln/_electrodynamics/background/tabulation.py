@@ -11,7 +11,7 @@ from .pairs import Pairs
 _NODES = 16
 _PHASE = 7.0
 """The radians of a wave that one panel follows to 1e-8."""
-_SAVING = 10
+_SAVING = 25
 """So many nodes of a table cost what one pair does alone."""
 _ROUNDS = 4
 
