@@ -73,7 +73,8 @@ def has_backward_waves(
     lower = 0, bend * (1 - 1j * slope), end - 1j * slope * bend
     corners = np.column_stack(np.broadcast_arrays(*lower, back * (1 - 1j * safe), 0))
     sides = Segments(corners[:, :-1].ravel(), corners[:, 1:].ravel(), np.repeat(np.arange(len(safe)), 4))
-    thickness = (np.sqrt(eps[:, 1:-1]).real @ np.diff(interfaces) * frequencies).max()
+    phases = np.sqrt(eps[:, 1:-1]) * np.outer(frequencies, np.diff(interfaces))
+    thickness = (phases.real * (phases.imag < 20)).sum(axis=1).max()  # of the layers that light crosses
     segments, turns = sides.divided(np.full(len(sides.owners), 8 + int(4 * thickness))), np.zeros(len(safe))
     # The argument principle. Three samples on each segment also show two zeros side by side.
     for _ in range(60):
