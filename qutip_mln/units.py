@@ -10,6 +10,7 @@ frequency      ``Hz``, ``kHz``, ``MHz``, ``GHz``, ``THz``, ``PHz``
 wavenumber     ``per_cm``
 dipole         ``debye``, ``e_nm``, ``coulomb_m``
 conductivity   ``S_per_m``
+temperature    ``kelvin``, as the frequency k_B·T/ħ
 =============  ===============================================
 
 Frequencies in the package are angular, so ``Hz`` to ``PHz`` and ``per_cm`` hold the factor 2π:
@@ -35,7 +36,7 @@ __all__ = [
     *("m", "cm", "mm", "um", "nm", "angstrom"),
     *("s", "ms", "us", "ns", "ps", "fs"),
     *("eV", "meV", "ueV", "Hz", "kHz", "MHz", "GHz", "THz", "PHz", "per_cm"),
-    *("debye", "e_nm", "coulomb_m", "S_per_m"),
+    *("debye", "e_nm", "coulomb_m", "S_per_m", "kelvin"),
     *("wavelength_to_frequency", "frequency_to_wavelength", "dipole_from_lifetime", "dipole_1d"),
 ]
 
@@ -70,6 +71,7 @@ debye: float = 1e-21 / _si.c * coulomb_m
 e_nm: float = 1e-9 * _si.e * coulomb_m
 
 S_per_m: float = 1 / (_si.epsilon_0 * s)
+kelvin: float = _si.k / _si.hbar / s
 
 
 def _positive(name: str, value: _ArrayLike) -> _Array:

@@ -31,6 +31,8 @@ from .transitions import read_system, two_level
 
 _MOST_PHOTONS = 10_000
 _CUTOFF_WARNING = 0.01
+_BYTES_PER_ENTRY = 60
+"""QuTiP makes copies of the Liouvillian as it adds the terms."""
 
 
 class PseudomodeModel(Operators):
@@ -330,7 +332,7 @@ class PseudomodeModel(Operators):
         size = min(levels * comb(self._mode_count + self._photons, self._photons), 10**100)
         require_memory(32 * size**2, f"One density matrix of {self._sizes(size)}", self._cure)
         self._lowerings = _mode_lowerings(self._mode_count, self._photons)
-        if (needed := self._master_equation_bytes(size, 0)) > memory_limit():
+        if (needed := self._master_equation_bytes(levels, 0)) > memory_limit():
             warnings.warn(
                 f"A master equation for {self._sizes(size)} would take about {needed / 1e9:.3g} GB, past the "
                 f"limit of {memory_limit() / 1e9:.3g} GB. Use mcsolve. {self._cure}",
@@ -344,13 +346,12 @@ class PseudomodeModel(Operators):
             f"{size:,} states" if size < 1e15 else f"{size:.3g} states"
         ) + f" ({self._emitters} emitter(s), {self._mode_count} mode(s), {self._photons} photons)"
 
-    def _master_equation_bytes(self, size: int, times: int) -> float:
-        """Each quantum can hop to any site on either side of ρ, and QuTiP makes copies as it adds terms."""
-        quanta = min(self._photons, self._mode_count) + self._emitters / 2
-        return size**2 * (60 * quanta * (self._mode_count + self._emitters + quanta) + 16 * times + 300)
+    def _master_equation_bytes(self, levels: int, times: int) -> float:
+        size, entries = master_equation_entries(levels, self._emitters, self._mode_count, self._photons)
+        return _BYTES_PER_ENTRY * entries + (16 * times + 300) * size**2
 
     def _require_room_for_master_equation(self, times: int) -> None:
-        needed = self._master_equation_bytes(self.size, times)
+        needed = self._master_equation_bytes(prod(self._emitter_dims), times)
         require_memory(needed, f"A master equation for {self._sizes(self.size)}", self._cure)
 
     def _warn_if_heat_fills_the_cutoff(self) -> None:
@@ -402,6 +403,13 @@ class PseudomodeModel(Operators):
 
     def _reduce(self, state: qutip.Qobj) -> qutip.Qobj:
         return state.ptrace(list(range(len(self._emitter_dims))))
+
+
+def master_equation_entries(levels: int, emitters: int, modes: int, photons: int) -> tuple[int, float]:
+    """The number of states, and about that of the Liouvillian's elements: a quantum can hop to any site."""
+    size = levels * comb(modes + photons, photons)
+    quanta = modes * photons / max(modes + photons, 1) + emitters / 2
+    return size, size**2 * (1 + quanta * (2 * (modes + emitters) + quanta))
 
 
 def _scaled(operator: qutip.Qobj, factor: Any) -> qutip.Qobj | qutip.QobjEvo:

@@ -10,8 +10,10 @@ from .._electrodynamics.stack.geometry import Stack
 from .._electrodynamics.stack.profiles import ModeProfiles
 from .._materials.models import Material
 from .._modes.modes import Modes, check_emitter_of
+from .._modes.pseudomodes.pseudomodes import Pseudomodes
 from .._summary import unit
 from .axes import figure, frequency_axis
+from .pseudomodes import plot_fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +26,7 @@ _GREYS = ("0.3", "0.75", "0.55", "0.1", "0.87")
 
 
 def plot_spectral_density(
-    modes: Modes,
+    modes: Modes | Pseudomodes,
     ax: Any = None,
     *,
     emitter: int = 0,
@@ -35,7 +37,8 @@ def plot_spectral_density(
 
     Parameters
     ----------
-    modes : Modes
+    modes : Modes or Pseudomodes
+        For pseudomodes, the fit is drawn beside the structure's spectral density.
     ax : Axes, optional
     emitter : int
     frequency_unit : str, optional
@@ -49,6 +52,8 @@ def plot_spectral_density(
     fig : Figure
     ax : Axes
     """
+    if isinstance(modes, Pseudomodes):
+        return plot_fit(modes, ax, emitter, frequency_unit, detuning)
     j = check_emitter_of(modes, emitter)
     detunings = modes._resolving_detunings()
     parts = {"total": None} | {name: name for name in modes.families if name in modes._by_family}

@@ -96,7 +96,10 @@ def find_pseudomodes(
 
 
 class Search:
-    """A growing fit that can be asked for ever smaller errors. It is sampled for `tol`."""
+    """A growing fit that can be asked for ever smaller errors. It is sampled for `tol`.
+
+    The caller may know the `duration` of its run, and the half width that its `dephasing` gives the emitters.
+    """
 
     def __init__(
         self,
@@ -106,6 +109,7 @@ class Search:
         tol: float,
         band: Band | None,
         duration: float = np.inf,
+        dephasing: float = 0.0,
     ) -> None:
         frequencies = np.array([emitter.frequency for emitter in emitters])
         require_covered(structure, "An emitter's frequency", frequencies)
@@ -115,7 +119,14 @@ class Search:
         self._tol, frame = tol, mean_frequency(frequencies)
         edges = band and (band[0] - frame, band[1] - frame)
         self._target = Target(
-            response, frame, frequencies - frame, structure._frequency_range(), edges, tol, duration
+            response,
+            frame,
+            frequencies - frame,
+            structure._frequency_range(),
+            edges,
+            tol,
+            duration,
+            dephasing,
         )
         self._judge = PopulationError(self._target)
         self._fits = chain(self._markovian(), grow(self._target))

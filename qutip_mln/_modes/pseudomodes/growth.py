@@ -58,7 +58,8 @@ def _ladder(target: Target) -> list[Misfit]:
     x, sigma, resolvent = (values[::2] for values in (target.detunings, target.sigma, target.resolvent))
     spacing = np.gradient(x)[:, None, None] / (2 * np.pi)
     inside = target.in_band(x)[:, None] / rate_scales(sigma, target.linewidths)
-    floor = 0.2 * inside[:, :, None] * np.eye(len(target.own))
+    dephased = target.dephased_lines[::2] * np.gradient(x)[:, None]
+    floor = (0.2 * inside + dephased)[:, :, None] * np.eye(len(target.own))
     roots = np.sqrt(np.maximum(target.strength, target.loss))
     values, vectors = np.linalg.eigh(
         (np.array([outer(adjoint(resolvent)), outer(resolvent)]) * spacing + floor) * np.outer(roots, roots)

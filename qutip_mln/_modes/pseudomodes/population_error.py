@@ -48,7 +48,8 @@ class PopulationError:
         missed = 2 * np.abs(residues[hidden]).sum(axis=0).max() + target.unseen
         error = _SAFETY * found.max() + missed + target.tail(sigma - target.sigma)
         in_band = relative_misfit(target.sigma, sigma, target.linewidths)[target.in_band(x)]
-        return float(min(max(error, in_band.max(initial=0)), 1))
+        rates = np.gradient(x) @ (target.dephased_lines * np.einsum("wjj->wj", sigma - target.sigma).imag)
+        return float(min(max(error, in_band.max(initial=0), np.abs(rates).max()), 1))
 
 
 def _worst_population(fitted: Array, change: Array) -> Array:

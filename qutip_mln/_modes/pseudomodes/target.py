@@ -40,9 +40,10 @@ class Target:
         band: Band | None,
         tol: float,
         duration: float = np.inf,
+        dephasing: float = 0.0,
     ) -> None:
         self.response, self.frame, self.own, self.band = response, frame, own, band
-        self._tol, self._duration = tol, duration
+        self._duration, self._dephasing = duration, dephasing
         core = np.append(own, band or [])
         # Tabulated densities end in a logarithm of Δ, so the samples keep off the ends of the data.
         data = (
@@ -55,8 +56,13 @@ class Target:
         )
         limits = max(data[0], model[0]), min(data[1], model[1])
         response.prepare_at(frame + np.unique(own))
-        size = np.abs(self._evaluate(np.unique(own))).max()
-        margin = max(min(30 * size, frame / 4), 1e-11 * frame, np.ptp(core) / 4)
+        central = self._evaluate(np.unique(own))
+        # Dephasing lifts the tails of the emitters' lines by its ratio to their decay.
+        slowest = np.abs(np.diagonal(central, axis1=1, axis2=2).imag).min() + 1 / duration
+        self._tol = tol / (1 + min(dephasing / slowest, 1e4)) if dephasing else tol
+        margin = max(
+            min(30 * (np.abs(central).max() + dephasing), frame / 4), 1e-11 * frame, np.ptp(core) / 4
+        )
         while True:
             edges = max(core.min() - margin, limits[0]), min(core.max() + margin, limits[1])
             response.prepare((frame + edges[0], frame + edges[1]))
@@ -64,7 +70,8 @@ class Target:
             self.open_ends = np.array([edges[0] > model[0], edges[1] < model[1]])
             outer = self.sigma[np.concatenate(self._shells)]
             excess = max(
-                np.abs(outer - outer.mean(axis=0)).max() / (np.pi * _TAIL * tol), 10 * np.abs(outer).max()
+                np.abs(outer - outer.mean(axis=0)).max() / (np.pi * _TAIL * self._tol),
+                10 * np.abs(outer).max(),
             )
             if excess <= margin or edges == limits or len(self.detunings) > _MOST_SAMPLES / 2:
                 break
@@ -140,6 +147,17 @@ class Target:
         """1/∫|U_jj|² dt as [j]: the rate against which a misfit counts where J is small."""
         power = np.gradient(self.detunings) @ np.abs(np.diagonal(self.resolvent, axis1=1, axis2=2)) ** 2
         return np.maximum(2 * np.pi / power, 0.01 * self.strength)
+
+    @cached_property
+    def dephased_lines(self) -> Array:
+        """[w, j]: a misfit δΣ_jj changes a dephased emitter's population by its integral with this."""
+        if not self._dephasing:
+            return np.zeros((len(self.detunings), len(self.own)))
+        centres = self.spectrum_quantiles([0.5])
+        lines = self._dephasing / np.pi / ((self.detunings[:, None] - centres) ** 2 + self._dephasing**2)
+        density = np.abs(np.diagonal(self.sigma, axis1=1, axis2=2).imag)
+        rates = np.minimum(2 * np.gradient(self.detunings) @ (lines * density), self.linewidths)
+        return lines / (rates + 1 / self._duration)
 
     def spectrum_quantiles(self, fractions: list[float]) -> Array:
         """[fraction, j]: the detunings below which these fractions of each emitter's ∫|R|² dω lie."""

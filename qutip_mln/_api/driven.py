@@ -1,0 +1,239 @@
+"""Driven or dephased emitters, with pseudomodes and by the Lindblad equation.
+
+The fit and the photon cutoff are refined in turn, whichever errs more. Each has a measure of its own, and
+the change that its last refinement made tells how that measure carries over to this drive.
+"""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip
+
+from .._checks import Array, Band
+from .._electrodynamics.emitter import Emitter, mean_frequency
+from .._electrodynamics.interface import Settings, Structure, respond
+from .._emitter_states.emitter_space import EmitterSpace
+from .._emitter_states.initial import State, read_initial
+from .._errors import warn_accuracy
+from .._memory import memory_limit, require_memory
+from .._model.pseudomode_model import PseudomodeModel, master_equation_entries
+from .._model.transitions import two_level
+from .._modes.pseudomodes.find import Search
+from .._numerics.factors import hermitian_part, square_root
+from .._observables.emitters import EmitterDynamics
+from .._progress import step, working
+from .._weak_coupling.markov_limit import markov_limit
+
+_GOAL, _WARN_ABOVE = 1e-3, 0.02
+_USUAL_WORK, _MOST_WORK = 5e7, 1e9
+"""Elements of the Liouvillian times radians, in one run. 1e8 take about a second."""
+_MOST_DIAGONALISED, _STIFF = 30, 0.02
+"""Up to so many states, diagonalising beats steps that span more radians than this times size⁴."""
+_FIRST_ERROR = 0.03
+
+
+class DrivenDynamics(EmitterDynamics):
+    """One side of `compare` with `H` or `c_ops`.
+
+    Attributes
+    ----------
+    error : float
+        The estimated largest error of the populations. For Lindblad, it includes the Markov approximation.
+    model : PseudomodeModel or None
+        The fit and the cutoff that were chosen, without `H` and `c_ops`. None for Lindblad.
+    """
+
+    def __init__(self, times: Array, states: Array, error: float, model: PseudomodeModel | None) -> None:
+        count = len(states[0]).bit_length() - 1
+        space = EmitterSpace(count, count)
+        order = space.excited @ 2 ** np.arange(count)[::-1]
+        factors = partial(map, square_root, states[:, None, order[:, None], order])
+        super().__init__(times, _populations(states), space, factors)
+        self.error, self.model = float(min(error, 1)), model
+
+
+class _Run(NamedTuple):
+    model: PseudomodeModel
+    states: Array
+    """[t, a, b] of the emitters."""
+    blocked: float
+
+
+def compare_driven(
+    structure: Structure,
+    emitters: tuple[Emitter, ...],
+    initial: State,
+    times: Array,
+    H: Any,
+    c_ops: Iterable[Any],
+    band: Band | None,
+    settings: Settings,
+) -> tuple[DrivenDynamics, DrivenDynamics]:
+    """With memory, and without. `emitters`, `times` and `band` have been checked."""
+    count, span, goal = len(emitters), times[-1] - times[0], max(settings.tol, _GOAL)
+    quanta = max(read_initial(initial, count).space.quanta, 1)
+    require_memory(
+        min((100 * count**2 + 100 * len(times)) * 4**count, 10**200),
+        f"A master equation for all 2^{count} states of {count} driven emitters at {len(times)} times",
+        "Use fewer emitters or times.",
+    )
+    drive = _check_operator("H", H if H is not None else qutip.qzero([2] * count), count)
+    listed = [c_ops] if isinstance(c_ops, qutip.Qobj | qutip.QobjEvo) else c_ops
+    jumps = [_check_operator("Each of c_ops", jump, count) for jump in listed]
+    probes = np.union1d(times[:: len(times) // 200 + 1], np.linspace(times[0], times[-1], 100))
+    if not all(drive(t).isherm for t in probes[::7]):
+        raise ValueError("H must be Hermitian. Pass losses as c_ops.")
+
+    def run(model: PseudomodeModel) -> _Run:
+        with step(f"{len(model.pseudomodes)} mode(s) with {model.photons} photon(s)"):
+            model._require_room_for_master_equation(len(times))
+            lifted = model.c_ops + [model._embed(jump) for jump in jumps]
+            states = _solve(model.H + model._embed(drive), lifted, model.state(initial), times)
+        reduced = np.array([model.reduce(state).full() for state in states])
+        return _Run(model, reduced, model.cutoff_error(states))
+
+    with working("comparing the driven emitters", settings.progress_bar):
+        response = respond(structure, emitters, settings)[0]
+        band = band or _drive_band(structure, emitters, drive, probes)
+        dephasing = max(sum((jump(t).dag() * jump(t)).norm("one") for jump in jumps) for t in probes[::7])
+        search = Search(structure, response, emitters, goal, band, span, dephasing / 2)
+
+        def affordable(modes: int, photons: int, speed: float, error: float) -> bool:
+            size, entries = master_equation_entries(2**count, count, modes, photons)
+            radians = speed * photons * span + len(times)
+            if size <= _MOST_DIAGONALISED and all(term.isconstant for term in [drive, *jumps]):
+                radians = min(radians, _STIFF * size**4)
+            work = _MOST_WORK if error > _WARN_ABOVE / 2 else _USUAL_WORK
+            return entries * radians < work and 100 * entries + 16 * len(times) * size**2 < memory_limit()
+
+        def speed_of(model: PseudomodeModel) -> float:
+            return float(np.abs(model.pseudomodes._fit.network.matrix).max())
+
+        most = max([1, *(n for n in range(1, 41) if affordable(n, quanta + 1, 0, 1))])
+        best = run(PseudomodeModel(search.until(_FIRST_ERROR, min(most, 4 + 2 * count)), quanta))
+        fit_gain, cutoff_gain, stuck = 1.0, 3.0, set()
+        while True:
+            fit, photons = best.model.pseudomodes, best.model.photons
+            errors = {"fit": fit_gain * fit.error, "cutoff": cutoff_gain * best.blocked}
+            error = sum(errors.values())
+            # To refine what errs far less than a part that is stuck would gain nothing.
+            causes = [name for name in errors.keys() - stuck if errors[name] > max(goal, error / 4)]
+            if not causes:
+                break
+            cause = max(sorted(causes), key=errors.__getitem__)
+            if cause == "cutoff":
+                if not affordable(len(fit), photons + 1, speed_of(best.model), error):
+                    stuck.add(cause)
+                    continue
+                new = run(best.model.with_photons(photons + 1))
+                cutoff_gain = max(2 * _change(best, new) / best.blocked, 0.1)
+            else:
+                # More modes reach farther out.
+                speed = speed_of(best.model) / (len(fit) + 1)
+                room = [n for n in range(41) if affordable(n, photons, speed * (n + 1), error)]
+                limit = min(max(room, default=0), 2 * search.tried + 2 * count)
+                better = search.until(max(fit.error / 3, 0.9 * goal / fit_gain), limit)
+                if better.error > 0.9 * fit.error:
+                    stuck.add(cause)
+                    continue
+                new = run(PseudomodeModel(better, photons))
+                fit_gain = max(_change(best, new) / (fit.error - better.error), 1)
+            best = new
+        space = EmitterSpace(count, count)
+        exchange, decays = markov_limit(response, emitters).operators(space)
+        start = best.model.reduce(best.model.state(initial))
+        states = _solve(space.as_qobj(exchange) + drive, [*map(space.as_qobj, decays), *jumps], start, times)
+    markovian = best._replace(states=np.array([state.full() for state in states]))
+    error += fit.mesh_error
+    if error > _WARN_ABOVE:
+        warn_accuracy(
+            f"The populations may be off by {min(error, 1):.2g}: by {errors['fit']:.2g} from the fit with "
+            f"{len(fit)} mode(s), by {errors['cutoff']:.2g} from the cutoff at {photons} photon(s), and by "
+            f"{fit.mesh_error:.1g} from the mesh or the data. More would take long here. Build a larger "
+            "PseudomodeModel yourself, and solve it with mcsolve."
+        )
+    return (
+        DrivenDynamics(times, best.states, error, best.model),
+        DrivenDynamics(times, markovian.states, error + _change(best, markovian), None),
+    )
+
+
+def _check_operator(name: str, operator: Any, count: int) -> qutip.QobjEvo:
+    dims = [[2] * count] * 2
+    if not isinstance(operator, qutip.Qobj | qutip.QobjEvo | list):
+        raise TypeError(f"{name} must be a Qobj or a QobjEvo, but it is {operator!r}.")
+    checked = qutip.QobjEvo(operator)
+    if checked.dims != dims:
+        raise ValueError(
+            f"{name} must act on the {count} emitter(s), with dims {dims}, but it has {checked.dims}. Build "
+            "it with qutip.tensor or qutip.expand_operator."
+        )
+    return checked.to("CSR")
+
+
+def _drive_band(
+    structure: Structure, emitters: tuple[Emitter, ...], drive: qutip.QobjEvo, probes: Array
+) -> Band | None:
+    """The lines between the dressed states, widened by how fast the drive changes."""
+    frequencies = np.array([emitter.frequency for emitter in emitters])
+    frame, times = mean_frequency(frequencies), probes[:1] if drive.isconstant else probes
+    bare, values = two_level(frequencies - frame), [drive(t) for t in times]
+    sizes = np.array([value.norm("fro") for value in values])
+    if not sizes.any():
+        return None
+    nudge = 1e-7 * np.ptp(probes)
+    slopes = [(drive(t + nudge) - value).norm("fro") / nudge for t, value in zip(times, values)]
+    # The median passes over the edges of a square pulse.
+    pace = np.median((slopes / np.maximum(sizes, 1e-300))[sizes > 0.05 * sizes.max()])
+    lines = [bare._replace(hamiltonian=bare.hamiltonian + value).line_detunings() for value in values]
+    margin = 1.5 * pace + 0.2 * np.ptp(lines) + 1 / np.ptp(probes)
+    first, last = structure._frequency_range()
+    low = max(
+        frame + np.min(lines) - margin, 0.1 * frequencies.min(), 0.95 * first + 0.05 * frequencies.min()
+    )
+    high = min(frame + np.max(lines) + margin, 2 * frequencies.max(), 0.95 * last + 0.05 * frequencies.max())
+    if frame + np.min(lines) < low or frame + np.max(lines) > high:
+        raise ValueError(
+            f"H moves the emitters to frequencies from {frame + np.min(lines):.6g} to "
+            f"{frame + np.max(lines):.6g}, past the structure's data or the rotating-wave model. H is added "
+            "in the frame of the emitters' mean frequency, so leave their own energies out of it."
+        )
+    return low, high
+
+
+def _solve(hamiltonian: Any, jumps: list[Any], initial: qutip.Qobj, times: Array) -> list[qutip.Qobj]:
+    liouvillian = qutip.QobjEvo(qutip.liouvillian(hamiltonian, jumps))
+    state, (distinct, order) = (
+        qutip.ket2dm(initial) if initial.isket else initial,
+        np.unique(times, return_inverse=True),
+    )
+    size, span = state.shape[0], times[-1] - times[0]
+    if liouvillian.isconstant and size <= _MOST_DIAGONALISED:
+        matrix = liouvillian(0).full()
+        if np.abs(matrix).max() * span > _STIFF * size**4:
+            rates, vectors = np.linalg.eig(matrix)
+            weights = np.linalg.solve(vectors, state.full().ravel("F"))
+            # Large weights that cancel betray equal rates along a cascade.
+            if np.abs(weights).max() < 1e6:
+                rates = np.minimum(rates.real, 0) + 1j * rates.imag
+                columns = (np.exp(np.outer(times - times[0], rates)) * weights) @ vectors.T
+                stacked = hermitian_part(columns.reshape(-1, size, size).swapaxes(1, 2))
+                return [qutip.Qobj(each, dims=state.dims) for each in stacked]
+    options = {"atol": 1e-9, "rtol": 1e-7, "nsteps": 10**9}
+    if not liouvillian.isconstant:
+        options["max_step"] = min(np.diff(distinct).max(), span / 200)
+    states = qutip.mesolve(liouvillian, state, distinct, options=options).states
+    return [states[index] for index in order]
+
+
+def _populations(states: Array) -> Array:
+    """[j, t], from states on the tensor product."""
+    count = len(states[0]).bit_length() - 1
+    excited = np.arange(2**count) >> np.arange(count)[::-1, None] & 1
+    return np.maximum(excited @ np.diagonal(states, axis1=1, axis2=2).real.T, 0)
+
+
+def _change(one: _Run, other: _Run) -> float:
+    return float(np.abs(_populations(one.states) - _populations(other.states)).max())
