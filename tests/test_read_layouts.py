@@ -40,6 +40,7 @@ def rows(axis, *columns):
         "lambda_n [nm] n lambda_k [nm] k\n400 3 300 0.9\n500 2 500 0.25\n",
         "wl (nm),n,k,E (eV)\n400,3,0.7,3.1\n500,2,0.25,2.48\n",
         "wl (nm),n,wl (nm),k\n400,3,300,0.9\n500,2,400,0.7\nnan,nan,500,0.25\n",
+        "wl (nm),n,wl (nm),k,remark\n400,3,300,0.9,a\n500,2,500,0.25,b\n600,1,,,c\n",
         "no,wl (nm),n,k\n1,400,3,0.7\n2,500,2,0.25\n",
         "VERSION*1*\nFORMAT*1*\nPOINTS*2*\nDATA1*1*4e2*3*0.7*\nDATA1*2*5e2*2*0.25*\nCOMMENT*film 2*\nEOF*\n",
         "4 400 600 2\n3 0.7\n2 0.25\n1 0.1\n",

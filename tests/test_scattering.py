@@ -164,6 +164,25 @@ def test_blockade_in_a_cavity_matches_the_jaynes_cummings_model():
     assert exact[0] < 0.3
 
 
+def test_a_weakly_driven_pseudomode_model_agrees_on_blockade():
+    wall, glass = mln.Dielectric(1e9 + 2e6j), mln.Slab(1 + 1e-7, np.inf, mln.Dielectric(2.25))
+    cavity = mln.Stack([mln.Slab(-1e-7, 0, wall), mln.Slab(1, 1 + 1e-7, wall), glass])
+    (pole,) = mln.resonances(cavity, (3, 3.3))
+    kappa = -2 * pole.imag
+    atom = mln.Emitter(0.5, pole.real, 3 * kappa / np.sqrt(pole.real))
+    laser, taus, flux = pole.real + 3 * kappa, np.linspace(0, 8, 5) / kappa, 1e-5 * kappa
+    light = mln.scattering(cavity, atom, laser)
+    model = mln.PseudomodeModel(mln.find_pseudomodes(cavity, [atom]), photons=3)
+    model = model.drive("left", np.sqrt(flux), frequency=laser)
+    rho = qutip.steadystate(model.H / kappa, [jump / np.sqrt(kappa) for jump in model.c_ops])
+    for port, fraction in zip(PORTS, (light.reflectance, light.transmittance)):
+        b = model.output(port) / np.sqrt(flux * fraction)
+        after = qutip.mesolve(model.H, b * rho * b.dag(), taus, model.c_ops, e_ops=[b.dag() * b])
+        assert_allclose(qutip.expect(b.dag() * b, rho), 1, atol=2e-3)
+        assert_allclose(light.g2(taus, port), after.expect[0], atol=2e-3)
+        assert light.g2(0, port) < 0.3
+
+
 def test_without_emitters_a_film_follows_airy():
     omega, n = np.linspace(1, 9, 7), np.sqrt(4 + 0.2j)
     light = mln.scattering(mln.Stack([mln.Slab(0, 1, mln.Dielectric(n**2))]), [], omega, port="right")
@@ -205,6 +224,27 @@ def test_a_focused_beam_on_two_molecules():
     light = mln.scattering(mln.Scene(), pair, laser, port=beam)
     assert_allclose(light.g2(taus, beam), markovian_g2(mln.Scene(), pair, laser, taus, beam, beam), atol=1e-4)
     assert 0 < light.reflectance < light.transmittance < 1 - light.reflectance
+
+
+def test_a_molecule_dims_a_beam_by_its_fibre_coupling():
+    omega, rate, beam = 10.0, 1 / (4 * ns), mln.Beam(0.95, mode_na=0.6)
+    molecule = mln.Emitter((0, 0, 0), omega, (np.sqrt(3 * np.pi * rate / omega**3), 0, 0))
+    r = 2 * mln.Antenna(mln.Scene(), molecule, omega).fibre_coupling(0.95, mode_na=0.6) / (1 - 0.6j)
+    t = 1 - np.exp(-2 * (0.95 / 0.6) ** 2) - r  # the lenses cut off the rim of the mode
+    light = mln.scattering(mln.Scene(), molecule, omega + 0.3 * rate, port=beam)
+    assert_allclose([light.reflectance, light.transmittance], np.abs([r, t]) ** 2, rtol=1e-6)
+    exact = np.abs(1 - (r / t) ** 2 * np.exp((0.3j - 0.5) * TAUS)) ** 2
+    assert_allclose(light.g2(TAUS / rate), exact, rtol=1e-5)
+
+
+def test_a_sweep_may_cross_the_edge_where_a_substrate_turns_clear():
+    plasma = mln.Stack([mln.Slab(0.1, np.inf, mln.Drude(50.0, 0.0))])
+    atom = mln.Emitter(0.0, 55.02, 0.02)
+    light = mln.scattering(plasma, atom, [45.0, 55.0])
+    assert_allclose(light.transmittance + light.reflectance, 1)
+    assert light.amplitude()[0] == 0
+    with pytest.warns(mln.AccuracyWarning, match="NaN at 1 frequency"):
+        assert_allclose(light.g2(), [np.nan, mln.scattering(plasma, atom, 55.0).g2()])
 
 
 def test_an_absorbing_substrate_transmits_nothing():

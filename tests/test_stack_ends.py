@@ -150,15 +150,31 @@ def test_the_fates_of_incoming_light_add_up(rng, lossy_host, lossy_substrate):
     assert_allclose(drives, port.incoming(OMEGA), rtol=1e-7, atol=1e-12)
 
 
+def test_the_fates_of_incoming_light_match_the_absorption_of_its_field():
+    stack = mln.Stack([mln.Slab(0.1, 0.2, INK), mln.Slab(-0.2, -0.15, INK)], mirror_left=-0.3)
+    emitter = mln.Emitter(0.13, 50, 0.1j)
+    fates = response_of(stack, emitter).port("right").fates(OMEGA)
+    for name, slab in zip(("slab 0", "slab 1"), stack.slabs):
+        x, weights = oracles.frequency_rule((slab.start, slab.stop), 10)
+        to_port, to_emitter = (
+            np.array([oracles.green(stack, point, source, OMEGA) for point in x]) for source in (1.0, 0.13)
+        )
+        wave = -2j * OMEGA * np.exp(-1j * OMEGA) * to_port  # the field of a unit plane wave from the right
+        loss = INK.eps.imag * weights
+        drive = -emitter.dipole * np.sqrt(OMEGA / np.pi) * OMEGA**2 * -(loss @ (wave * to_emitter.conj()))
+        assert_allclose(fates[name][0], OMEGA * (loss @ np.abs(wave) ** 2))
+        assert_allclose(fates[name][1][:, 0], drive)
+
+
 def test_a_port_knows_its_time_of_flight():
     response = response_of(mln.Stack([mln.Slab(3, 4, INK)], background=GLASS), mln.Emitter(2.0, 50, 0.1))
     assert_allclose([response.port(name).distance for name in ("left", "right")], [-3, 6])
 
 
 def test_formulas_continue_above_the_real_axis():
-    metal, omega = mln.Drude(80.0, 3.0), OMEGA + 5j
+    metal, omega = mln.Drude(80.0, 3.0), np.array([37 + 5j, 50 + 1e-3j, 90 + 200j, 4j, -37 + 5j])
     response = response_of(mln.Stack([mln.Slab(0, np.inf, metal)]), mln.Emitter(-0.1, 50, 1.0))
-    n = 1j * np.sqrt(-metal(omega))
+    n = 1j * np.sqrt(-metal(omega) * omega**2) / omega
     exact = -0.5j * omega * (1 + (1 - n) / (1 + n) * np.exp(0.2j * omega))
     assert response.analytic and not response_of(mln.Stack(background=lambda w: 2 + 0 * w)).analytic
     assert_allclose(response.self_energy(omega).ravel(), exact)

@@ -58,13 +58,13 @@ class Scattering(Summarised):
         self.port, self.frequency = drive.source, self._shaped(self._frequencies.copy())
         self._opposite = drive.response.port(self.port).opposite
         reflected, transmitted = np.abs(self._amplitude(self.port)) ** 2, np.zeros(len(self._frequencies))
-        if self._opposite is not None:
-            passes = drive.response.port(self._opposite).is_open(self._frequencies)
-            if passes.any():
-                onward = drive._replace(detector=self._opposite).one_photon(self._frequencies[passes])
-                transmitted[passes] = np.abs(onward.detected) ** 2
-            else:
-                self._opposite = None
+        if (
+            self._opposite is not None
+            and drive.response.port(self._opposite).is_open(self._frequencies).any()
+        ):
+            transmitted = np.abs(self._amplitude(self._opposite)) ** 2
+        else:
+            self._opposite = None
         self.transmittance, self.reflectance = self._shaped(transmitted), self._shaped(reflected)
         self.absorptance = self._shaped(np.maximum(1 - transmitted - reflected, 0))
         self.mesh_error, self.solver = drive.response.mesh_error(), drive.response.solver
@@ -76,8 +76,14 @@ class Scattering(Summarised):
         return next(name for name in (port, self._opposite, self.port) if name is not None)
 
     def _amplitude(self, port: PortName) -> Array:
-        self._drive.response.prepare_at(self._frequencies)
-        return self._drive._replace(detector=port).one_photon(self._frequencies).detected
+        """Zero where a half space blocks the way out. A port that is closed throughout raises its error."""
+        drive, omega = self._drive._replace(detector=port), self._frequencies
+        drive.response.prepare_at(omega)
+        passes, amplitudes = drive.response.port(port).is_open(omega), np.zeros(len(omega), complex)
+        if port == self.port or not passes.any():
+            return drive.one_photon(omega).detected
+        amplitudes[passes] = drive.one_photon(omega[passes]).detected
+        return amplitudes
 
     def _describe(self, show: LabUnits) -> str:
         def span(values: Array) -> str:

@@ -92,7 +92,12 @@ def split_by_axis(table: Table, unit: str | None, allow_zero: bool = False) -> l
     stated = [find_unit(table.labels[group[0]].unit) is not None for group in groups]
     parts = []
     for group, has_unit in zip(groups, stated):
-        part = table.only(group) if len(groups) > 1 else table
+        part = table
+        if len(groups) > 1:
+            # Remarks may go on below the end of a short column.
+            part = table.only(group)
+            filled = [index for index, row in enumerate(part.rows) if row[0] or any(map(is_number, row))]
+            part = part.keeping(filled or [0])
         given = None if has_unit and not all(stated) else unit
         parts.append((part, frequency_column(part, given, allow_zero)[1]))
     return parts

@@ -109,7 +109,7 @@ class StackResponse(Response):
         return Sample(couplings, np.concatenate(local) * np.abs(self._dipoles) ** 2)
 
     def _absorbing_ends(self, frequencies: Array) -> Array:
-        return self._layout.end_permittivities(frequencies)[self._sides].imag.any(axis=1)
+        return self._layout.end_permittivities(frequencies)[self._sides].imag.max(axis=1, initial=0) > 0
 
     def emission(self, frequencies: Array) -> Emission:
         layout = self._layout
@@ -173,7 +173,7 @@ class StackResponse(Response):
 
     def _ba_density(self, green: StackGreen, points: Array) -> Array:
         density = np.zeros((len(green.frequencies), len(points), len(self._sources)), complex)
-        for side in self._sides:
+        for side in self._sides.tolist():
             at_points, at_emitters = (ba_mode(green, side, x).T for x in (points, self._positions))
             density -= at_points[:, :, None] * at_emitters[:, None].conj()
         return density

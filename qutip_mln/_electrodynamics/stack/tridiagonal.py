@@ -30,9 +30,11 @@ class StackGreen:
         self.mirrors, self.end_nodes = layout.mirrors, np.array([0, len(nodes) - 1])
         self.end_eps, self.end_wavenumber = eps[end_media], wavenumbers[end_media]
         if np.iscomplexobj(frequencies):
-            # Of the two roots, the outgoing wave is the one that continues its value on the real axis.
-            on_axis = refractive_index(layout.end_permittivities(np.abs(frequencies.real)))
-            self.end_wavenumber[(self.end_wavenumber * on_axis.conj()).real < 0] *= -1
+            # Of the two roots, the outgoing wave decays above the real axis. Below, it continues from there.
+            signs, below = self.end_wavenumber.imag.copy(), frequencies.imag <= 0
+            on_axis = refractive_index(layout.end_permittivities(np.abs(frequencies.real[below])))
+            signs[:, below] = (self.end_wavenumber[:, below] * on_axis.conj()).real
+            self.end_wavenumber[signs < 0] *= -1
         self.open_ends = layout.open_ends(self.end_eps)
 
         sizes = self.lengths / element_counts(np.abs(k) * self.lengths, layout.order, tol)
