@@ -16,8 +16,8 @@ from qutip_mln.units import debye, dipole_1d, meV, nm, ps, ueV, um
 
 WAVELENGTH = 930 * nm
 GAAS, ALAS = 3.5, 2.95
-TOP_PAIRS, BOTTOM_PAIRS = 26, 30
-DIPOLE = dipole_1d(45 * debye, area=0.5 * um**2)
+TOP_PAIRS, BOTTOM_PAIRS = 21, 25
+DIPOLE = dipole_1d(45 * debye, area=0.2 * um**2)
 
 
 def cavity() -> mln.Stack:
@@ -40,7 +40,7 @@ def main() -> None:
     stack, centre = cavity(), 2 * np.pi / WAVELENGTH
     (pole,) = mln.resonances(stack, (centre - 5 * meV, centre + 5 * meV))
     dot = mln.Emitter(0.0, pole.real, DIPOLE)
-    lasers = pole.real + np.linspace(-150, 150, 300) * ueV
+    lasers = pole.real + np.linspace(-200, 200, 400) * ueV
     light = mln.scattering(stack, [dot], lasers)
     peak = lasers[np.argmax(light.transmittance)]
     on_peak = mln.scattering(stack, [dot], peak)
@@ -51,9 +51,9 @@ def main() -> None:
     print(f"On one peak {on_peak.transmittance:.0%} of the light passes, with g2(0) = {on_peak.g2(0):.3f}.")
 
     figure, axes = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")
-    light.plot(axes[0], frequency_unit="ueV")
-    light.plot_g2(0, ax=axes[1], time_unit="ps", frequency_unit="ueV")
-    on_peak.plot_g2(np.linspace(0, 600 * ps, 400), ax=axes[2], time_unit="ps", frequency_unit="meV")
+    light.plot(axes[0], frequency_unit="eV")
+    light.plot_g2(0, ax=axes[1], time_unit="ps", frequency_unit="eV")
+    on_peak.plot_g2(np.linspace(0, 300 * ps, 400), ax=axes[2], time_unit="ps", frequency_unit="eV")
     for ax, title in zip(axes, ("One photon", "Two transmitted photons", "The laser on one peak")):
         ax.set_title(title)
     figure.savefig(output, dpi=150)

@@ -129,9 +129,9 @@ def test_real_atoms_match_their_wave_function(emitters, detuning):
     laser, taus = RB + detuning * RATE, np.array([0, 1, 300, 1e5]) / RATE
     for port in PORTS:
         exact = markovian_g2(VACUUM, emitters, laser, taus, port)
-        assert_allclose(
-            mln.scattering(VACUUM, emitters, laser).g2(taus, port), exact, atol=1e-4 * exact.max()
-        )
+        light = mln.scattering(VACUUM, emitters, laser)
+        assert_allclose(light.g2(taus, port), exact, atol=1e-4 * exact.max())
+        assert_allclose(light.g2(0, port), exact[0], atol=1e-4 * exact.max())
 
 
 def test_a_laser_on_a_dark_state_is_reflected_whole():

@@ -1,6 +1,7 @@
 """Transmittance and g2(0) of ten emitters in a waveguide, against `qutip.steadystate` under a weak drive.
 
 QuTiP gets the states of up to two quanta and the Markov limit, which holds where the delay is negligible.
+The error is that of the transmittance or of log g2(0), whichever is larger.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ def ours(detunings, delay):
 
     def work():
         light = mln.scattering(mln.Stack(), atoms, FREQUENCY + detunings, progress_bar=False)
-        return light.transmittance, light.g2(0, "left")
+        return light.transmittance, np.log(light.g2(0, "left"))
 
     return work
 
@@ -37,7 +38,7 @@ def steadystate(detunings):
         for detuning in detunings:
             rho = qutip.steadystate(H - detuning * number, [left, right])
             ones, twos = (qutip.expect(op.dag() * op, rho).real for op in (left, left * left))
-            rows.append((qutip.expect(out.dag() * out, rho).real, twos / ones**2))
+            rows.append((qutip.expect(out.dag() * out, rho).real, np.log(twos / ones**2)))
         return np.transpose(rows)
 
     return work

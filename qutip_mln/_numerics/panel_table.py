@@ -44,14 +44,16 @@ def cosine_transform(edges: Array, values: Array, times: Array) -> Array:
     """∫ f(x)·cos(xt) dx as [t, member], from f[panel, node, member], however large the times t ≥ 0.
 
     Where the wave is fast, f is expanded in Legendre polynomials, and ∫P_n(u)·exp(iκu) du = 2iⁿ·j_n(κ).
+    That takes `NODES` nodes. At t = 0 any number serves.
     """
     middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-    nodes, weights = gauss(NODES)
-    scaled = (values * halves[:, None, None]).astype(complex).reshape(len(halves) * NODES, -1).view(float)
+    count = values.shape[1]
+    nodes, weights = gauss(count)
+    scaled = (values * halves[:, None, None]).astype(complex).reshape(len(halves) * count, -1).view(float)
     result = np.empty((len(times), scaled.shape[1]))
     for part in blocks(len(times), 4 * len(scaled)):
         kappa, phase = np.outer(times[part], halves), np.outer(times[part], middles)
-        rule, fast = np.empty((*kappa.shape, NODES)), kappa > _FAST
+        rule, fast = np.empty((*kappa.shape, count)), kappa > _FAST
         rule[~fast] = weights * np.cos(phase[~fast, None] + kappa[~fast, None] * nodes)
         if fast.any():
             rule[fast] = _moments(kappa[fast], phase[fast]).T @ legendre_transform(NODES)

@@ -219,7 +219,8 @@ class _Pairs:
         count, centre = len(self._saturable), laser - self._frame
         edges = np.abs(self._table.edges - centre)
         edges = np.union1d(edges[edges < reach], reach * _FLANK_EDGES)
-        x, weights = gauss_panels(edges[:-1], edges[1:], NODES)
+        # A Gauss rule integrates with half the nodes that it takes to interpolate, as a delay needs.
+        x, weights = gauss_panels(edges[:-1], edges[1:], NODES if taus.any() else NODES // 2)
         # The last axis is for the two windows, of the full reach and of half of it.
         flank = (x[..., None] * [1, 2] / reach - _FLANK) / _FLANK_WIDTH
         outside = np.where(flank > -4.5, special.erfc(-flank) / 2, 0)
