@@ -16,7 +16,7 @@ from qutip_mln.units import debye, dipole_1d, meV, nm, ps, ueV, um
 
 WAVELENGTH = 930 * nm
 GAAS, ALAS = 3.5, 2.95
-TOP_PAIRS, BOTTOM_PAIRS = 21, 25
+TOP_PAIRS, BOTTOM_PAIRS = 23, 27
 DIPOLE = dipole_1d(45 * debye, area=0.2 * um**2)
 
 
@@ -53,7 +53,7 @@ def main() -> None:
     figure, axes = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")
     light.plot(axes[0], frequency_unit="eV")
     light.plot_g2(0, ax=axes[1], time_unit="ps", frequency_unit="eV")
-    on_peak.plot_g2(np.linspace(0, 300 * ps, 400), ax=axes[2], time_unit="ps", frequency_unit="eV")
+    on_peak.plot_g2(np.linspace(0, 400 * ps, 400), ax=axes[2], time_unit="ps", frequency_unit="eV")
     for ax, title in zip(axes, ("One photon", "Two transmitted photons", "The laser on one peak")):
         ax.set_title(title)
     figure.savefig(output, dpi=150)

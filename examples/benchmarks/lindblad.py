@@ -1,5 +1,8 @@
 """The Markovian curve of `compare`, against `qutip.mesolve` on the operators of `lindblad`."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import qutip
 from harness import heading, measure, report
@@ -14,15 +17,15 @@ from qutip_mln.units import nm, ns
 FREQUENCY = 2 * np.pi / (780 * nm)
 
 
-def array(rows, columns, spacing, lifetime):
+def array(rows: int, columns: int, spacing: float, lifetime: float) -> list[mln.Emitter]:
     dipole = (0, 0, np.sqrt(3 * np.pi / (lifetime * FREQUENCY**3)))
     return [
         mln.Emitter((x * spacing, y * spacing, 0), FREQUENCY, dipole) for x, y in np.ndindex(rows, columns)
     ]
 
 
-def ours(emitters, initial, times):
-    def work():
+def ours(emitters: list[mln.Emitter], initial: str, times: np.ndarray) -> Callable[[], Any]:
+    def work() -> Any:
         response, checked = respond(mln.Scene(), emitters, Settings())
         response.prepare_at(np.array([FREQUENCY]))
         state = read_initial(initial, len(checked))
@@ -31,11 +34,11 @@ def ours(emitters, initial, times):
     return work
 
 
-def mesolve(emitters, initial, times):
+def mesolve(emitters: list[mln.Emitter], initial: str, times: np.ndarray) -> Callable[[], Any]:
     dims = [2] * len(emitters)
     e_ops = [qutip.expand_operator(qutip.num(2), dims, j) for j in range(len(dims))]
 
-    def work():
+    def work() -> Any:
         H, c_ops = mln.lindblad(mln.Scene(), emitters)
         options = {"atol": 1e-10, "rtol": 1e-8, "nsteps": 10**9}
         return qutip.mesolve(H, qutip.ket(initial), times, c_ops, e_ops=e_ops, options=options).expect

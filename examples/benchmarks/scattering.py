@@ -4,6 +4,9 @@ QuTiP gets the states of up to two quanta and the Markov limit, which holds wher
 The error is that of the transmittance or of log g2(0), whichever is larger.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import qutip
 from harness import heading, measure, report
@@ -16,20 +19,20 @@ AMPLITUDE = 3e-3
 """A stronger drive saturates, and under a weaker one the pairs drown in rounding."""
 
 
-def ours(detunings, delay):
+def ours(detunings: np.ndarray, delay: float) -> Callable[[], Any]:
     atoms = [mln.Emitter(j * (delay + PHASE / FREQUENCY), FREQUENCY, FREQUENCY**-0.5) for j in range(COUNT)]
 
-    def work():
+    def work() -> Any:
         light = mln.scattering(mln.Stack(), atoms, FREQUENCY + detunings, progress_bar=False)
         return light.transmittance, np.log(light.g2(0, "left"))
 
     return work
 
 
-def steadystate(detunings):
+def steadystate(detunings: np.ndarray) -> Callable[[], Any]:
     phases, lower = PHASE * np.arange(COUNT), qutip.enr_destroy([2] * COUNT, 2)
 
-    def work():
+    def work() -> Any:
         right, left = (sum(np.exp(s * x) * b for x, b in zip(phases, lower)) / np.sqrt(2) for s in (-1j, 1j))
         pairs = [(abs(x - y), a.dag() * b) for x, a in zip(phases, lower) for y, b in zip(phases, lower)]
         H = sum(np.sin(phase) / 2 * hop for phase, hop in pairs) + AMPLITUDE * (right + right.dag())
