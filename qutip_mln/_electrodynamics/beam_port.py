@@ -5,7 +5,6 @@ emitter is the far field of that emitter's dipole.
 """
 
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -38,7 +37,8 @@ class BeamPort(Port):
     @property
     def opposite(self) -> PortName:
         beam, axis = self._lens.beam, self._lens.axis
-        return FarSide(**asdict(beam) | {"axis": -axis, "polarisation": self._polarisations(axis[None])[0]})
+        polarisation = self._polarisations(axis[None])[0]
+        return FarSide(beam.na, -axis, mode_na=beam.mode_na, focus=beam.focus, polarisation=polarisation)
 
     @property
     def distance(self) -> float:

@@ -54,7 +54,7 @@ class EquivalentDipoles:
             np.repeat(places, 2, axis=0),
             through_lens(vectors, pole).reshape(-1, 3),
         )
-        chosen = self._choose(np.unique(np.linspace(*self._band, 3)))
+        chosen = self._choose(np.unique(np.linspace(self._band[0], self._band[1], 3)))
         self._positions, self._dipoles = self._positions[chosen], self._dipoles[chosen]
         self._response = response.with_emitters(self._positions, self._dipoles)
         self._fits = Piecewise(

@@ -10,7 +10,7 @@ import numpy as np
 from ..._checks import Array
 from ..._numerics.kronrod import NODES, PHASE, Segments, integrate, rule
 from .layers import transparent
-from .pairs import Pairs, Transform
+from .pairs import MOST_RADII, Pairs, Transform
 from .partial_waves import PartialWaves, five_kernels, off_grazing
 from .poles import last_singularity
 from .sommerfeld import BATCH, FAILURE, MOST_PANELS, Cutoff
@@ -19,13 +19,30 @@ _NARROWEST = 1e-7
 """In u. What else lies under so narrow a panel is counted with its line; a narrower one costs digits."""
 
 
-class RealAxis:
-    """The integrals up, down, and into the layers `absorbers`, which are lossy at all these frequencies.
+def by_place(
+    interfaces: Array,
+    eps: Array,
+    frequencies: Array,
+    pairs: Pairs,
+    scales: Array,
+    tol: float,
+    absorbers: Array | tuple[()] = (),
+    aperture: float = np.inf,
+) -> Array:
+    """The five integrals [w, place, pair, 5] up, down, and into the layers `absorbers`, which must be lossy.
 
-    Between the breaks q_m of k²/ω², such as the light lines, k²/ω² = q_m·cos²(πu/2) + q_m+1·sin²(πu/2), which
-    smooths the square roots there. Panels are in m + u, and errors are held against `scales` [w]. An
-    `aperture` ends the integrals up and down at that k/ω.
+    Errors are held against `scales` [w]. An `aperture` ends the integrals up and down at that k/ω.
     """
+    lossy, parts = np.array(absorbers, int), []
+    for start in range(0, len(pairs.radii), MOST_RADII):
+        some = pairs.take(slice(start, start + MOST_RADII))
+        parts.append(_RealAxis(interfaces, eps, frequencies, some, lossy, scales, tol, aperture).integrals())
+    return np.concatenate(parts, axis=2)
+
+
+class _RealAxis:
+    """Between the breaks q_m of k²/ω², such as the light lines, k²/ω² = q_m·cos²(πu/2) + q_m+1·sin²(πu/2),
+    which smooths the square roots there. Panels are in m + u."""
 
     def __init__(
         self,
@@ -36,15 +53,10 @@ class RealAxis:
         absorbers: Array,
         scales: Array,
         tol: float,
-        aperture: float = np.inf,
+        aperture: float,
     ) -> None:
-        self._interfaces, self._eps, self._frequencies, self._absorbers = (
-            interfaces,
-            eps,
-            frequencies,
-            absorbers,
-        )
-        self._pairs, self._scales, self._tol = pairs, scales, 0.1 * tol
+        self._interfaces, self._eps, self._frequencies = interfaces, eps, frequencies
+        self._pairs, self._absorbers, self._scales, self._tol = pairs, absorbers, scales, 0.1 * tol
         self._transform, self._failure = Transform(pairs), FAILURE.format(frequencies[0])
         self._open = transparent(eps[:, [-1, 0]])
         self._breaks = np.sort(np.column_stack([0 * frequencies, eps.real[:, [-1, 0]].clip(0, aperture**2)]))
@@ -68,7 +80,7 @@ class RealAxis:
         owners, intervals = np.nonzero(needed)
         whole = Segments(intervals + 0.0, intervals + 1.0, owners)
         # Between the light lines of lossless dielectrics all light goes one way, and needs no lines resolved.
-        one_way = transparent(self._eps).all(axis=1)[owners] & (intervals == 1)
+        one_way = transparent(self._eps[owners]).all(axis=1) & (intervals == 1)
         if one_way.any():
             denser = self._eps[owners[one_way], 0].real > self._eps[owners[one_way], -1].real
             totals[owners[one_way], denser.astype(int)] = self._detours(whole.take(one_way))

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._checks import Array
-from .layers import Layers, transparent
+from .layers import Layers, transparent, without_loss
 
 
 class Background(ABC):
@@ -52,7 +52,7 @@ class Background(ABC):
                 f"There is no far field toward {tuple(directions[n].round(3).tolist())}: the medium there "
                 f"({self.layers.name(layer)}) is {'absorbing' if eps.imag else 'opaque'}, with ε = {eps:.4g} "
                 f"at frequency {frequencies[w]:.6g}. Look the other way, or end the scene on that side with "
-                "a medium of real, positive ε, such as Dielectric(n**2)."
+                f"a medium of real, positive ε, such as {without_loss(eps)}."
             )
 
     def plane_wave_density(self, directions: Array, frequencies: Array) -> Array:

@@ -9,7 +9,7 @@ from ..._checks import Array
 from ..._errors import ConvergenceError
 from ..._numerics.exponentials import blocks
 from . import homogeneous, sommerfeld
-from .destinations import RealAxis
+from .destinations import by_place
 from .interface import Background
 from .layers import Layers, transparent
 from .pairs import DipolePairs, Pairs, apply, between
@@ -31,6 +31,7 @@ class Layered(Background):
         interfaces, eps = self.layers.interfaces, self.layers.permittivities(frequencies)
         exact = partial(sommerfeld.scattered, interfaces, eps, frequencies, tol=self.tol)
         found, left = np.empty((len(eps), len(pairs.radii), 5), complex), np.ones(len(pairs.radii), bool)
+        pairs = pairs.folded(interfaces)
         heights, counts = np.unique(pairs.sources, return_counts=True)
         for height in heights[counts > _MANY_POINTS]:
             members, wavenumbers = pairs.sources == height, np.sqrt(eps) * frequencies[:, None]
@@ -124,8 +125,8 @@ class Layered(Background):
         """The BA modes' part of the five integrals `totals` [w, pair, 5] of Im G."""
         eps, found = self.layers.permittivities(frequencies), totals.astype(complex)
         if (lossy := eps.imag.any(axis=1)).any():
-            arguments = eps[lossy], frequencies[lossy], pairs, np.empty(0, int), scales[lossy], self.tol
-            found[lossy] = RealAxis(self.layers.interfaces, *arguments).integrals().sum(axis=1)
+            arguments = eps[lossy], frequencies[lossy], pairs, scales[lossy], self.tol
+            found[lossy] = by_place(self.layers.interfaces, *arguments).sum(axis=1)
         return found
 
     def error_scales(self, pairs: DipolePairs, frequencies: Array, totals: Array) -> Array:
@@ -143,20 +144,17 @@ class Layered(Background):
             several = lossy if len(lossy) > 1 else lossy[:0]
             for part in blocks(len(members), 5 * (2 + len(several)) * len(pairs.rows)):
                 some = members[part]
-                arguments = eps[some], frequencies[some], pairs.geometry, several, scales[some], self.tol
-                parts = RealAxis(self.layers.interfaces, *arguments).integrals()
+                arguments = eps[some], frequencies[some], pairs.geometry, scales[some], self.tol, several
+                parts = by_place(self.layers.interfaces, *arguments)
                 rest = totals[some] - parts.sum(axis=1)
                 self._check_balance(pairs, frequencies[some], totals[some], rest, closed=len(several) > 0)
                 # The modes that leave are the time reverses of those that come in.
                 parts, rest = pairs.project(parts.conj()), pairs.project(rest.conj())
-                found[some, :2], columns = (
-                    parts[:, :2],
-                    len(RADIATED) + np.flatnonzero(np.isin(absorbers, lossy)),
-                )
+                found[some, :2] = parts[:, :2]
+                columns = len(RADIATED) + np.flatnonzero(np.isin(absorbers, lossy))
                 if len(several):
-                    parts[
-                        np.arange(len(some)), 2 + parts[:, 2:, pairs.own].real.sum(axis=2).argmax(axis=1)
-                    ] += rest
+                    largest = 2 + parts[:, 2:, pairs.own].real.sum(axis=2).argmax(axis=1)
+                    parts[np.arange(len(some)), largest] += rest
                     found[some[:, None], columns] = parts[:, 2:][:, np.isin(lossy, absorbers)]
                 elif len(lossy):
                     found[some[:, None], columns] = rest[:, None]

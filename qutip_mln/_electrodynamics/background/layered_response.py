@@ -11,7 +11,7 @@ from ..._memory import require_memory
 from ..._numerics.piecewise import Piecewise
 from ..emitter import Emitter
 from ..interface import FAMILIES, Emission, FieldSample, Sample
-from .destinations import RealAxis
+from .destinations import by_place
 from .interface import Background
 from .layered import Layered
 from .pairs import DipolePairs, Pairs, apply, between
@@ -70,9 +70,8 @@ class LayeredResponse(BackgroundResponse):
         return DipolePairs(self.positions, self.dipoles, alone=True)
 
     def _scattered(self, pairs: Pairs, frequencies: Array) -> Array:
-        if (
-            size := 400.0 * len(pairs.radii) * len(frequencies)
-        ) > 1e7:  # The check itself takes milliseconds.
+        size = 400.0 * len(pairs.radii) * len(frequencies)
+        if size > 1e7:  # The check itself takes milliseconds.
             what = f"G for {len(pairs.radii):,} pairs of points at {len(frequencies):,} frequencies"
             require_memory(size, what, "Ask for fewer at a time.")
         key = np.array(pairs).tobytes()
@@ -143,17 +142,8 @@ class LayeredResponse(BackgroundResponse):
     def collected(self, aperture: float, upward: bool, frequencies: Array) -> Array:
         pairs, layers = self._pairs, self.background.layers
         scales, eps = self._error_scales(pairs, frequencies), layers.permittivities(frequencies)
-        axis = RealAxis(
-            layers.interfaces,
-            eps,
-            frequencies,
-            pairs.geometry,
-            np.empty(0, int),
-            scales,
-            self.background.tol,
-            aperture,
-        )
-        parts = axis.integrals()[:, int(not upward)].conj()
+        arguments = eps, frequencies, pairs.geometry, scales, self.background.tol
+        parts = by_place(layers.interfaces, *arguments, aperture=aperture)[:, int(not upward)].conj()
         return pairs.matrix(pairs.project(parts)) * (frequencies**2 / np.pi)[:, None, None]
 
     def _on_dipoles(self, integrals: Array, units: Array, frequencies: Array) -> Array:

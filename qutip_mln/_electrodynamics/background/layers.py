@@ -1,7 +1,7 @@
 """The flat layers of a scene: its slabs, and the background medium between them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from ..._materials.models import Material
 from ..slab import Slab
 
 
-class Layers(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Layers:
     """From the bottom half space to the top one. A homogeneous medium is one layer."""
 
     interfaces: Array
@@ -53,3 +54,8 @@ def fill(slabs: Sequence[tuple[int, Slab]], medium: Material) -> Layers:
 def transparent(eps: Array) -> Array:
     """Whether light crosses any distance of such a medium."""
     return (eps.imag == 0) & (eps.real > 0)
+
+
+def without_loss(eps: complex) -> str:
+    """The material that a message suggests in place of one that is not transparent."""
+    return f"Dielectric({eps.real:.5g})" if eps.real > eps.imag else "Dielectric(n**2)"

@@ -1,5 +1,6 @@
 """Pairs of a point and a source in flat layers, and the Hankel transform of their kernels."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from ..._checks import Array
 from ..._numerics.kronrod import rule
 from .partial_waves import ORDERS
 
+MOST_RADII = 4000
+"""In one `Transform`, whose Bessel functions then take 16 MB for each panel."""
 _DENSE = 8
 """A matrix product does so many pairs in the time that one takes alone."""
 
@@ -32,6 +35,17 @@ class Pairs(NamedTuple):
         places = np.empty(len(order), int)
         places[order] = np.cumsum(new) - 1
         return self.take(order[new]), places
+
+    def folded(self, interfaces: Array) -> "Pairs":
+        """With one source for each half space, where all but the direct wave depends on z + z' alone."""
+        points, sources = self.points.copy(), self.sources.copy()
+        for face, side in (interfaces[0], -1), (interfaces[-1], 1):
+            gaps = side * (np.array([self.points, self.sources]) - face)
+            if (outside := (gaps > 0).all(axis=0)).any():
+                least = gaps[:, outside].mean(axis=0).min()
+                points[outside] = face + side * (gaps[:, outside].sum(axis=0) - least)
+                sources[outside] = face + side * least
+        return Pairs(self.radii, points, sources)
 
     def paths(self, interfaces: Array) -> Array:
         """The shortest way across the layers of any wave but the direct one."""
@@ -84,7 +98,7 @@ class DipolePairs:
     def project(self, integrals: Array, backward: bool = False) -> Array:
         """d_j·G·d*_k, or d_k·G·d*_j, as [..., pair] from the five integrals [..., geometry, 5]."""
         weights = self._weights.conj() if backward else self._weights
-        return sum(integrals[..., self.places, q] * weights[:, q] for q in range(5))
+        return reduce(np.add, (integrals[..., self.places, q] * weights[:, q] for q in range(5)))
 
     def matrix(self, forward: Array, backward: Array | None = None) -> Array:
         """[..., j, k], by default Hermitian."""

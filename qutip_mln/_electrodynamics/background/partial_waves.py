@@ -67,7 +67,7 @@ class PartialWaves:
         return self._crossings[key]
 
     def _face(self, layer: int, step: int) -> tuple[Array, Array]:
-        """What the top (step 1) or bottom (step −1) of a layer reflects and lets pass, [polarisation, ...]."""
+        """What a layer's top (step 1) or bottom (step −1) reflects and passes, as [polarisation, ...]."""
         faces, last = self._faces[step], len(self.interfaces) * (step > 0)
         while len(faces) <= abs(last - layer):
             near = last - step * len(faces)
@@ -158,7 +158,7 @@ class PartialWaves:
                 term = five_kernels(s, sign * t * along, sign * t * normal, n * along, n * normal)[:, case_of]
                 term *= profiles[wave, height_of]
                 terms.append(term)
-        kernels = terms[0] if len(terms) == 1 else np.add(*terms, out=terms[0])
+        kernels = terms[0] if len(terms) == 1 else np.add(terms[0], terms[1], out=terms[0])
         for layer in np.unique(layers) if direct else ():
             same = (layers == layer) & (self._layers(sources) == layer)
             (t, n), (s, along, normal) = self._parts(layer), self._launched(layer)[0]

@@ -11,7 +11,7 @@ from ..emitter import Emitter
 from ..interface import Emission, FieldSample, Sample
 from ..scene_response import SceneResponse
 from .interface import Background
-from .layers import transparent
+from .layers import transparent, without_loss
 from .pairs import DipolePairs
 from .sommerfeld import integrand
 
@@ -46,7 +46,7 @@ class BackgroundResponse(SceneResponse):
                 f"Emitter {firsts[n]} is inside {layers.name(homes[n]).replace('back', 'the back')}, which "
                 f"is lossy or opaque: ε = {eps[w, n]:.4g} at frequency {frequencies[w]:.6g}. A point dipole "
                 "in lossy matter decays infinitely fast. Move it out, or give the medium a real, positive ε, "
-                "as in Dielectric(n**2)."
+                f"as in {without_loss(eps[w, n])}."
             )
 
     def prepare(self, band: Band) -> None:

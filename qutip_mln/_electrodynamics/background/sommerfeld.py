@@ -15,7 +15,7 @@ from ..._errors import ConvergenceError
 from ..._numerics.kronrod import NODES, PHASE, Segments, integrate
 from ..._progress import track
 from . import poles
-from .pairs import Pairs, Transform
+from .pairs import MOST_RADII, Pairs, Transform
 from .partial_waves import ORDERS, PartialWaves, off_grazing
 
 _SLOPE = 0.5
@@ -131,7 +131,8 @@ class _Path:
     def integrals(self, eps: Array, pairs: Pairs) -> Array:
         cutoff = Cutoff(self._interfaces, pairs, self._clear + self._depth, self._tol)
         panels, count = self._panels(pairs, cutoff), len(pairs.radii)
-        if 10 * len(panels.owners) * len(eps) * count > _STORED and count > 1:
+        stored = 10 * len(panels.owners) * len(eps) * count
+        if (stored > _STORED and count > 1) or len(np.unique(pairs.radii)) > MOST_RADII:
             halves = slice(count // 2), slice(count // 2, None)
             return np.concatenate([self.integrals(eps, pairs.take(half)) for half in halves], axis=1)
         totals, whole = np.zeros((1, len(eps), count, 5), complex), Transform(pairs)

@@ -11,8 +11,8 @@ from .pairs import Pairs
 _NODES = 16
 _PHASE = 7.0
 """The radians of a wave that one panel follows to 1e-8."""
-_SAVING = 25
-"""So many nodes of a table cost what one pair does alone."""
+_SAVING, _BESSEL = 4, 8
+"""So many nodes of a table cost what one pair does alone, whose Bessel functions add so many frequencies."""
 _ROUNDS = 4
 
 
@@ -35,11 +35,13 @@ class _Axis:
         return interpolation((2 * self._values[members] - starts - stops) / (stops - starts), _NODES)
 
     def middles(self, table: Array, allowed: Array) -> Array:
-        """Of the panels on which table[panel, other panel, node, ...] is not resolved."""
+        """Of the panels on which table[panel, other panel, node, other node, w, 5] is not resolved."""
         if self.exact:
             return np.empty(0)
         tails = legendre_transform(_NODES)[-1:] @ table.reshape(*table.shape[:3], -1)
-        return ((self._starts + self._stops) / 2)[(np.abs(tails).max(axis=(2, 3)) > allowed).any(axis=1)]
+        tails = tails.reshape(*table.shape[:2], *table.shape[3:])
+        coarse = [np.abs(part(tails)).max(axis=(2, 4)) > part(allowed) for part in (np.real, np.imag)]
+        return ((self._starts + self._stops) / 2)[np.any(coarse, axis=(0, 2, 3))]
 
 
 def _edges(low: float, high: float, centre: float, first: float, longest: float) -> Array:
@@ -67,18 +69,22 @@ def tabulated(
     for face, skin in zip(interfaces, np.minimum(skins[:-1], skins[1:])):
         vertical += [_edges(face, face, face, skin, longest)] if skin < 0.9 * longest else []
     edges = [np.unique(radial), np.unique(np.concatenate(vertical))]
+    budget = _SAVING * (1 + _BESSEL / len(wavenumbers)) * len(pairs.radii)
     for _ in range(_ROUNDS):
         across, up = _Axis(pairs.radii, edges[0]), _Axis(pairs.points, edges[1])
-        if across.nodes.size * up.nodes.size > _SAVING * len(pairs.radii):
+        if (budget := budget - across.nodes.size * up.nodes.size) < 0:
             return None
         radii, heights = (each.ravel() for each in np.meshgrid(across.nodes, up.nodes, indexing="ij"))
         table = integrals(Pairs(radii, heights, np.full(len(radii), source)))
         # [radial panel, vertical panel, radial node, vertical node, w, 5]
         table = table.reshape(-1, *across.nodes.shape, *up.nodes.shape, 5).transpose(1, 3, 2, 4, 0, 5)
         # Where the field has died away, as deep in metal, it is held against that of a free dipole.
-        floor = 1e-4 * np.abs(wavenumbers).min() / (1 + np.abs(wavenumbers).min() * radii.max())
-        allowed = tol * np.maximum(np.abs(table).max(axis=(2, 3, 4, 5)), floor)
-        middles = across.middles(table, allowed), up.middles(table.transpose(1, 0, 3, 2, 4, 5), allowed.T)
+        least = np.abs(wavenumbers).min(axis=1)
+        sizes = np.maximum(np.abs(table).max(axis=(2, 3, 5)), 1e-4 * least / (1 + least * radii.max()))
+        # Im G gives the rates, and can be far smaller than Re G.
+        rates = np.maximum(np.abs(table.imag).max(axis=(2, 3, 5)), np.minimum(sizes, least / (6 * np.pi)))
+        allowed, turned = tol * (sizes + 1j * rates), table.transpose(1, 0, 3, 2, 4, 5)
+        middles = across.middles(table, allowed), up.middles(turned, allowed.swapaxes(0, 1))
         if not any(map(len, middles)):
             return _interpolate(table, across, up)
         edges = [np.union1d(*both) for both in zip(edges, middles)]
