@@ -1,7 +1,7 @@
 """A quantum dot in a planar GaAs/AlAs cavity on its wafer.
 
-A planar cavity hardly changes the lifetime, as it confines the light in one direction only. It does gather the
-light into a cone: a lens collects many times more than from a dot under a bare surface.
+A planar cavity hardly changes the lifetime, as it confines the light in one direction only. It does gather
+the light into a cone: a lens collects many times more than from a dot under a bare surface.
 """
 
 import matplotlib.pyplot as plt
@@ -26,7 +26,7 @@ def cavity(top_pairs: int, bottom_pairs: int) -> mln.Scene:
 
 
 dot = mln.Emitter((0, 0, 0), wavelength_to_frequency(WAVELENGTH), (30 * debye, 0, 0))
-wavelengths = np.linspace(905, 940, 71) * nm
+wavelengths = np.linspace(905, 940, 141) * nm
 antenna = mln.Antenna(cavity(8, 22), dot, wavelength_to_frequency(wavelengths))
 collected = antenna.collection(NA)
 best = collected.argmax()
@@ -40,8 +40,8 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained"
 left.plot(wavelengths / nm, antenna.destinations["up"], label="all that leaves the top")
 left.plot(wavelengths / nm, collected, label=f"lens of NA {NA}")
 left.plot(wavelengths / nm, antenna.fibre_coupling(NA, mode_na=0.25), label="Gaussian mode of NA 0.25")
-left.set(xlabel="wavelength (nm)", ylabel="fraction of the photons", ylim=(0, None))
-left.legend()
+left.set(xlabel="wavelength (nm)", ylabel="fraction of the photons", ylim=(0, 0.4))
+left.legend(loc="upper right")
 mln.plot_back_focal_plane(antenna, right, na=NA, frequency=wavelength_to_frequency(920 * nm))
 right.set_title("Back focal plane at 920 nm")
 figure.savefig("bragg_cavity.png", dpi=150)

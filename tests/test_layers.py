@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, optimize
 
 import qutip_mln as mln
 from qutip_mln._electrodynamics.background import destinations, sommerfeld
@@ -136,6 +136,22 @@ def test_lossless_metal_is_the_limit_of_little_loss(eps):
     assert_close(guided, mln.decay_rates(lossy, pair, OMEGA).absorbed, 1e-5)
 
 
+def test_the_guided_part_is_that_of_the_slab_s_own_modes():
+    # A normal dipole in the middle drives the even p modes, cos(qz) inside and exp(−κ|z|) outside.
+    def parts(index):
+        return OMEGA * np.sqrt(6 - index**2), OMEGA * np.sqrt(index**2 - 1)
+
+    def mismatch(index):
+        q, kappa = parts(index)
+        return q / 6 * np.sin(q / 4) - kappa * np.cos(q / 4)
+
+    indices = np.array([optimize.brentq(mismatch, *ends) for ends in ((1, 1.5), (1.5, 2.44))])
+    q, kappa = parts(indices)
+    norms = (1 / 4 + np.sin(q / 2) / (2 * q)) / 6 + np.cos(q / 4) ** 2 / kappa
+    rates = mln.decay_rates(layered([-0.25, 0.25], [1, 6, 1]), atom(0), OMEGA)
+    assert rates.by_destination["guided"] == pytest.approx((OMEGA**2 * indices**2 / (72 * norms)).sum())
+
+
 def test_a_line_too_narrow_to_resolve_goes_where_its_mode_leaks():
     def fractions(barrier):
         eps = [9, 1, 4, 1, 4 + 1j, 5 + 1j]
@@ -237,6 +253,56 @@ def test_tables_and_interpolants_agree_with_single_values():
     )
     for name in "up", "down", "object 1":
         assert_close(many[name][7::20], few[name], 1e-7)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_many_emitters_in_a_half_space_agree_with_single_pairs(side, monkeypatch):
+    scene, rng = layered([0], [2.25, 1][::side]), np.random.default_rng(0)
+    places = rng.uniform([0, 0, 0.001], [0.03, 0.03, 0.02], (40, 3)) * side
+    emitters = [mln.Emitter(place, OMEGA, rng.normal(size=3)) for place in places]
+    pair = mln.green_function(scene, emitters[::13], OMEGA)
+    rates = mln.decay_rates(scene, emitters[::13], OMEGA)
+    monkeypatch.setattr(destinations, "MOST_RADII", 300)
+    many = mln.green_function(scene, emitters, OMEGA)[::13, ::13]
+    assert many.real == pytest.approx(pair.real, rel=1e-6)
+    assert_close(many.imag, pair.imag, 1e-7)
+    for name, part in mln.decay_rates(scene, emitters, OMEGA).by_destination.items():
+        assert_close(part[::13, ::13], rates.by_destination[name], 1e-7)
+
+
+def test_the_far_field_is_the_limit_of_the_near_field():
+    scene, source = layered([-0.05, 0, 0.1], [2.3, -8 + 1j, 2, 1.77]), atom(0.05, (1, 0.5j, 0.7), x=0.2)
+    antenna, density = mln.Antenna(scene, source), mln.decay_rates(scene, source, OMEGA).total / (2 * np.pi)
+    for ray, index in ((0.36, 0.48, 0.8), 1.77**0.5), ((0.48, -0.36, -0.8), 2.3**0.5):
+        far = antenna.near_field(np.multiply(ray, 2000)) * 2000 * np.exp(-2000j * index * OMEGA)
+        assert_close(antenna.far_field(ray), far * np.sqrt(index / (np.pi * OMEGA * density.item())), 1e-3)
+
+
+def test_a_giant_emitter_is_its_points_in_phase():
+    points = [atom(0.02), atom(0.05, (1j, 0, 0), x=0.2)]
+    giant = mln.GiantEmitter([each.position for each in points], OMEGA, [each.dipole for each in points])
+    total = mln.decay_rates(MIRROR, points, OMEGA).total.sum().real
+    assert mln.decay_rates(MIRROR, [giant, giant], OMEGA, pairs=False).total == pytest.approx([total] * 2)
+    antenna = mln.Antenna(MIRROR, giant)
+    assert antenna.purcell == pytest.approx(total / (2 * OMEGA**3 / (3 * np.pi)))
+    assert antenna.collection(0.7) == pytest.approx(mln.Antenna(MIRROR, points).collection(0.7))
+    assert_close(mln.green_function(MIRROR, giant, OMEGA), mln.green_function(MIRROR, points, OMEGA), 1e-12)
+
+
+def test_weakly_coupled_photons_carry_the_classical_fields():
+    scene = layered([-0.05, 0], [2.25, -8 + 1j, 1])
+    pair = [atom(0.1, np.array([1, 1j, 1]) * 1e-3), atom(0.15, np.array([0, 1, 1j]) * 1e-3, x=0.2)]
+    points = np.array([[0.1, 0.2, -0.02], [0.4, 0, -0.3]])
+    modes = mln.find_modes(scene, pair, duration=2000, band=(OMEGA - 0.1, OMEGA + 0.1))
+    result = mln.TavisCummings(modes, excitations=2).evolve("ee", [0, 2000])
+    fields = np.array([mln.Antenna(scene, each).near_field(points) for each in pair])
+    state = result.emitter_states[-1].full()
+    coherences = state[np.ix_([2, 1], [2, 1])] + state[3, 3] * np.eye(2)
+    intensity = np.einsum("jxc,jk,kxc->x", fields, coherences, fields.conj()).real
+    assert result.intensity(points, out_of_band=True)[-1] == pytest.approx(intensity, rel=5e-3)
+    both = np.outer(fields[0, 0], fields[1, 1]) + np.outer(fields[1, 0], fields[0, 1])
+    expected = state[3, 3].real * np.linalg.norm(both) ** 2 / intensity.prod()
+    assert result.g2(*points, t=2000, taus=[0], out_of_band=True) == pytest.approx(expected, rel=5e-3)
 
 
 def test_a_scan_is_the_diagonal():

@@ -67,24 +67,29 @@ def peer_scan(path: str) -> Callable[[], Any]:
 
 def our_pairs(path: str) -> Callable[[], Any]:
     scene, emitters = mirror(path), [mln.Emitter(r, 2 * eV, d) for r, d in zip(PLACES, DIPOLES)]
-    return lambda: np.log(mln.green_function(scene, emitters, FREQUENCIES, scattered=True)[tuple(np.transpose(SAMPLE))])
+    sample = tuple(np.transpose(SAMPLE))
+    return lambda: np.log(mln.green_function(scene, emitters, FREQUENCIES, scattered=True)[sample])
 
 
 def peer_pairs(path: str) -> Callable[[], Any]:
     eps, units = mln.read_material(path)(FREQUENCIES), DIPOLES / np.linalg.norm(DIPOLES, axis=1)[:, None]
-    return lambda: np.log([units[j] @ reflected(eps[w], FREQUENCIES[w], PLACES[j], PLACES[k]) @ units[k] for w, j, k in SAMPLE])
+    return lambda: np.log(
+        [units[j] @ reflected(eps[w], FREQUENCIES[w], PLACES[j], PLACES[k]) @ units[k] for w, j, k in SAMPLE]
+    )
 
 
 def dynamics(path: str, duration: float, tol: float) -> Callable[[], Any]:
-    scene, compare = mirror(path), mln.compare
+    scene, compare, times = mirror(path), mln.compare, np.linspace(0, duration, 201)
     pair = [mln.Emitter((x, 0, 5 * nm), 3 * eV, (0, 0, 30 * debye)) for x in (0, 10 * nm)]
-    return lambda: compare(scene, pair, "eg", np.linspace(0, duration, 201), tol=tol).non_markovian.populations
+    return lambda: compare(scene, pair, "eg", times, tol=tol).non_markovian.populations
 
 
 def thin_layers(count: int, tol: float) -> Callable[[], Any]:
     """One micrometre of glass with a ripple in its index, cut ever finer."""
     faces = np.linspace(-1, 0, count + 1) * um
-    slabs = [mln.Slab(a, b, mln.Dielectric(2.5 + 0.3 * np.sin(30 * (a + b)))) for a, b in zip(faces, faces[1:])]
+    slabs = [
+        mln.Slab(a, b, mln.Dielectric(2.5 + 0.3 * np.sin(30 * (a + b)))) for a, b in zip(faces, faces[1:])
+    ]
     scene, dye = mln.Scene(slabs), mln.Emitter((0, 0, 10 * nm), 2 * eV, (1, 0, 1))
     return lambda: np.log(mln.decay_rates(scene, dye, FREQUENCIES[:10], tol=tol).total)
 
@@ -98,7 +103,8 @@ def main(path: str) -> None:
     heading("G between 20 emitters at 200 frequencies, relative error")
     ours, peer = measure(our_pairs, path), measure(peer_pairs, path)
     report("green_function", ours, peer.value)
-    report("quad_vec, scaled from 20 of 42,000 values", peer._replace(seconds=peer.seconds * 2100), peer.value, ours)
+    scaled = peer._replace(seconds=peer.seconds * 42_000 / len(SAMPLE))
+    report(f"quad_vec, scaled from {len(SAMPLE)} of 42,000 values", scaled, peer.value, ours)
 
     heading("A pair 5 nm above silver, against tol = 1e-8")
     for duration in 2, 1000:
@@ -114,5 +120,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         energies, table = np.arange(0.64, 6.6, 0.124), Path(folder) / "silver.csv"
         index = np.sqrt(mln.Drude(9.2 * eV, 48 * meV, 3.7)(energies * eV))
-        np.savetxt(table, np.column_stack([energies, index.real, index.imag]), delimiter=",", header="energy (eV),n,k", comments="")
+        rows = np.column_stack([energies, index.real, index.imag])
+        np.savetxt(table, rows, delimiter=",", header="energy (eV),n,k", comments="")
         main(sys.argv[1] if sys.argv[1:] else str(table))

@@ -44,7 +44,8 @@ class Antenna(Summarised):
     ----------
     scene, emitters, frequency
     purcell : float or ndarray
-        The decay rate over that of the emitters alone in vacuum, each on its own.
+        The decay rate over that of the emitters in vacuum, each on its own. For a `GiantEmitter` that is
+        the sum over its points, with no interference.
     quantum_efficiency : float or ndarray
         The fraction that is radiated, along lossless layers too.
     absorption : ndarray [object]
