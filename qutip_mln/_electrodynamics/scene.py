@@ -149,8 +149,8 @@ class Scene(Structure):
         from .fem.full.plan import choose_resolution
         from .fem.full.response import MeshResponse
 
-        if self._slabs() or self.background is not None or solver == "axial":
-            raise NotImplementedError("Objects in layers are not solved yet.")
+        if solver == "axial":
+            raise NotImplementedError("The axial solver is not there yet.")
         return MeshResponse(
             self.objects, background, emitters, choose_resolution(self.accuracy, self.order), settings
         )

@@ -67,13 +67,13 @@ def _split(points: Array, group: Array, radius: float) -> Iterator[Array]:
         yield from _split(points, group[~upper], radius)
 
 
-def cloud_fields(points: Array, places: Array, dipoles: Array, frequency: float) -> Array:
-    """Fields [x, 3, column] of real dipoles [q, 3, column], times exp(−iω|x|)."""
+def cloud_fields(points: Array, places: Array, dipoles: Array, wavenumber: float) -> Array:
+    """k²G·p as [x, 3, column] for real dipoles [q, 3, column], times exp(−ik|x|)."""
     offsets = points[:, None] - places
     distances = np.linalg.norm(offsets, axis=-1)
     lead = distances - np.linalg.norm(points, axis=1)[:, None]
-    phases = frequency * distances
-    wave = np.exp(1j * frequency * lead) / (4 * np.pi * distances**3)
+    phases = wavenumber * distances
+    wave = np.exp(1j * wavenumber * lead) / (4 * np.pi * distances**3)
     across = wave * (phases**2 + 1j * phases - 1)
     along = wave * (3 - 3j * phases - phases**2) / distances**2
     fields = np.empty((len(points), 3, dipoles.shape[2]), complex)

@@ -1,57 +1,128 @@
-"""Curl-conforming elements on a mesh.
+"""Curl-conforming (Nédélec) elements on a mesh. The system matrix is symmetric:
 
-The system matrix is A = K − ω²M − ω² Σ χ_i M_i, with the curl-curl matrix K, the vacuum mass matrix M (both
-complex in the PML) and the real mass matrix M_i of each object. It is symmetric.
+    A = K − ω² Σ ε_l M_l − ω² Σ ε_i M_i,
+
+with the curl-curl matrix K and the mass matrix M_l of each layer around the bodies, both complex in the
+perfectly matched layer (PML), and the real mass matrix M_i of each part of a body.
 """
 
 import pickle
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...._checks import Array
 from ...._errors import ConvergenceError
+from ...._memory import require_memory
+from ...._progress import step
 from ... import backend
+from .frontal import Dissection
 from .meshing import Mesh
+from .refinement import Solver, Symmetric
 
-_INSIDE = "vacuum|object.*"
 _CURVED_BONUS = 2
 
 
-def apply(operator: Any, columns: Array) -> Array:
-    """A square NGSolve operator on each column. Both must be real, or both complex."""
-    source, image = (backend.load().BaseVector(len(columns), np.iscomplexobj(columns)) for _ in range(2))
-    result = np.empty_like(columns)
-    for k, column in enumerate(columns.T):
-        source.FV().NumPy()[:] = column
-        image.data = operator * source
-        result[:, k] = image.FV().NumPy()
-    return result
+def _assemble(space: Any, *integrals: Any) -> Symmetric:
+    form = backend.load().BilinearForm(space, symmetric=True, symmetric_storage=True)
+    for integral in integrals:
+        form += integral
+    with backend.parallel():
+        matrix = form.Assemble().mat
+    values, columns, starts = matrix.CSR()
+    parts = np.array(values), np.array(columns, np.int32), np.array(starts, np.int64).astype(np.int32)
+    return Symmetric.from_triangle(sparse.csr_array(parts, shape=matrix.shape))
 
 
-def _view(matrix: Any) -> Array:
-    """The stored entries. The view does not keep the matrix alive."""
-    return matrix.AsVector().FV().NumPy()
+def _dissection(space: Any, name: str) -> Dissection:
+    """For the elements of the regions with this name."""
+    vertices, unknowns, centres = space.mesh.ngmesh.Coordinates(), [], []
+    for element in space.mesh.Materials(name).Elements():
+        numbers = np.array(space.GetDofNrs(element), np.int32)
+        unknowns.append(numbers[numbers >= 0])
+        centres.append(vertices[[vertex.nr for vertex in element.vertices]].mean(axis=0))
+    return Dissection(unknowns, np.array(centres), space.ndof)
+
+
+class Quadrature(NamedTuple):
+    mesh_points: Array
+    points: Array
+    weights: Array
 
 
 class Part:
-    """The elements of one object, with their own numbering of unknowns."""
+    """The elements of one body in one layer, with their own numbering of unknowns."""
 
-    def __init__(self, space: Any, index: int) -> None:
+    def __init__(self, space: Any, degree: int, body: int, layer: int) -> None:
         ng = backend.load()
-        self.region = space.mesh.Materials(f"object{index}(ball.*)?")
-        active = space.GetDofs(self.region)
+        self.body, self.layer, self._name = body, layer, f"body{body}layer{layer}(ball.*)?"
+        self._region = space.mesh.Materials(self._name)
+        active = space.GetDofs(self._region)
         self.dofs = np.flatnonzero(list(active))
         self.space = ng.Compress(space, active)
-        self.measure = ng.dx(definedon=self.region, bonus_intorder=_CURVED_BONUS)
+        self._values = ng.comp.IntegrationRuleSpace(
+            space.mesh, order=max(degree + 1, 2), definedon=self._region
+        )
+        self._measure = ng.dx(definedon=self._region, intrules=self._values.GetIntegrationRules())
 
     @cached_property
-    def mass(self) -> sparse.csr_array:
+    def mass(self) -> Symmetric:
         u, v = self.space.TnT()
-        matrix = backend.load().BilinearForm(u * v * self.measure).Assemble().mat
-        return sparse.csr_array(tuple(np.array(part) for part in matrix.CSR()), shape=matrix.shape)
+        return _assemble(self.space, u * v * self._measure)
+
+    @cached_property
+    def stiffness(self) -> Symmetric:
+        u, v = map(backend.load().curl, self.space.TnT())
+        return _assemble(self.space, u * v * self._measure)
+
+    @cached_property
+    def _order(self) -> Dissection:
+        return _dissection(self.space, self._name)
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        return self.rule(self._values.GetIntegrationRules()[backend.load().TET])
+
+    def rule(self, rule: Any) -> Quadrature:
+        ng = backend.load()
+        mesh_points = self.space.mesh.MapToAllElements(rule, self._region)
+        values = ng.CF((ng.x, ng.y, ng.z, ng.Det(ng.specialcf.JacobianMatrix(3))))(mesh_points)
+        volumes = np.abs(values[:, 3]).reshape(-1, len(rule))
+        return Quadrature(mesh_points, values[:, :3].copy(), (volumes * rule.weights).ravel())
+
+    def project(self, fields: Iterable[Array], wavenumber: float) -> Array:
+        """Coefficients [dof, k] of fields that come with their curls, each as [quadrature point, 6].
+
+        The projection is orthogonal in H(curl). It keeps gradients free of curl, so that the scattered
+        field can cancel E₀ inside a good metal.
+        """
+        ng, v = backend.load(), self.space.TestFunction()
+        given = [ng.GridFunction(self._values) for _ in range(6)]
+        field, curl = ng.CF(tuple(given[:3])), ng.CF(tuple(given[3:]))
+        form = ng.LinearForm((curl * ng.curl(v) + wavenumber**2 * field * v) * self._measure)
+
+        def load(values: Array) -> Array:
+            for function, column in zip(given, values.T):
+                function.vec.FV().NumPy()[:] = column
+            return form.Assemble().vec.FV().NumPy().copy()
+
+        loads = np.column_stack([load(part) for values in fields for part in (values.real, values.imag)])
+        matrix = Symmetric(self.stiffness.lower + wavenumber**2 * self.mass.lower)
+        return np.ascontiguousarray(Solver(self._order, matrix).solve(loads)).view(complex)
+
+    def ball(self, site: int, dipole: Array) -> Array:
+        """The field [dof] that acts on all others as this dipole does, spread over the ball of a site."""
+        ng, mesh = backend.load(), self.space.mesh
+        name = f"body{self.body}layer{self.layer}ball{site}"
+        if name not in mesh.GetMaterials():
+            return np.zeros(len(self.dofs))
+        volume = ng.Integrate(1, mesh, definedon=mesh.Materials(f".*ball{site}"), order=10)
+        load = ng.CF(tuple(dipole / volume)) * self.space.TestFunction() * ng.dx(name, bonus_intorder=4)
+        form = ng.LinearForm(load).Assemble()
+        return Solver(self._order, self.mass).solve(form.vec.FV().NumPy()[:, None].copy())[:, 0]
 
 
 class Elements:
@@ -61,19 +132,18 @@ class Elements:
         ng = self._ng = backend.load()
         self.data, self.degree = mesh, degree
         self.mesh = ng.Mesh(pickle.loads(mesh.netgen))
-        self.mesh.Curve(max(degree + 1, 2))
-        self.real_space, self.space = (self._make_space(is_complex) for is_complex in (False, True))
+        self.space = self._make_space()
         self.size: int = self.space.ndof
-        self.parts = [Part(self.real_space, index) for index in range(mesh.objects)]
+        self.parts = [Part(self.space, degree, body, layer) for body, layer in mesh.parts.tolist()]
 
-    def _make_space(self, is_complex: bool) -> Any:
+    def _make_space(self) -> Any:
         ng = self._ng
-        space = ng.HCurl(self.mesh, order=self.degree, complex=is_complex)
+        space = ng.HCurl(self.mesh, order=self.degree)
         if self.degree > 2:
             # The field in the PML is smooth, and its prisms are the dearest elements.
             nodes: dict[bool, set[tuple[Any, int]]] = {True: set(), False: set()}
             for element in self.mesh.Elements():
-                nodes[element.mat == "pml"].update(
+                nodes[element.mat.startswith("pml")].update(
                     [(ng.CELL, element.nr)],
                     [(ng.EDGE, edge.nr) for edge in element.edges],
                     [(ng.FACE, face.nr) for face in element.faces],
@@ -93,85 +163,56 @@ class Elements:
         jacobian = ng.Id(3) + ng.grad(moves[0]) + 1j * ng.grad(moves[1])
         return jacobian.trans * jacobian / ng.Det(jacobian)
 
-    def _assemble(self, space: Any, *integrals: Any) -> Any:
-        """A zero term over the whole mesh gives all matrices the same pattern of entries."""
+    def _outer(self, u: Any, v: Any, metric: Any, layer: object) -> Symmetric:
+        """The matrix of ∫ u·v around the bodies, with `metric` between them in the PML."""
         ng = self._ng
-        form = ng.BilinearForm(space, symmetric=True, symmetric_storage=True)
-        u, v = space.TnT()
-        one_point = {shape: ng.IntegrationRule(shape, 0) for shape in (ng.TET, ng.PRISM)}
-        for integral in (ng.Parameter(0) * u * v * ng.dx(intrules=one_point), *integrals):
-            form += integral
-        return form.Assemble().mat
-
-    def _entries(self, integral: Any) -> Array:
-        """Real forms assemble many times faster than complex ones."""
-        matrix = self._assemble(self.real_space, integral)
-        return _view(matrix).copy()
-
-    def _matrix(self, entries: Array) -> Any:
-        matrix = self._pattern.CreateMatrix()
-        _view(matrix)[:] = entries
-        return matrix
-
-    @cached_property
-    def _pattern(self) -> Any:
-        return self._assemble(self.space)
-
-    def _weighted(self, u: Any, v: Any, metric: Any) -> Any:
-        """The matrix of ∫ u·v, with `metric` between them in the PML."""
-        ng = self._ng
-        # Gradients must meet the same quadrature here as in `Part.mass`.
-        inside = u * v * ng.dx(_INSIDE, bonus_intorder=_CURVED_BONUS)
+        inside = u * v * ng.dx(f"layer{layer}", bonus_intorder=_CURVED_BONUS)
+        # Real forms assemble many times faster than complex ones.
         real, imaginary = (
-            (part * u) * v * ng.dx("pml", bonus_intorder=2) for part in (metric.real, metric.imag)
+            (part * u) * v * ng.dx(f"pml{layer}", bonus_intorder=2) for part in (metric.real, metric.imag)
         )
-        return self._matrix(self._entries(inside + real) + 1j * self._entries(imaginary))
+        return Symmetric(
+            _assemble(self.space, inside, real).lower + 1j * _assemble(self.space, imaginary).lower
+        )
 
     @cached_property
-    def stiffness(self) -> Any:
-        u, v = map(self._ng.curl, self.real_space.TnT())
-        return self._weighted(u, v, self._metric)
+    def operators(self) -> list[Symmetric]:
+        """K and each M_l."""
+        ng, (u, v) = self._ng, self.space.TnT()
+        with step("assembling"):
+            stiffness = self._outer(ng.curl(u), ng.curl(v), self._metric, ".*").lower
+            stiffness += sum(part.stiffness.placed(part.dofs, self.size) for part in self.parts)
+            masses = [self._outer(u, v, ng.Inv(self._metric), layer) for layer in range(self.data.layers)]
+        return [Symmetric(stiffness), *masses]
 
     @cached_property
-    def mass(self) -> Any:
-        u, v = self.real_space.TnT()
-        return self._weighted(u, v, self._ng.Inv(self._metric))
+    def _order(self) -> Dissection:
+        order = _dissection(self.space, ".*")
+        size = 8 * order.entries() + 90 * self.operators[0].lower.nnz
+        require_memory(size, f"A mesh with {self.mesh.ne:,} elements", self.data.cure)
+        return order
 
-    def _system(self, masses: Array) -> Any:
-        """K − masses_0·M − Σ masses_(1+i)·M_i."""
-        u, v = self.real_space.TnT()
-        entries = _view(self.stiffness) - masses[0] * _view(self.mass)
-        measure = self._ng.dx("object.*", bonus_intorder=_CURVED_BONUS)
-        for unit, values in ((1, masses[1:].real), (1j, masses[1:].imag)):
-            weight = self.mesh.MaterialCF({f"object{k}(ball.*)?": value for k, value in enumerate(values)})
-            entries -= unit * self._entries(weight * u * v * measure)
-        return self._matrix(entries)
+    def _system(self, masses: Array) -> Symmetric:
+        stiffness, *layers = (each.lower for each in self.operators)
+        parts = (part.mass.placed(part.dofs, self.size) for part in self.parts)
+        return Symmetric(stiffness - sum(factor * mass for factor, mass in zip(masses, [*layers, *parts])))
 
     def solve(self, masses: Array, loads: Array) -> Array:
         """Taylor terms x[m, dof, s] of the solution of A(t) x(t) = b(t), from one factorisation.
 
-        `loads` holds the terms of b, and `masses[m]` those of (ω², ω²χ_0, ω²χ_1, ...).
+        `loads` holds the terms of b, and `masses[m]` those of ω²ε in each layer and then in each part.
         """
-        matrix = self._system(masses[0])
-        inverse = matrix.Inverse(self.space.FreeDofs(), inverse="sparsecholesky")
-        terms = np.zeros(loads.shape, complex)
-        for m, load in enumerate(loads):
-            load = load.astype(complex)
-            if m:
-                mixed = np.einsum("ki,kds->ids", masses[m:0:-1], terms[:m])
-                load += apply(self.mass, mixed[0])
-                for part, columns in zip(self.parts, mixed[1:]):
-                    load[part.dofs] += part.mass @ columns[part.dofs]
-            terms[m] = apply(inverse, load)
-            if not m:
-                # The factorisation does not pivot, so its accuracy has to be seen.
-                correction = apply(inverse, load - apply(matrix, terms[0]))
-                if not np.linalg.norm(correction) <= 1e-3 * np.linalg.norm(terms[0]):
-                    raise ConvergenceError(
-                        "The finite-element matrix is singular. Give lossless metals some damping, and "
-                        "avoid ε = 0."
-                    )
-                terms[0] += correction
+        matrix, terms = self._system(masses[0]), np.zeros(loads.shape, complex)
+        with step(f"solving for {self.size:,} unknowns"):
+            solver = Solver(self._order, matrix)
+            for m, load in enumerate(loads):
+                load = load.astype(complex)
+                if m:
+                    mixed = np.einsum("ki,kds->ids", masses[m:0:-1], terms[:m])
+                    load += sum(mass @ columns for mass, columns in zip(self.operators[1:], mixed))
+                    for part, columns in zip(self.parts, mixed[self.data.layers :]):
+                        load[part.dofs] += part.mass @ columns[part.dofs]
+                terms[m] = solver.solve(load)
         return terms
 
     def evaluate(self, space: Any, columns: Array, mesh_points: Array) -> Array:
@@ -183,16 +224,12 @@ class Elements:
             values[:, :, k] = function(mesh_points)
         return values
 
-    def quadrature(self, part: Part) -> tuple[Array, Array, Array]:
-        """Mesh points, their coordinates and their weights."""
-        ng = self._ng
-        rule = ng.IntegrationRule(ng.TET, self.degree + 4)
-        mesh_points = self.mesh.MapToAllElements(rule, part.region)
-        volumes = np.abs(ng.Det(ng.specialcf.JacobianMatrix(3))(mesh_points)).reshape(-1, len(rule))
-        return mesh_points, ng.CF((ng.x, ng.y, ng.z))(mesh_points), (volumes * rule.weights).ravel()
+    def quadrature(self, part: Part) -> Quadrature:
+        """A short rule, for the moments of a field."""
+        return part.rule(self._ng.IntegrationRule(self._ng.TET, self.degree + 4))
 
     def locate(self, points: Array) -> Array:
-        """Mesh points for coordinates inside the PML's polyhedron."""
+        """Mesh points for coordinates inside the hull."""
         found = self.mesh(*np.ascontiguousarray(points.T))
         # The search can slip between two curved elements.
         for nudge in np.geomspace(1e-9, 1e-3, 7)[:, None] * np.array([0.8, -0.5, 0.3]):

@@ -1,89 +1,166 @@
 """The scene and its emitters, checked, in units where the objects span −1 to 1."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...._checks import Array
-from ...._materials.evaluate import permittivity
+from ...._materials.evaluate import knots, permittivity
 from ...background.interface import Background
+from ...background.layered import Layered
+from ...background.layered_response import LayeredResponse
+from ...background.layers import transparent
+from ...background.response import BackgroundResponse
 from ...bodies import spacing
-from ...bodies.objects import Body
+from ...bodies.arrangement import Arrangement
+from ...bodies.body import Body
 from ...emitter import Emitter
+from ...slab import Slab
 
-VACUUM = -1
-_SMALLEST_GAP = 1e-4
+if TYPE_CHECKING:
+    from .elements import Part
+
+OUTSIDE = -1
+_SMALLEST_GAP = 1e-4  # of an object's width: the elements under a closer emitter would drown in rounding
 
 
 class Site(NamedTuple):
-    """Where an emitter sits."""
+    """Where one or more emitters sit."""
 
     position: Array
     host: int
-    """The object that holds it, or VACUUM."""
+    """The body that holds it, or OUTSIDE."""
     gaps: Array
-    """Distance to the surface of each object."""
+    """Distance to the surface of each body."""
+    emitter: int
 
 
 class Layout:
-    """Objects, sites, and real unit dipoles ("sources") whose combinations give every d_j and d*_j."""
+    """Bodies, layers, sites, and real unit dipoles ("sources") whose combinations give every d_j and d*_j.
 
-    def __init__(self, bodies: Sequence[Body], background: Background, emitters: Sequence[Emitter]) -> None:
-        self.bodies, self.background = tuple(bodies), background
-        box = spacing.bounds(bodies)
+    Bodies are counted without the slabs. `places` holds the numbers by which the user knows them.
+    """
+
+    def __init__(
+        self, objects: Sequence[Body | Slab], background: Background, emitters: Sequence[Emitter]
+    ) -> None:
+        self.background, self.arrangement = background, Arrangement(objects)
+        self.places = self.arrangement.bodies
+        self.bodies = tuple(item for item in objects if isinstance(item, Body))
+        box = spacing.bounds(self.bodies)
         self.origin, self.unit = box.mean(axis=0), float(np.ptp(box, axis=0).max() / 2)
         self.half_widths = np.ptp(box, axis=0) / (2 * self.unit)
-        self.gaps = spacing.close_pairs(bodies)
-        self.sites = [self._site(j, np.array(emitter.position)) for j, emitter in enumerate(emitters)]
+        self.interfaces = np.round((background.layers.interfaces - self.origin[2]) / self.unit, 12)
+        points = [emitter.position for emitter in emitters]
+        firsts = np.array([points.index(point) for point in points])
+        self.sites = [self._site(int(j), np.array(points[j])) for j in np.unique(firsts)]
         dipoles = np.array([emitter.dipole for emitter in emitters], complex)
-        spans = [_real_span(dipole) for dipole in dipoles]
+        spans = [_real_span(dipoles[firsts == site.emitter]) for site in self.sites]
         self.owners = np.repeat(np.arange(len(spans)), [len(span) for span in spans])
+        """The site of each source."""
         self.dipoles = np.vstack(spans)
         self.positions = np.array([self.sites[j].position for j in self.owners])
         self.hosts = np.array([self.sites[j].host for j in self.owners])
-        self.mixing = (dipoles @ self.dipoles.T) * (np.arange(len(spans))[:, None] == self.owners)
+        self.mixing = (dipoles @ self.dipoles.T) * (firsts[:, None] == np.unique(firsts)[self.owners])
         """[j, source]: d_j = Σ mixing · dipoles."""
+        self.outside, self.inside = (
+            np.flatnonzero(self.hosts == OUTSIDE),
+            np.flatnonzero(self.hosts != OUTSIDE),
+        )
+        self.bare: BackgroundResponse | None = None
+        """The sources outside the bodies, with no body there, in the user's units."""
+        if len(self.outside):
+            owners = [emitters[self.sites[j].emitter] for j in self.owners[self.outside]]
+            kind = LayeredResponse if isinstance(background, Layered) else BackgroundResponse
+            self.bare = kind(
+                background,
+                [Emitter(e.position, e.frequency, d) for e, d in zip(owners, self.dipoles[self.outside])],
+            )
 
     def scaled(self, points: Array) -> Array:
         return (points - self.origin) / self.unit
+
+    def physical(self, points: Array) -> Array:
+        return self.origin + self.unit * points
 
     def reach(self, normals: Array) -> Array:
         reach = np.max([body._reach(normals) for body in self.bodies], axis=0)
         return (reach - normals @ self.origin) / self.unit
 
-    def susceptibility(self, frequencies: Array) -> Array:
-        """The objects' ε less the background's, as [w, object] at scaled frequencies."""
-        eps = np.transpose([permittivity(body.material, frequencies / self.unit) for body in self.bodies])
-        for j, site in enumerate(self.sites):
-            if site.host != VACUUM:
-                _require_transparent(j, site.host, eps[:, site.host], frequencies / self.unit)
-        return eps - self.background.permittivity(self.origin[None], frequencies / self.unit)
+    def layer_eps(self, frequencies: Array) -> Array:
+        """ε[w, layer] at scaled frequencies."""
+        return self.background.layers.permittivities(frequencies / self.unit)
+
+    def body_eps(self, frequencies: Array) -> Array:
+        """ε[w, body] at scaled frequencies."""
+        return np.transpose([permittivity(body.material, frequencies / self.unit) for body in self.bodies])
+
+    def knots(self) -> Array:
+        """In the user's units."""
+        return knots([*(body.material for body in self.bodies), *self.background.layers.materials])
+
+    def contrast(self, parts: Sequence["Part"], frequencies: Array) -> Array:
+        """χ[w, part], a body's ε less that of the layer which it displaces."""
+        bodies, layers = self.body_eps(frequencies), self.layer_eps(frequencies)
+        return np.transpose([bodies[:, part.body] - layers[:, part.layer] for part in parts])
+
+    def layer_distances(self) -> Array:
+        """From the bodies to each layer, or zero."""
+        faces, half = np.concatenate([[-np.inf], self.interfaces, [np.inf]]), self.half_widths[2]
+        return np.maximum(faces[:-1] - half, -half - faces[1:]).clip(0)
+
+    def layer_name(self, layer: int) -> str:
+        return self.background.layers.name(layer).replace("back", "the back")
+
+    def dipole_fields(self, points: Array, frequencies: Array) -> Array:
+        """E₀[w, x, c, source], with no body there. Like the next, it is zero for a source inside one."""
+        found = np.zeros((len(frequencies), len(points), 3, len(self.hosts)), complex)
+        if self.bare is not None:
+            found[..., self.outside] = self.bare.near_field(self.physical(points), frequencies / self.unit)
+        return self.unit**3 * found
+
+    def reaction(self, frequencies: Array) -> Array:
+        """ω² d_j·G·d_k as [w, source, source] with no body there."""
+        found = np.zeros((len(frequencies), len(self.hosts), len(self.hosts)), complex)
+        if self.bare is not None:
+            found[:, self.outside[:, None], self.outside] = -self.bare.self_energy(frequencies / self.unit)
+        return self.unit**3 * found
+
+    def require_transparent(self, frequencies: Array) -> None:
+        bodies, layers = self.body_eps(frequencies), self.layer_eps(frequencies)
+        for site in self.sites:
+            layer = int(np.searchsorted(self.interfaces, site.position[2]))
+            eps, name = layers[:, layer], self.layer_name(layer)
+            if site.host != OUTSIDE:
+                eps, name = bodies[:, site.host], f"object {self.places[site.host]}"
+            if (opaque := ~transparent(eps)).any():
+                raise ValueError(
+                    f"Emitter {site.emitter} is inside {name}, which is lossy or opaque: ε = "
+                    f"{eps[opaque][0]:.4g} at frequency {frequencies[opaque][0] / self.unit:.6g}. A point "
+                    "dipole in lossy matter decays infinitely fast. Move it out, give the medium a real, "
+                    "positive ε, or put a lossless object around it."
+                )
 
     def _site(self, j: int, position: Array) -> Site:
-        distances = np.array([body._distance(position) for body in self.bodies])
-        for k, (body, distance) in enumerate(zip(self.bodies, distances)):
-            if abs(distance) < _SMALLEST_GAP * body._widths().min():
-                raise ValueError(
-                    f"Emitter {j} lies on the surface of object {k}, where its decay rate and shift are not "
-                    f"defined. Keep it at least {_SMALLEST_GAP * body._widths().min():.2g} away."
-                )
-        host = int(distances.argmin()) if distances.min() < 0 else VACUUM
-        return Site(self.scaled(position), host, np.abs(distances) / self.unit)
+        gaps = np.abs([body._distance(position) for body in self.bodies])
+        least = _SMALLEST_GAP * np.array([body._widths().min() for body in self.bodies])
+        clearance, place = self.arrangement.clearance(position)
+        close = [(self.places[k], least[k]) for k in np.flatnonzero(gaps < least)]
+        if close or clearance < least.min():
+            place, allowed = close[0] if close else (place, least.min())
+            raise ValueError(
+                f"Emitter {j} lies on the surface of object {place}, where its decay rate and shift are not "
+                f"defined. Keep it at least {allowed:.2g} away."
+            )
+        holder = int(self.arrangement.holder(position))
+        host = self.places.index(holder) if holder in self.places else OUTSIDE
+        return Site(self.scaled(position), host, gaps / self.unit, j)
 
 
-def _real_span(dipole: Array) -> Array:
-    """One or two orthonormal real vectors that span the real and the imaginary part."""
-    _, sizes, vectors = np.linalg.svd([dipole.real, dipole.imag])
-    vectors = vectors[: 2 if sizes[1] > 1e-12 * sizes[0] else 1]
+def _real_span(dipoles: Array) -> Array:
+    """One to three orthonormal real vectors that span the real and the imaginary parts of `dipoles`."""
+    dipoles = dipoles / np.maximum(np.linalg.norm(dipoles, axis=1, keepdims=True), 1e-300)
+    _, sizes, vectors = np.linalg.svd(np.vstack([dipoles.real, dipoles.imag]))
+    vectors = vectors[: max(1, int((sizes > 1e-12 * sizes[0]).sum()))]
     return vectors * np.sign(vectors @ [1, np.e, np.pi**2])[:, None]
-
-
-def _require_transparent(emitter: int, host: int, eps: Array, frequencies: Array) -> None:
-    opaque = (eps.imag > 0) | (eps.real <= 0)
-    if opaque.any():
-        raise ValueError(
-            f"Emitter {emitter} is inside object {host}, which is lossy or opaque: ε = {eps[opaque][0]:.4g} "
-            f"at frequency {frequencies[opaque][0]:.6g}. A point dipole in lossy matter decays infinitely "
-            "fast. Move it out, give the object a real, positive ε, or cut a cavity around it with a Shape."
-        )

@@ -1,4 +1,7 @@
-"""Couplings to the BA modes. By reciprocity, the coupling to a plane wave is the far field toward it."""
+"""Couplings to the BA modes of a homogeneous medium.
+
+By reciprocity, the coupling to a plane wave is the far field toward it.
+"""
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -8,6 +11,7 @@ from ...._checks import Array
 from ...._numerics.factors import adjoint
 from ...background.directions import Directions, cone
 from ..band_interpolation import Nodes, Table
+from .layout import OUTSIDE
 from .reduced import ReducedModel
 
 _ANGULAR_TOLERANCE = 1e-9
@@ -30,51 +34,55 @@ class Radiation:
         self._nodes = Nodes(model.plan.band, radius)
         self._degree = converged_degree(model.plan.band[1] * radius)
         self._rule = cone(self._degree + 1)
-        self._table = Table(self._nodes, lambda frequency: self._by_polarisation(self._rule, frequency))
+        self._table = Table(self._nodes, lambda k: self._by_polarisation(self._rule, k))
         positions = model.layout.positions
         self._distances = np.linalg.norm(positions, axis=1)
         cosines = self._rule.vectors @ (positions.T / np.maximum(self._distances, 1e-300))
         orders = np.arange(self._degree + 1)
         self._legendre = legvander(cosines, self._degree) * (2 * orders + 1) * (-1j) ** orders
 
-    def _moments(self, directions: Array, frequency: float) -> Array:
-        """∫ exp(−iω n·r) P dV as [n, 3, column] for the columns of all objects."""
+    def _wavenumbers(self, frequencies: Array) -> Array:
+        """Where no light gets far, any will do."""
+        layout = self._model.layout
+        return (frequencies * np.sqrt(layout.layer_eps(frequencies)[:, 0]).real).clip(*self._model.plan.band)
+
+    def _moments(self, directions: Array, wavenumber: float) -> Array:
+        """∫ exp(−ik n·r) P dV as [n, 3, column] for the columns of all objects."""
         parts = []
         for inside in self._model.matter:
-            phases = frequency * directions @ inside.places.T
+            phases = wavenumber * directions @ inside.places.T
             dipoles = inside.dipoles.reshape(len(inside.places), -1)
             parts.append(
                 (np.cos(phases) @ dipoles - 1j * (np.sin(phases) @ dipoles)).reshape(len(phases), 3, -1)
             )
         return np.concatenate(parts, axis=2)
 
-    def _by_polarisation(self, rule: Directions, frequency: float) -> Array:
-        moments = rule.polarisations @ self._moments(rule.vectors, frequency)
+    def _by_polarisation(self, rule: Directions, wavenumber: float) -> Array:
+        moments = rule.polarisations @ self._moments(rule.vectors, wavenumber)
         return (np.sqrt(rule.weights)[:, None, None] * moments).reshape(2 * len(moments), -1)
 
     def scattered(self, directions: Array, frequencies: Array, polarisation: Array) -> Array:
         """The objects' part of `Background.far_fields`, as [w, n, c, source]."""
-        table = Table(
-            self._nodes, lambda omega: self._moments(directions, omega).reshape(3 * len(directions), -1)
-        )
-        return table.multiply(frequencies, polarisation).reshape(len(frequencies), len(directions), 3, -1)
+        table = Table(self._nodes, lambda k: self._moments(directions, k).reshape(3 * len(directions), -1))
+        layout, k = self._model.layout, self._wavenumbers(frequencies)
+        phases = np.exp(-1j * np.outer(k, directions @ layout.origin / layout.unit))
+        return phases[:, :, None, None] * table.multiply(k, polarisation).reshape(*phases.shape, 3, -1)
 
-    def density(self, frequencies: Array, polarisation: Array, strengths: Array) -> Array:
-        """J of the BA modes, [w, source, source].
+    def density(self, frequencies: Array, polarisation: Array) -> Array:
+        """What the bodies add to J of the BA modes, [w, source, source].
 
-        The emitters' own waves meet each other in closed form, and meet the scattered waves only in the
-        harmonics that those hold. So the rule does not grow with an emitter's distance.
+        The emitters' own waves meet the scattered waves only in the harmonics that those hold. So the rule
+        does not grow with an emitter's distance.
         """
-        layout, rule = self._model.layout, self._rule
-        scattered = self._table.multiply(frequencies, polarisation)
-        phases = frequencies[:, None, None] * self._distances[:, None]
-        bessel = special.spherical_jn(np.arange(self._degree + 1), phases) * strengths[:, :, None]
+        layout, rule, k = self._model.layout, self._rule, self._wavenumbers(frequencies)
+        scattered = self._table.multiply(k, polarisation)
+        phases = k[:, None, None] * self._distances[:, None]
+        bessel = (
+            special.spherical_jn(np.arange(self._degree + 1), phases) * (layout.hosts == OUTSIDE)[:, None]
+        )
         waves = (self._legendre.swapaxes(0, 1) @ bessel.transpose(1, 2, 0)).T
         own = np.sqrt(rule.weights)[:, None, None] * (rule.polarisations @ layout.dipoles.T)
         direct = (waves[:, :, None, :] * own).reshape(scattered.shape)
         half = (direct + scattered / 2).swapaxes(1, 2) @ scattered.conj()
-        free = layout.background.coupling_matrix(layout.positions, layout.dipoles, frequencies).imag / np.pi
-        free *= strengths[:, :, None] * strengths[:, None, :]
-        return free + layout.background.plane_wave_density(rule.vectors[:1], frequencies)[..., None] * (
-            half + adjoint(half)
-        )
+        density = layout.background.plane_wave_density(rule.vectors[:1], frequencies / layout.unit)
+        return layout.unit**3 * density[..., None] * (half + adjoint(half))

@@ -1,4 +1,4 @@
-"""The edge elements of a whole scene on a reduced basis, with each object's polarisation."""
+"""The edge elements of a whole scene on a reduced basis, with the polarisation of each part of a body."""
 
 from functools import partial
 from typing import NamedTuple
@@ -11,14 +11,14 @@ from ... import backend
 from ..reduced_basis import FullSolve, ReducedBasis
 from .cloud import Cloud
 from .drives import Drive
-from .elements import Elements, apply
+from .elements import Elements
 from .layout import Layout
 from .meshing import Mesh
 from .plan import Plan
 
 
 class Matter(NamedTuple):
-    """One object's fields in the columns (drive's fields, basis)."""
+    """One part's fields in the columns (drive's fields, basis)."""
 
     gram: Array
     root: Array
@@ -34,14 +34,21 @@ class ReducedModel(ReducedBasis):
     def __init__(self, layout: Layout, plan: Plan, elements: Elements, drive: Drive) -> None:
         self.layout, self.plan, self.elements, self.drive = layout, plan, elements, drive
         super().__init__(elements.size, len(layout.owners))
-        self._operators = np.zeros((2, 0, 0), complex)
-        self._clouds, self._mesh_points, self.matter = [], [], []
-        for k, (part, fields) in enumerate(zip(elements.parts, drive.fields)):
+        self._operators = np.zeros((1 + elements.data.layers, 0, 0), complex)
+        self._clouds, self._mesh_points = [], []
+        for part in elements.parts:
             mesh_points, points, weights = elements.quadrature(part)
             self._mesh_points.append(mesh_points)
-            self._clouds.append(Cloud(points, weights, min(1.1 * plan.margin, 2 / plan.band[1])))
-            self.matter.append(self._describe(k, fields, self._dipoles(k, fields)))
-        self._ball_loads = self.basis.T @ drive.balls
+            shortest = 2 / max(plan.band[1], plan.reach / 2, plan.wavenumbers[part.layer] / 2)
+            self._clouds.append(Cloud(points, weights, min(1.1 * plan.margin, shortest)))
+        self.follow_drive()
+
+    def follow_drive(self) -> None:
+        """Describe the parts anew, after the drive's fields have changed."""
+        self.matter = []
+        for k, (part, fields) in enumerate(zip(self.elements.parts, self.drive.fields)):
+            columns = np.hstack([fields, self.basis[part.dofs]])
+            self.matter.append(self._describe(k, columns, self._dipoles(k, columns)))
 
     def _dipoles(self, k: int, columns: Array) -> Array:
         space, cloud = self.elements.parts[k].space, self._clouds[k]
@@ -70,35 +77,33 @@ class ReducedModel(ReducedBasis):
     def _project(self, new: Array) -> None:
         old = len(self) - new.shape[1]
         self._operators = np.pad(self._operators, [(0, 0), (0, new.shape[1]), (0, new.shape[1])])
-        for reduced, full in zip(self._operators, (self.elements.stiffness, self.elements.mass)):
-            images = apply(full, new.astype(complex))
+        for reduced, full in zip(self._operators, self.elements.operators):
+            images = full @ new
             reduced[:, old:] = self.basis.T @ images.real + 1j * (self.basis.T @ images.imag)
             reduced[old:] = reduced[:, old:].T.copy()
         for k, (part, fields) in enumerate(zip(self.elements.parts, self.drive.fields)):
             dipoles = np.concatenate([self.matter[k].dipoles, self._dipoles(k, new[part.dofs])], axis=2)
             self.matter[k] = self._describe(k, np.hstack([fields, self.basis[part.dofs]]), dipoles)
-        self._ball_loads = self.basis.T @ self.drive.balls
 
     def masses(self, frequencies: Array) -> Array:
-        """(ω², ω²χ_0, ω²χ_1, ...) as [w, 1 + object]."""
-        chi = self.layout.susceptibility(frequencies)
-        return frequencies[:, None] ** 2 * np.column_stack([np.ones(len(chi)), chi])
+        """ω²ε in each layer, and then in each part."""
+        bodies = self.layout.body_eps(frequencies)[:, self.elements.data.parts[:, 0]]
+        return frequencies[:, None] ** 2 * np.hstack([self.layout.layer_eps(frequencies), bodies])
 
     def full_loads(self, frequencies: Array) -> Array:
         """[w, dof, source]"""
-        *matter, balls = self.drive.polarisation(frequencies)
-        loads = (self.drive.balls @ balls).astype(complex)
+        matter = self.drive.polarisation(frequencies)
+        loads = np.zeros((len(frequencies), self.elements.size, self.sources), complex)
         for part, fields, coefficients in zip(self.elements.parts, self.drive.fields, matter):
             loads[:, part.dofs] += (part.mass @ fields) @ coefficients
         return frequencies[:, None, None] ** 2 * loads
 
     def overlaps(self, frequencies: Array) -> Array:
         """∫ basis · given polarisation, as [w, n, source]. The load is ω² times it."""
-        *matter, balls = self.drive.polarisation(frequencies)
-        total = self._ball_loads @ balls
-        for inside, coefficients in zip(self.matter, matter):
+        total = np.zeros((len(frequencies), len(self), self.sources), complex)
+        for inside, coefficients in zip(self.matter, self.drive.polarisation(frequencies)):
             given = coefficients.shape[1]
-            total = total + inside.gram[given:, :given] @ coefficients
+            total += inside.gram[given:, :given] @ coefficients
         return total
 
     def _projected_system(self, frequencies: Array) -> tuple[Array, Array]:
@@ -108,11 +113,11 @@ class ReducedModel(ReducedBasis):
         return operators, frequencies[:, None, None] ** 2 * self.overlaps(frequencies)
 
     def polarisation(self, frequencies: Array, solution: Array) -> list[Array]:
-        """The given and the induced polarisation of each object, in the columns of its `Matter`."""
-        chi = self.layout.susceptibility(frequencies)
+        """The given and the induced polarisation of each part, in the columns of its `Matter`."""
+        chi = self.layout.contrast(self.elements.parts, frequencies)
         return [
             np.concatenate([given, chi[:, k, None, None] * solution], axis=1)
-            for k, given in enumerate(self.drive.polarisation(frequencies)[:-1])
+            for k, given in enumerate(self.drive.polarisation(frequencies))
         ]
 
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from ...._checks import Array, Band
 from ...._errors import warn_accuracy
-from ...._materials.evaluate import knots
 from ...._numerics.factors import narrow
 from ...background.interface import Background
-from ...bodies.objects import Body
+from ...bodies.body import Body
 from ...emitter import Emitter
-from ...interface import Emission, FieldSample, Sample, Settings
+from ...interface import FAMILIES, Emission, FieldSample, Sample, Settings
 from ...scene_response import SceneResponse
+from ...slab import Slab
+from .layered_radiation import TOLERANCE
 from .layout import Layout
 from .meshing import build_mesh
-from .plan import Resolution, make_plan
+from .plan import Resolution, make_plan, open_band
 from .scattering import Scattering, relative_difference
 
 _TRIALS = 129
@@ -31,11 +32,11 @@ class _Request(NamedTuple):
 
 
 class MeshResponse(SceneResponse):
-    noise = 1e-9
+    solver, costly = "full", True
 
     def __init__(
         self,
-        bodies: Sequence[Body],
+        objects: Sequence[Body | Slab],
         background: Background,
         emitters: Sequence[Emitter],
         resolution: Resolution,
@@ -43,10 +44,11 @@ class MeshResponse(SceneResponse):
     ) -> None:
         super().__init__(background, emitters)
         self._layout, self._resolution, self._settings = (
-            Layout(bodies, background, emitters),
+            Layout(objects, background, emitters),
             resolution,
             settings,
         )
+        self.noise = TOLERANCE if len(self._layout.interfaces) else 1e-9
         self._unit = self._layout.unit
         self._mixing = self._layout.mixing / self._unit**1.5
         self._requests: list[_Request] = []
@@ -55,7 +57,7 @@ class MeshResponse(SceneResponse):
         self._warned_of = 0.0
 
     def knots(self) -> Array:
-        return knots(body.material for body in self._layout.bodies)
+        return self._layout.knots()
 
     def prepare(self, band: Band) -> None:
         # Uneven steps reach both the band's edges and its octaves.
@@ -67,12 +69,15 @@ class MeshResponse(SceneResponse):
 
     def _prepare(self, request: _Request) -> None:
         """Nothing changes if this fails, so what was prepared before stays usable."""
+        self._layout.require_transparent(request.frequencies)
+        if self._layout.bare is not None:
+            self._layout.bare.prepare_at(request.frequencies / self._unit)
         requests = [*self._requests, request]
         frequencies = np.concatenate([each.frequencies for each in requests])
-        old, band = self._scattering, (frequencies.min(), frequencies.max())
+        old, band = self._scattering, open_band(self._layout, frequencies)
         plan = make_plan(self._layout, frequencies, self._resolution, growing=old is not None)
         if old is not None and old.model.plan.serves(band, plan):
-            old.sweep.cover(*request)
+            old.cover(*request)
         else:
             # Python cannot see the size of the NGSolve objects that earlier scenes left behind.
             gc.collect()
@@ -80,7 +85,7 @@ class MeshResponse(SceneResponse):
             tolerance = _SWEEP_SHARE * self._resolution.accuracy
             new = Scattering(self._layout, plan, mesh, self._resolution.degree, tolerance, self._settings)
             for each in reversed(requests):
-                new.sweep.cover(*each)
+                new.cover(*each)
             self._scattering, self._rival = new, None
         self._requests = requests
 
@@ -98,7 +103,7 @@ class MeshResponse(SceneResponse):
                 self._layout, model.plan, model.elements.data, other, 0.1 * accuracy, self._settings
             )
         frequencies, continuous = self._requests[-1]
-        self._rival.sweep.cover(frequencies, continuous)
+        self._rival.cover(frequencies, continuous)
         if continuous:
             frequencies = self._solved.sweep.with_peaks(frequencies)
         pair = self._rival.couplings(frequencies), self._solved.couplings(frequencies)
@@ -123,7 +128,8 @@ class MeshResponse(SceneResponse):
 
     def sample(self, frequencies: Array) -> Sample:
         energy, factors = self._energy_and_factors(frequencies)
-        couplings = {"BA": self._mixed(factors[:, :, 0]), "MA": self._mixed(factors[:, :, 1:])}
+        parts = np.split(factors, [len(self._solved.channels.radiated)], axis=2)
+        couplings = {family: self._mixed(part) for family, part in zip(FAMILIES, parts)}
         return Sample(couplings, np.diagonal(energy, axis1=1, axis2=2))
 
     def self_energy(self, frequencies: Array) -> Array:
@@ -131,8 +137,13 @@ class MeshResponse(SceneResponse):
 
     def emission(self, frequencies: Array) -> Emission:
         factors = self._energy_and_factors(frequencies)[1].conj()
-        radiated, *absorbed = (self._mixed(part) for part in np.moveaxis(factors, 2, 0))
-        return Emission({"radiated": radiated}, {f"object {k}": part for k, part in enumerate(absorbed)})
+        channels, layout = self._solved.channels, self._layout
+        channels.warn_if_merged(frequencies * self._unit)
+        names = [*channels.names, *(f"object {place}" for place in layout.places)]
+        parts = {name: self._mixed(part) for name, part in zip(names, np.moveaxis(factors, 2, 0))}
+        absorbers = [f"object {k}" for k in range(len(layout.arrangement.objects))]
+        absorbers += ["background"] * bool(np.any(parts.get("background", 0)))
+        return Emission(*({name: parts[name] for name in some} for some in (channels.radiated, absorbers)))
 
     def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> FieldSample:
         points, frequencies = self._layout.scaled(points), frequencies * self._unit
@@ -149,9 +160,8 @@ class MeshResponse(SceneResponse):
         return FieldSample(-density @ factor, tails @ factor)
 
     def far_field(self, directions: Array, frequencies: Array) -> Array:
-        phases = np.exp(-1j * frequencies[:, None] * (directions @ self._layout.origin))
         fields = self._solved.far_fields(directions, frequencies * self._unit)
-        return phases[:, :, None, None] * (fields @ self._layout.mixing.conj().T)
+        return fields @ self._layout.mixing.conj().T
 
     def near_field(self, points: Array, frequencies: Array) -> Array:
         fields = self._solved.total_fields(self._layout.scaled(points), frequencies * self._unit)

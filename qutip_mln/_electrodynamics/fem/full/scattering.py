@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._checks import Array
-from ...._numerics.factors import narrow, outer, square_root
+from ...._numerics.factors import outer, square_root
 from ... import backend
 from ...background.homogeneous import vacuum_density
 from ...interface import Settings
 from ..sweep import Sweep
+from .channels import Channels
 from .drives import Dipoles, Drive
 from .elements import Elements
-from .layout import VACUUM, Layout
+from .layered_radiation import LayeredRadiation
+from .layout import Layout
 from .meshing import Mesh
 from .plan import Plan
 from .point_fields import PointFields
@@ -25,9 +27,11 @@ _QUENCHED = 1e-5  # and so is radiation below this share of the total rate
 
 class Couplings(NamedTuple):
     factors: Array
-    """[w, source, place, r]: to the BA modes, and then to the MA modes of each object."""
+    """[w, source, place, r]: to the modes of each of `Channels.names`, and then of each body."""
     shifts: Array
     """Δ[w, source, source]."""
+    radiated: int
+    """So many places come first that hold the BA modes."""
 
     def density(self) -> Array:
         return outer(self.factors.reshape(*self.factors.shape[:2], -1)).real
@@ -42,7 +46,9 @@ def relative_difference(frequencies: Array, rough: Couplings, good: Couplings) -
         (np.abs(change) / np.sqrt(sizes[:, :, None] * sizes[:, None, :])).max(axis=(1, 2))
         for change, sizes in ((rough.density() - density, rates), (rough.shifts - good.shifts, energies))
     ]
-    before, after = ((np.abs(part.factors[:, :, 0]) ** 2).sum(axis=2) for part in (rough, good))
+    before, after = (
+        (np.abs(part.factors[:, :, : good.radiated]) ** 2).sum(axis=(2, 3)) for part in (rough, good)
+    )
     floor = _DARKEST * np.minimum(vacuum_density(frequencies)[:, None], rates)
     floor = np.maximum(floor, _QUENCHED * rates)
     return np.max([*changes, (np.abs(before - after) / np.maximum(after, floor)).max(axis=1)], axis=0)
@@ -58,13 +64,23 @@ class Scattering:
             self.dipoles = Dipoles(layout, plan, elements)
             self.model = ReducedModel(layout, plan, elements, self.dipoles)
         self.sweep = Sweep(self.model, self._distance, tolerance, settings)
-        self._size = -1
+        self.channels, self._size = Channels(layout), -1
+
+    def cover(self, frequencies: Array, continuous: bool) -> None:
+        """As `Sweep.cover`."""
+        with backend.LOCK:
+            if self.dipoles.cover(frequencies):
+                self.model.follow_drive()
+                self._size = -1
+        self.sweep.cover(frequencies, continuous)
 
     def _refresh(self) -> None:
         """Drop what was made for a smaller basis."""
         if self._size != len(self.model):
             self._size = len(self.model)
-            self._radiation, self._point_fields = Radiation(self.model), PointFields(self.model)
+            layered = len(self.layout.interfaces) > 0
+            self._radiation = LayeredRadiation(self.model) if layered else Radiation(self.model)
+            self._point_fields = PointFields(self.model)
             self._noise: tuple[ReducedModel, Sweep, PointFields] | None = None
 
     def _distance(self, frequencies: Array, rough: Array, good: Array) -> Array:
@@ -73,7 +89,7 @@ class Scattering:
         )
 
     def inner_fields(self, frequencies: Array, solution: Array) -> list[Array]:
-        """The total field in each object, in the columns of its `Matter`."""
+        """The total field in each part, in the columns of its `Matter`."""
         return [np.concatenate([part, solution], axis=1) for part in self.dipoles.incident(frequencies)]
 
     def couplings(self, frequencies: Array) -> Couplings:
@@ -81,42 +97,44 @@ class Scattering:
 
     def _couplings(self, frequencies: Array, solution: Array) -> Couplings:
         self._refresh()
-        model, sources = self.model, solution.shape[2]
-        chi = self.layout.susceptibility(frequencies)[:, :, None, None]
-        polarisation = np.concatenate(model.polarisation(frequencies, solution), axis=1)
-        radiated = self._radiation.density(frequencies, polarisation, self.dipoles.strengths(frequencies))
-        factors = np.zeros((len(frequencies), sources, 1 + len(model.matter), sources), complex)
-        factors[:, :, 0] = square_root(radiated)
+        model, dipoles, sources = self.model, self.dipoles, solution.shape[2]
+        eps = self.layout.body_eps(frequencies)
+        absorbed = np.zeros((len(frequencies), eps.shape[1], sources, sources), complex)
         # Load times solution is stationary, so its error is the square of the field's.
         reaction = model.overlaps(frequencies).swapaxes(1, 2) @ solution
-        for k, (inside, field) in enumerate(zip(model.matter, self.inner_fields(frequencies, solution))):
-            absorbed = narrow(np.sqrt(chi[:, k].imag / np.pi) * (inside.root @ field).swapaxes(1, 2))
-            factors[:, :, 1 + k, : absorbed.shape[2]] = absorbed
-            given = field.shape[1] - len(model)
-            incident = field[:, :given]
-            reaction += chi[:, k] * (incident.swapaxes(1, 2) @ inside.gram[:given, :given] @ incident)
-        shifts = -(reaction.real + reaction.real.swapaxes(1, 2)) / 2 - self.dipoles.direct_reaction(
-            frequencies
+        given = dipoles.polarisation(frequencies), dipoles.spread(frequencies), dipoles.incident(frequencies)
+        for part, inside, driven, spread, incident in zip(model.elements.parts, model.matter, *given):
+            field = (inside.root @ np.concatenate([incident, solution], axis=1)).swapaxes(1, 2)
+            absorbed[:, part.body] += eps[:, part.body, None, None].imag / np.pi * outer(field)
+            count = incident.shape[1]
+            reaction += (driven + spread).swapaxes(1, 2) @ inside.gram[:count, :count] @ incident
+        reaction = (reaction + reaction.swapaxes(1, 2)) / 2 + dipoles.direct_reaction(frequencies)
+        polarisation = np.concatenate(model.polarisation(frequencies, solution), axis=1)
+        rest = reaction.imag / np.pi - absorbed.sum(axis=1)
+        densities = np.hstack(
+            [self.channels.densities(self._radiation, frequencies, polarisation, rest), absorbed]
         )
-        return Couplings(_reciprocal(factors), shifts)
+        # A far emitter's rate must not drown in the rounding of a near one's.
+        sizes = np.sqrt(np.abs(np.einsum("wpss->ws", densities)).clip(1e-300))[:, None, :, None]
+        factors = (sizes * square_root(densities / (sizes * sizes.swapaxes(2, 3)))).swapaxes(1, 2)
+        factors = _reciprocal(factors) * (np.abs(densities).max(axis=(2, 3)) > 0)[:, None, :, None]
+        return Couplings(factors, -reaction.real, len(self.channels.radiated))
 
     def far_fields(self, directions: Array, frequencies: Array) -> Array:
-        """As `Background.far_fields`."""
+        """As `Background.far_fields`, with the phase of the user's origin."""
         self._refresh()
         layout, solution = self.layout, self.model.solve(frequencies)
         polarisation = np.concatenate(self.model.polarisation(frequencies, solution), axis=1)
-        own = layout.background.far_fields(directions, layout.positions, layout.dipoles, frequencies)
-        own *= self.dipoles.strengths(frequencies)[:, None, None, :]
-        return own + self._radiation.scattered(directions, frequencies, polarisation)
+        fields = self._radiation.scattered(directions, frequencies, polarisation)
+        if layout.bare is not None:
+            fields[..., layout.outside] += layout.bare.far_field(directions, frequencies / layout.unit)
+        return fields
 
     def fields(self, points: Array, frequencies: Array) -> tuple[Array, Array]:
-        """ω²G·d as [w, x, c, source], in two parts: the scattered field, and the analytic one."""
+        """ω²G·d as [w, x, c, source], in two parts: that of the finite elements, and E₀."""
         self._refresh()
-        layout = self.layout
-        analytic = ~self._point_fields.is_meshed(points)[:, None, None] | (layout.hosts == VACUUM)
-        own = layout.background.dipole_fields(points, layout.positions, layout.dipoles, frequencies)
-        own *= analytic * self.dipoles.strengths(frequencies)[:, None, None, :]
-        return self._point_fields.fields(points, frequencies, self.model.solve(frequencies)), own
+        found = self._point_fields.fields(points, frequencies, self.model.solve(frequencies))
+        return found, self.layout.dipole_fields(points, frequencies)
 
     def total_fields(self, points: Array, frequencies: Array) -> Array:
         """ω²G·d as [w, x, c, source], also in the ball over which a dipole in matter is spread."""
@@ -125,6 +143,11 @@ class Scattering:
 
     def cover_noise(self, frequencies: Array, continuous: bool) -> None:
         """Get ready for `noise_fields`. This takes a sweep of its own."""
+        if self.layout.layer_eps(frequencies).imag.any():
+            raise ValueError(
+                "Beside a lossy slab or background, the 3D solver gives fields only for both families of "
+                "modes together. Leave out families."
+            )
         self._refresh()
         if self._noise is None:
             with backend.LOCK:
@@ -164,14 +187,13 @@ class _Noise(Drive):
         self._scattering, model = scattering, scattering.model
         parts = zip(model.elements.parts, model.drive.fields)
         self.fields = [np.hstack([fields, model.basis[part.dofs]]) for part, fields in parts]
-        self.balls = np.zeros((model.elements.size, 0))
 
     def polarisation(self, frequencies: Array) -> list[Array]:
         scattering = self._scattering
         solution = scattering.model.solve(frequencies)
-        loss = scattering.layout.susceptibility(frequencies).imag
+        loss = scattering.layout.contrast(scattering.model.elements.parts, frequencies).imag
         fields = scattering.inner_fields(frequencies, solution)
-        return [*(loss[:, k, None, None] * field.conj() for k, field in enumerate(fields)), solution[:, :0]]
+        return [loss[:, k, None, None] * field.conj() for k, field in enumerate(fields)]
 
 
 def _reciprocal(factors: Array) -> Array:
