@@ -137,8 +137,9 @@ class Scene(Structure):
         else:
             _check_places(emitters, settings.shared_points)
             response = self._choose_response(emitters, settings)
+        response.solver = self._solver()
         # Slabs alone use no executor, which would keep a result from being pickled.
-        response.origin = self, replace(settings, executor=None) if self._solver() == "layers" else settings
+        response.origin = self, replace(settings, executor=None) if response.solver == "layers" else settings
         return response
 
     def _choose_response(self, emitters: tuple[Emitter, ...], settings: Settings) -> SceneResponse:

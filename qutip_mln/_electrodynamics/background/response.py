@@ -55,6 +55,10 @@ class BackgroundResponse(SceneResponse):
     def prepare_at(self, frequencies: Array) -> None:
         self._require_transparent(frequencies)
 
+    def mesh_error(self) -> float:
+        """With no emitter this serves any scene, whose objects scatter a beam to its accuracy."""
+        return 0.0 if self.solver == "layers" else self.accuracy
+
     def knots(self) -> Array:
         return knots(self.background.layers.materials)
 
