@@ -18,7 +18,8 @@ from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.initial import State, read_initial
 from .._errors import warn_accuracy
 from .._memory import memory_limit, require_memory
-from .._model.pseudomode_model import PseudomodeModel, master_equation_entries
+from .._model.product_space import master_equation_entries
+from .._model.pseudomode_model import PseudomodeModel
 from .._model.transitions import two_level
 from .._modes.pseudomodes.find import Search
 from .._numerics.factors import hermitian_part, square_root
@@ -88,9 +89,9 @@ def compare_driven(
 
     def run(model: PseudomodeModel) -> _Run:
         with step(f"{len(model.pseudomodes)} mode(s) with {model.photons} photon(s)"):
-            model._require_room_for_master_equation(len(times))
-            lifted = model.c_ops + [model._embed(jump) for jump in jumps]
-            states = _solve(model.H + model._embed(drive), lifted, model.state(initial), times)
+            model._space.require_room_for_master_equation(len(times))
+            lifted = model.c_ops + [model._space.embed(jump) for jump in jumps]
+            states = _solve(model.H + model._space.embed(drive), lifted, model.state(initial), times)
         reduced = np.array([model.reduce(state).full() for state in states])
         return _Run(model, reduced, model.cutoff_error(states))
 

@@ -1,38 +1,32 @@
 """Emitters and pseudomodes as a Lindblad model of plain QuTiP objects."""
 
 import copy
-import warnings
 from collections.abc import Iterable, Sequence
-from math import comb, prod
 from typing import Any
 
 import numpy as np
 import qutip
 from numpy.typing import ArrayLike
-from scipy import sparse, stats
+from scipy import sparse
 
 from .. import _checks
 from .._checks import Array
 from .._electrodynamics.port import PortName
-from .._emitter_states.initial import State, read_initial
+from .._emitter_states.initial import State
 from .._emitter_states.qobj import as_sparse, warn_if_qutip_drops
-from .._emitter_states.ranking import Patterns
 from .._errors import warn_accuracy
-from .._memory import memory_limit, require_memory
 from .._modes.pseudomodes.ports import ROOT, fit_emission
 from .._modes.pseudomodes.pseudomodes import Pseudomodes
-from .._numerics.factors import outer
 from .._progress import reported
 from .._summary import LabUnits
 from .interface import Operators
 from .laser import Envelope, Laser, read_laser
 from .photon_source import PhotonSource, measure_source
-from .transitions import read_system, two_level
+from .product_space import ProductSpace
+from .thermal import occupation, thermal_modes, warn_if_heat_fills_the_cutoff
+from .transitions import read_system, two_level, two_level_state
 
-_MOST_PHOTONS = 10_000
 _CUTOFF_WARNING = 0.01
-_BYTES_PER_ENTRY = 60
-"""QuTiP makes copies of the Liouvillian as it adds the terms."""
 
 
 class PseudomodeModel(Operators):
@@ -87,15 +81,16 @@ class PseudomodeModel(Operators):
         self._frame_is_free, self._is_two_level = frame is None, system is None and lowering is None
         self._lasers: tuple[Laser, ...] = ()
         self._fields: list[list[Any]] = []
+        count, modes = self._emitters, len(pseudomodes)
         if self._is_two_level:
-            self._set_photons(photons, 2**self._emitters)
+            self._space = ProductSpace([2] * count, count, modes, photons)
             self._system = two_level(pseudomodes._frequencies - self._frame)
         else:
             self._system = read_system(system, lowering, pseudomodes._frequencies, self._frame)
-            self._set_photons(photons, prod(self._emitter_dims))
+            self._space = ProductSpace(list(self._system.lowering[0].dims[0]), count, modes, photons)
             pseudomodes._warn_unless_holds("The system", self._frame + self._system.line_detunings())
-        self._occupation = _occupation(pseudomodes, temperature)
-        self._warn_if_heat_fills_the_cutoff()
+        self._occupation = occupation(pseudomodes, temperature)
+        warn_if_heat_fills_the_cutoff(self._space, self._occupation, pseudomodes._fit.tol)
         warn_if_qutip_drops(float(pseudomodes._fit.widths.max()))
 
     @property
@@ -106,7 +101,7 @@ class PseudomodeModel(Operators):
     @property
     def photons(self) -> int:
         """The most quanta in the modes."""
-        return self._photons
+        return self._space.photons
 
     @property
     def frame(self) -> float:
@@ -116,7 +111,7 @@ class PseudomodeModel(Operators):
     @property
     def size(self) -> int:
         """The number of basis states."""
-        return prod(self._dims)
+        return self._space.size
 
     @property
     def H(self) -> qutip.Qobj | qutip.QobjEvo:
@@ -126,7 +121,7 @@ class PseudomodeModel(Operators):
         total = sum(
             self._combine(unit).dag() * self._combine(row) for unit, row in zip(np.eye(len(matrix)), matrix)
         )
-        total = (total + total.dag()) / 2 + self._embed(self._system.hamiltonian)
+        total = (total + total.dag()) / 2 + self._space.embed(self._system.hamiltonian)
         for fields in self._fields:
             for j, field in enumerate(fields):
                 term = _scaled(self._lower(j).dag(), field)
@@ -145,20 +140,19 @@ class PseudomodeModel(Operators):
     def state(self, state: State) -> qutip.Qobj:
         """A state of the emitters with the modes empty. It may be given as in `TavisCummings.state`.
 
-        With a `system`, it is a ket or density matrix of that. The modes start empty at any temperature.
+        With a `system`, it is a ket or density matrix of that. At a `temperature` the modes are thermal,
+        so the state is a density matrix.
         """
         dims = self._emitter_dims
         if self._is_two_level:
-            space, branches, is_ket = read_initial(state, self._emitters)
-            whole = np.zeros((2**self._emitters, branches.shape[1]), complex)
-            whole[space.excited @ 2 ** np.arange(self._emitters)[::-1]] = branches
-            state = (
-                qutip.Qobj(whole, dims=[dims, [1]]) if is_ket else qutip.Qobj(outer(whole), dims=[dims] * 2)
-            )
+            state = two_level_state(state, self._emitters)
         elif not isinstance(state, qutip.Qobj) or state.dims[0] != dims:
             raise ValueError(f"The state must be a ket or a density matrix of the system, with dims {dims}.")
         if not self._mode_count:
             return state.copy()
+        if self._occupation:
+            mixed = state.proj() if state.isket else state
+            return qutip.tensor(mixed, thermal_modes(self._space, self._occupation))
         vacuum = qutip.basis(self._dims[-1], 0)
         return qutip.tensor(state, vacuum if state.isket else vacuum.proj())
 
@@ -276,7 +270,7 @@ class PseudomodeModel(Operators):
             raise ValueError(
                 "A steady laser never stops, so its light has no efficiency. Drive with a pulse."
             )
-        self._require_room_for_master_equation(800)
+        self._space.require_room_for_master_equation(800)
         jumps = [jump if getattr(jump, "dims", 0) == [self._dims] * 2 else self.lift(jump) for jump in c_ops]
         source, states = measure_source(
             qutip.QobjEvo(qutip.liouvillian(self.H, self.c_ops + jumps)),
@@ -287,7 +281,7 @@ class PseudomodeModel(Operators):
         if (error := self.cutoff_error(states)) > _CUTOFF_WARNING:
             warn_accuracy(
                 f"The photon cutoff holds back {error:.2g} of the state. Use "
-                f"with_photons({self._photons + 1})."
+                f"with_photons({self.photons + 1})."
             )
         return source
 
@@ -309,60 +303,23 @@ class PseudomodeModel(Operators):
         if not self._mode_count:
             return 0.0
         emitting = sum(operator.dag() * operator for operator in self._system.lowering) + self._occupation
-        full = np.arange(self._dims[-1]) >= comb(self._mode_count + self._photons - 1, self._mode_count)
+        full = self._space.photon_numbers == self.photons
         blocked = qutip.tensor(emitting, qutip.qdiags(full.astype(float), 0))
         return float(np.clip(np.real(qutip.expect(blocked, listed)).max(), 0, 1))
 
     def with_photons(self, photons: int) -> "PseudomodeModel":
         """The same model, lasers included, with another cutoff."""
         model = copy.copy(self)
-        model._set_photons(photons, prod(self._emitter_dims))
-        model._warn_if_heat_fills_the_cutoff()
+        model._space = ProductSpace(self._emitter_dims, self._emitters, self._mode_count, photons)
+        warn_if_heat_fills_the_cutoff(model._space, self._occupation, self._pseudomodes._fit.tol)
         return model
 
     def _describe(self, show: LabUnits) -> str:
         return (
             f"PseudomodeModel({self._emitters} emitter(s), {self._mode_count} mode(s), up to "
-            f"{self._photons} photons, {self.size:,} states, {len(self._lasers)} laser(s), frame "
+            f"{self.photons} photons, {self.size:,} states, {len(self._lasers)} laser(s), frame "
             f"{show.frequency(self._frame, 8)})"
         )
-
-    def _set_photons(self, photons: int, levels: int) -> None:
-        self._photons = _checks.integer("photons", photons, 1, _MOST_PHOTONS)
-        size = min(levels * comb(self._mode_count + self._photons, self._photons), 10**100)
-        require_memory(32 * size**2, f"One density matrix of {self._sizes(size)}", self._cure)
-        self._lowerings = _mode_lowerings(self._mode_count, self._photons)
-        if (needed := self._master_equation_bytes(levels, 0)) > memory_limit():
-            warnings.warn(
-                f"A master equation for {self._sizes(size)} would take about {needed / 1e9:.3g} GB, past the "
-                f"limit of {memory_limit() / 1e9:.3g} GB. Use mcsolve. {self._cure}",
-                stacklevel=3,
-            )
-
-    _cure = "Reduce photons, or the number of modes by a larger tol or by max_modes, or use fewer emitters."
-
-    def _sizes(self, size: int) -> str:
-        return (
-            f"{size:,} states" if size < 1e15 else f"{size:.3g} states"
-        ) + f" ({self._emitters} emitter(s), {self._mode_count} mode(s), {self._photons} photons)"
-
-    def _master_equation_bytes(self, levels: int, times: int) -> float:
-        size, entries = master_equation_entries(levels, self._emitters, self._mode_count, self._photons)
-        return _BYTES_PER_ENTRY * entries + (16 * times + 300) * size**2
-
-    def _require_room_for_master_equation(self, times: int) -> None:
-        needed = self._master_equation_bytes(prod(self._emitter_dims), times)
-        require_memory(needed, f"A master equation for {self._sizes(self.size)}", self._cure)
-
-    def _warn_if_heat_fills_the_cutoff(self) -> None:
-        if self._occupation and self._mode_count:
-            photons = stats.nbinom(self._mode_count, 1 / (1 + self._occupation))
-            if photons.sf(self._photons) > (tol := max(self._pseudomodes._fit.tol, 1e-3)):
-                warn_accuracy(
-                    f"At this temperature the modes hold {photons.mean():.3g} photons, and "
-                    f"{photons.sf(self._photons):.2g} of their state lies past the cutoff. Use "
-                    f"photons={photons.isf(tol):.0f} or more. temperature is k_B·T as an angular frequency."
-                )
 
     @property
     def _mode_count(self) -> int:
@@ -370,81 +327,30 @@ class PseudomodeModel(Operators):
 
     @property
     def _emitter_dims(self) -> list[int]:
-        return list(self._system.lowering[0].dims[0])
+        return self._space.system_dims
 
     @property
     def _dims(self) -> list[int]:
-        return self._emitter_dims + [lowering.shape[0] for lowering in self._lowerings[:1]]
-
-    def _embed(self, operator: Any) -> Any:
-        """A Qobj or QobjEvo of the emitters, times the identity of the modes."""
-        if not self._mode_count:
-            return operator.copy()
-        return qutip.tensor(operator, qutip.qeye(self._dims[-1], dtype="CSR"))
+        return self._space.dims
 
     def _combine(self, row: Array) -> qutip.Qobj:
-        """Σ row·(σ−_j, then a_l)."""
-        count = self._emitters
-        total = self._embed(sum(w * operator for w, operator in zip(row, self._system.lowering)))
-        if self._mode_count:
-            modes = sparse.csr_matrix(sum(w * a for w, a in zip(row[count:], self._lowerings)), dtype=complex)
-            total += qutip.tensor(qutip.qeye(self._emitter_dims, dtype="CSR"), qutip.Qobj(modes))
-        return total
+        return self._space.combine(self._system.lowering, row)
 
     def _lower(self, j: int) -> qutip.Qobj:
-        return self._embed(self._system.lowering[j])
+        return self._space.embed(self._system.lowering[j])
 
     def _destroy(self, mode: int) -> qutip.Qobj:
         return self._combine(np.eye(self._emitters + self._mode_count)[self._emitters + mode])
 
     def _lift(self, operator: qutip.Qobj, j: int | None) -> qutip.Qobj:
         operator = qutip.Qobj(sparse.csr_matrix(as_sparse(operator)), dims=operator.dims)
-        return self._embed(operator if j is None else qutip.expand_operator(operator, self._emitter_dims, j))
+        return self._space.embed(
+            operator if j is None else qutip.expand_operator(operator, self._emitter_dims, j)
+        )
 
     def _reduce(self, state: qutip.Qobj) -> qutip.Qobj:
         return state.ptrace(list(range(len(self._emitter_dims))))
 
 
-def master_equation_entries(levels: int, emitters: int, modes: int, photons: int) -> tuple[int, float]:
-    """The number of states, and about that of the Liouvillian's elements: a quantum can hop to any site."""
-    size = levels * comb(modes + photons, photons)
-    quanta = modes * photons / max(modes + photons, 1) + emitters / 2
-    return size, size**2 * (1 + quanta * (2 * (modes + emitters) + quanta))
-
-
 def _scaled(operator: qutip.Qobj, factor: Any) -> qutip.Qobj | qutip.QobjEvo:
     return factor * operator if isinstance(factor, complex) else qutip.QobjEvo([operator, factor])
-
-
-def _mode_lowerings(modes: int, photons: int) -> list[sparse.csr_array]:
-    """a_l on the states with 0, 1, ... `photons` quanta, in that order."""
-    if not modes:
-        return []
-    patterns = Patterns(modes, repeats=True)
-    starts = np.cumsum([patterns.count(n) for n in range(photons + 1)])
-    tables = [patterns.raising(n) for n in range(photons)]
-    columns = np.concatenate([start + ranks for start, (ranks, _) in zip(starts, tables)])
-    elements, rows = np.concatenate([values for _, values in tables]), np.arange(len(columns))
-    shape = (starts[-1],) * 2
-    return [sparse.csr_array((elements[:, m], (rows, columns[:, m])), shape=shape) for m in range(modes)]
-
-
-def _occupation(pseudomodes: Pseudomodes, temperature: float) -> float:
-    if _checks.real("temperature", temperature) < 0:
-        raise ValueError(f"temperature must not be negative, but it is {temperature:g}.")
-    if not temperature:
-        return 0.0
-    fit, own = pseudomodes._fit, pseudomodes._frequencies
-    felt = np.concatenate(
-        [own - fit.widths / 2, own + fit.widths / 2, [] if fit.automatic_band else fit.band]
-    )
-    ratios = np.append(felt.clip(0.01 * own.min()), pseudomodes._frame) / temperature
-    *others, mean = np.exp(-ratios) / -np.expm1(-ratios)
-    populations = np.array([*others, mean]) / (1 + 2 * np.array([*others, mean]))
-    if (error := np.abs(populations - populations[-1]).max()) > max(fit.tol, fit.error):
-        warn_accuracy(
-            f"The thermal occupation varies from {min(others):.3g} to {max(others):.3g} across the fit, and "
-            f"the model takes {mean:.3g} throughout. Populations may be off by {error:.2g}. For a bath that "
-            "is warm on the scale of its lines, use QuTiP's HEOM solver."
-        )
-    return float(mean)

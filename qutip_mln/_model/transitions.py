@@ -9,7 +9,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._checks import Array
+from .._emitter_states.initial import State, read_initial
 from .._emitter_states.qobj import as_sparse
+from .._numerics.factors import outer
 
 _WEAKEST = 1e-2
 """Lines with less than this fraction of a transition's strongest are not checked against the fit."""
@@ -48,6 +50,14 @@ def two_level(detunings: Array) -> Transitions:
     lowering = [qutip.expand_operator(qutip.destroy(2), dims, j, dtype="CSR") for j in range(len(dims))]
     numbers = [operator.dag() * operator for operator in lowering]
     return Transitions(sum(d * number for d, number in zip(detunings, numbers)), lowering, sum(numbers))
+
+
+def two_level_state(state: State, emitters: int) -> qutip.Qobj:
+    """A user's state as a ket or density matrix on the tensor product."""
+    (space, branches, is_ket), dims = read_initial(state, emitters), [2] * emitters
+    whole = np.zeros((2**emitters, branches.shape[1]), complex)
+    whole[space.excited @ 2 ** np.arange(emitters)[::-1]] = branches
+    return qutip.Qobj(whole, dims=[dims, [1]]) if is_ket else qutip.Qobj(outer(whole), dims=[dims] * 2)
 
 
 def read_system(system: Any, lowering: Any, frequencies: Array, frame: float) -> Transitions:

@@ -1,0 +1,90 @@
+"""The tensor product of a system and, as its last factor, all states of the modes up to a cutoff."""
+
+import warnings
+from math import comb, prod
+from typing import Any
+
+import numpy as np
+import qutip
+from scipy import sparse
+
+from .. import _checks
+from .._checks import Array
+from .._emitter_states.ranking import Patterns
+from .._memory import memory_limit, require_memory
+
+_MOST_PHOTONS = 10_000
+_BYTES_PER_ENTRY = 60
+"""QuTiP makes copies of the Liouvillian as it adds the terms."""
+_CURE = "Reduce photons, or the number of modes by a larger tol or by max_modes, or use fewer emitters."
+
+
+class ProductSpace:
+    """With no modes, their factor is left out. One that cannot fit in memory is refused."""
+
+    def __init__(self, system_dims: list[int], emitters: int, modes: int, photons: int) -> None:
+        self.system_dims, self.emitters, self.modes = system_dims, emitters, modes
+        self.photons = _checks.integer("photons", photons, 1, _MOST_PHOTONS)
+        self.dims = system_dims + [comb(modes + self.photons, modes)] * bool(modes)
+        self.size = min(prod(self.dims), 10**100)
+        require_memory(32 * self.size**2, f"One density matrix of {self}", _CURE)
+        self._lowerings = _mode_lowerings(modes, self.photons)
+        if (needed := self._master_equation_bytes(0)) > memory_limit():
+            warnings.warn(
+                f"A master equation for {self} would take about {needed / 1e9:.3g} GB, past the limit of "
+                f"{memory_limit() / 1e9:.3g} GB. Use mcsolve. {_CURE}",
+                stacklevel=3,
+            )
+
+    def __str__(self) -> str:
+        size = f"{self.size:,}" if self.size < 1e15 else f"{self.size:.3g}"
+        return f"{size} states ({self.emitters} emitter(s), {self.modes} mode(s), {self.photons} photons)"
+
+    @property
+    def photon_numbers(self) -> Array:
+        """Of each state of the modes. They rise."""
+        counts = [comb(self.modes + n - 1, n) for n in range(self.photons + 1)]
+        return np.repeat(np.arange(self.photons + 1), counts)
+
+    def embed(self, operator: Any) -> Any:
+        """A Qobj or QobjEvo of the system, times the identity of the modes."""
+        if not self.modes:
+            return operator.copy()
+        return qutip.tensor(operator, qutip.qeye(self.dims[-1], dtype="CSR"))
+
+    def combine(self, lowering: list[qutip.Qobj], row: Array) -> qutip.Qobj:
+        """Σ row·(the system's `lowering`, then a_l)."""
+        total = self.embed(sum(weight * operator for weight, operator in zip(row, lowering)))
+        if self.modes:
+            modes = sum(weight * a for weight, a in zip(row[self.emitters :], self._lowerings))
+            identity = qutip.qeye(self.system_dims, dtype="CSR")
+            total += qutip.tensor(identity, qutip.Qobj(sparse.csr_matrix(modes, dtype=complex)))
+        return total
+
+    def require_room_for_master_equation(self, states: int) -> None:
+        """`states` density matrices are kept."""
+        require_memory(self._master_equation_bytes(states), f"A master equation for {self}", _CURE)
+
+    def _master_equation_bytes(self, states: int) -> float:
+        entries = master_equation_entries(prod(self.system_dims), self.emitters, self.modes, self.photons)[1]
+        return _BYTES_PER_ENTRY * entries + (16 * states + 300) * self.size**2
+
+
+def master_equation_entries(levels: int, emitters: int, modes: int, photons: int) -> tuple[int, float]:
+    """The number of states, and about that of the Liouvillian's elements: a quantum can hop to any site."""
+    size = levels * comb(modes + photons, photons)
+    quanta = modes * photons / max(modes + photons, 1) + emitters / 2
+    return size, size**2 * (1 + quanta * (2 * (modes + emitters) + quanta))
+
+
+def _mode_lowerings(modes: int, photons: int) -> list[sparse.csr_array]:
+    """a_l on the states with 0, 1, ... `photons` quanta, in that order."""
+    if not modes:
+        return []
+    patterns = Patterns(modes, repeats=True)
+    starts = np.cumsum([patterns.count(n) for n in range(photons + 1)])
+    tables = [patterns.raising(n) for n in range(photons)]
+    columns = np.concatenate([start + ranks for start, (ranks, _) in zip(starts, tables)])
+    elements, rows = np.concatenate([values for _, values in tables]), np.arange(len(columns))
+    shape = (starts[-1],) * 2
+    return [sparse.csr_array((elements[:, m], (rows, columns[:, m])), shape=shape) for m in range(modes)]
