@@ -38,7 +38,7 @@ def write(data: ModeData | FitData, path: str | os.PathLike[str]) -> None:
 
 
 def _fit_entries(data: FitData) -> dict[str, Any]:
-    names = "emitters", "tol", "error", "mesh_error", "band", "automatic_band", "sampled", "widths"
+    names = "emitters", "tol", "error", "mesh_error", "ambiguity", "band", "automatic_band", "sampled", "widths"
     matrices = {"hamiltonian": data.network.hamiltonian, "jumps": data.network.jumps}
     return matrices | {name: getattr(data, name) for name in names}
 
@@ -134,6 +134,7 @@ def _fit_data(entries: dict[str, Any]) -> FitData:
         automatic_band=bool(entries["automatic_band"]),
         sampled=_checks.frequency_band(entries["sampled"]),
         widths=widths,
+        ambiguity=float(entries["ambiguity"]),
         why_no_structure=str(entries["why_no_structure"]),
     )
 

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 
@@ -25,6 +24,8 @@ from .target import Target
 
 _MOST_MODES, _FEW_MODES, _PATIENCE = 40, 14, 6
 """Past the few, growth ends when `_PATIENCE` more modes have not halved the error."""
+_WORTH_A_MODE = 0.95
+"""Short of the goal, a larger model must lower the error to this fraction."""
 
 
 @reported("fitting the pseudomodes")
@@ -87,6 +88,8 @@ def find_pseudomodes(
     if best.error > tol:
         limited = max_modes is not None and search.tried >= max_modes
         cure = "Raise max_modes or tol" if limited else "Raise tol" + ", or narrow the band" * bool(band)
+        if search.tried >= len(best) + _PATIENCE:
+            cure += ". More modes did not help, as when measured data break the Kramers–Kronig relations"
         warn_accuracy(
             f"The best fit, with {len(best)} mode(s), has the error {best.error:.2g}, above tol = {tol:g}. "
             f"{cure}. Long delays and dense spectra suit the Gauss modes of find_modes better, whose "
@@ -129,8 +132,7 @@ class Search:
             dephasing,
         )
         self._judge = PopulationError(self._target)
-        self._fits = chain(self._markovian(), grow(self._target))
-        self._best = next(self._fits)
+        self._fits, self._best = grow(self._target), self._markovian()
         self._errors = [self._judge(self._best)]
         """The least error with at most 0, 1, 2, ... modes."""
         self._grown = False
@@ -142,15 +144,16 @@ class Search:
 
     def until(self, error: float, max_modes: int | None = None) -> Pseudomodes:
         """The first fit with at most this error, or else the best."""
-        for network in track(self._wanted(error, max_modes), None, "auto", "fits"):
-            least = self._errors[-1]
-            found = self._judge(network, least)
-            self._errors[network.modes :] = [min(found, least)]
-            if found < least:
-                self._best = network
+        for networks in track(self._wanted(error, max_modes), None, "auto", "fits"):
+            least = before = self._errors[-1]
+            for network in networks:
+                found = self._judge(network, least)
+                if found < least and found <= max(_WORTH_A_MODE * before, error):
+                    self._best, least = network, found
+            self._errors[networks[0].modes :] = [least]
         return self._result()
 
-    def _wanted(self, error: float, max_modes: int | None) -> Iterator[Network]:
+    def _wanted(self, error: float, max_modes: int | None) -> Iterator[list[Network]]:
         errors = self._errors
         while errors[-1] > error:
             if self._grown and self.tried >= (_MOST_MODES if max_modes is None else max_modes):
@@ -161,14 +164,13 @@ class Search:
             self._grown = True
             yield next(self._fits)
 
-    def _markovian(self) -> Iterator[Network]:
+    def _markovian(self) -> Network:
         """The model of `lindblad`, which a closed structure lacks where an emitter meets a line."""
         own, count = self._target.frame + self._target.own, len(self._emitters)
         if self._response.lines((0.999999 * own.min(), 1.000001 * own.max())) is None:
             limit = markov_limit(self._response, self._emitters)
-            yield Network(count, limit.exchange - np.diag(self._target.own), limit.jumps)
-        else:
-            yield Network(count, np.zeros((count, count), complex), np.zeros((0, count), complex))
+            return Network(count, limit.exchange - np.diag(self._target.own), limit.jumps)
+        return Network(count, np.zeros((count, count), complex), np.zeros((0, count), complex))
 
     def _result(self) -> Pseudomodes:
         target, network, error = self._target, self._best.diagonalised(), self._errors[-1]
@@ -190,6 +192,7 @@ class Search:
             self._band is None,
             (float(sampled[0]), float(sampled[1])),
             np.maximum(upper - lower, target.linewidths),
+            target.ambiguity,
         )
         return Pseudomodes(data, self._response)
 

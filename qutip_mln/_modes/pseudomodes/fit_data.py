@@ -23,4 +23,5 @@ class FitData:
     """The frequencies over which the structure was sampled."""
     widths: Array
     """[j]: the width of each emitter's spectrum, which is its decay rate or its Rabi splitting."""
+    ambiguity: float
     why_no_structure: str = ""

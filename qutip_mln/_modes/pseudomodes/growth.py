@@ -15,14 +15,16 @@ _WIDTHS = np.array([0.5, 2, 8, 32])
 """Of the trial modes, over the spacing of the samples."""
 _STARTS, _TRIAL_STEPS, _STEPS, _STALL = 2, 6, 60, 0.03
 """More starts and steps save a mode now and then, and cost time in proportion."""
+_RUNNER_UP = 3.0
+"""A fit with up to this multiple of the least cost may still have the least error in the populations."""
 _FIRST_CAP, _CAP_STEP = 1.0, 30.0
 """Of a weight times the coupling. Smaller steps are safer and slower."""
 _OUTSIDE = np.array([-2.5, -1.3, 1.3, 2.5]) - 0.1j
 """Trial modes past the samples, over their range. They stand for a slope of the shift."""
 
 
-def grow(target: Target) -> Iterator[Network]:
-    """Fits with 0, 1, 2, ... modes.
+def grow(target: Target) -> Iterator[list[Network]]:
+    """Fits with 0, 1, 2, ... modes: for each number the least squares, and then other local optima.
 
     A long-lived dressed state pins Σ at one frequency, and the optimiser then crawls. So a second chain of
     fits grows with capped weights, and each of its fits is drawn tight by lifting the cap in steps.
@@ -35,16 +37,17 @@ def grow(target: Target) -> Iterator[Network]:
     rates = 1j * (mean - adjoint(mean)) + np.diag(1e-3 * target.strength)
     start = Network(count, hermitian_part(mean), adjoint(square_root(rates)))
     seeds, rivals = [_Seeds(misfit) for misfit in ladder[:: max(len(ladder) - 1, 1)]], []
+    others: list[Fit] = []
     while True:
         fit = minimise(loose, start, _STEPS, _STALL)
         start = fit.network
         for misfit in ladder[1:]:
             fit = minimise(misfit, fit.network, _STEPS, _STALL, 1e-7)
         best = min([fit, *rivals], key=_cost).network
-        yield best
-        start = min(
-            (minimise(loose, seed, _TRIAL_STEPS, _STALL) for seed in seeds[0](start)), key=_cost
-        ).network
+        yield [best, *(other.network for other in others if other.cost < _RUNNER_UP * fit.cost)]
+        trials = (minimise(loose, seed, _TRIAL_STEPS, _STALL) for seed in seeds[0](start))
+        first, *others = sorted(trials, key=_cost)
+        start = first.network
         if exact is not loose:
             rivals = [minimise(exact, next(seeds[1](best)), _STEPS, _STALL, 1e-7)]
 

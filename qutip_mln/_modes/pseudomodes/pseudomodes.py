@@ -57,6 +57,11 @@ class Pseudomodes(Summarised):
         return self._fit.mesh_error
 
     @property
+    def ambiguity(self) -> float:
+        """The order of the counter-rotating terms, in populations. No choice of modes holds them."""
+        return self._fit.ambiguity
+
+    @property
     def band(self) -> Band:
         """The band that was asked for, or else the frequencies at which the emitters radiate."""
         return self._fit.band
@@ -101,7 +106,8 @@ class Pseudomodes(Summarised):
     def _describe(self, show: LabUnits) -> str:
         return (
             f"Pseudomodes({len(self)} mode(s) for {len(self.emitters)} emitter(s), error {self.error:.2g}, "
-            f"band {show.frequency.span(*self.band)}, mesh error {self.mesh_error:.1g})"
+            f"band {show.frequency.span(*self.band)}, mesh error {self.mesh_error:.1g}, "
+            f"counter-rotating terms {self.ambiguity:.1g})"
         )
 
     @property

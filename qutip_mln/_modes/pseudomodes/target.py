@@ -16,6 +16,7 @@ from ..._checks import Array, Band
 from ..._electrodynamics.interface import Response
 from ..._errors import ConvergenceError
 from ..._numerics.factors import adjoint
+from .counter_rotating import counter_rotating_slope, rising_slope, without_slope
 
 _LOSS = 1e-5
 """η over an emitter's coupling to the bath. Less follows dark states for longer, and stiffens the fit."""
@@ -76,6 +77,14 @@ class Target:
             if excess <= margin or edges == limits or len(self.detunings) > _MOST_SAMPLES / 2:
                 break
             margin = np.clip(1.5 * excess, 3 * margin, 30 * margin)
+        most = counter_rotating_slope(self.detunings, self.sigma, frame)
+        self.ambiguity = 4 * float(np.linalg.norm(most, 2))
+        """The order of the terms that the rotating-wave model drops, in populations."""
+        if self.ambiguity > _TAIL * tol:
+            slope = rising_slope(self.detunings, self.sigma, self._evaluate, most)
+            if slope.any():
+                self.sigma = without_slope(self.detunings, own, self.sigma, slope)
+                self.resolvent = self.resolve(self.detunings, self.sigma)
 
     def _evaluate(self, detunings: Array) -> Array:
         sigma = np.array(self.response.self_energy(self.frame + detunings))
