@@ -16,7 +16,7 @@ from ..._memory import require_memory
 from ..._progress import ProgressBar, reported, track
 from ..._weak_coupling.markov_limit import markov_limit
 from .fit_data import FitData
-from .growth import grow
+from .growth import grow, misfit_ladder, prune
 from .network import Network
 from .population_error import PopulationError
 from .pseudomodes import Pseudomodes
@@ -24,6 +24,8 @@ from .target import Target
 
 _MOST_MODES, _FEW_MODES, _PATIENCE = 40, 14, 6
 """Past the few, growth ends when `_PATIENCE` more modes have not halved the error."""
+_USELESS = 0.1
+"""Growth never ends above this error, which stays high until the last sharp line has its mode."""
 _WORTH_A_MODE = 0.95
 """Short of the goal, a larger model must lower the error to this fraction."""
 
@@ -63,7 +65,7 @@ def find_pseudomodes(
     Returns
     -------
     Pseudomodes
-        The first fit that meets `tol`, or else the best.
+        The smallest fit found that meets `tol`, or else the best.
 
     Warns
     -----
@@ -132,7 +134,8 @@ class Search:
             dephasing,
         )
         self._judge = PopulationError(self._target)
-        self._fits, self._best = grow(self._target), self._markovian()
+        self._ladder = misfit_ladder(self._target)
+        self._fits, self._best = grow(self._target, self._ladder), self._markovian()
         self._errors = [self._judge(self._best)]
         """The least error with at most 0, 1, 2, ... modes."""
         self._grown = False
@@ -151,6 +154,11 @@ class Search:
                 if found < least and found <= max(_WORTH_A_MODE * before, error):
                     self._best, least = network, found
             self._errors[networks[0].modes :] = [least]
+        while self._errors[-1] <= error and self._best.modes > 1:
+            smaller = prune(self._ladder[-1], self._best, error / self._errors[-1])
+            if smaller is None or (found := self._judge(smaller, error)) >= error:
+                break
+            self._best, self._errors[-1] = smaller, found
         return self._result()
 
     def _wanted(self, error: float, max_modes: int | None) -> Iterator[list[Network]]:
@@ -158,7 +166,8 @@ class Search:
         while errors[-1] > error:
             if self._grown and self.tried >= (_MOST_MODES if max_modes is None else max_modes):
                 return
-            if max_modes is None and self.tried >= _FEW_MODES and errors[-1] > errors[-1 - _PATIENCE] / 2:
+            slow = self.tried >= _FEW_MODES and errors[-1 - _PATIENCE] / 2 < errors[-1] < _USELESS
+            if slow and max_modes is None:
                 return
             _require_room(len(self._emitters), self.tried + 1)
             self._grown = True

@@ -13,24 +13,25 @@ from .target import Target, rate_scales
 _MOST_POINTS = 300
 _WIDTHS = np.array([0.5, 2, 8, 32])
 """Of the trial modes, over the spacing of the samples."""
-_STARTS, _TRIAL_STEPS, _STEPS, _STALL = 2, 6, 60, 0.03
+_STARTS, _TRIAL_STEPS, _STEPS, _STALL = 2, 3, 60, 0.03
 """More starts and steps save a mode now and then, and cost time in proportion."""
 _RUNNER_UP = 3.0
 """A fit with up to this multiple of the least cost may still have the least error in the populations."""
+_RECOVERY = 100.0
+"""How far the other modes may hope to lower the cost when one is taken out. More is slower."""
 _FIRST_CAP, _CAP_STEP = 1.0, 30.0
 """Of a weight times the coupling. Smaller steps are safer and slower."""
 _OUTSIDE = np.array([-2.5, -1.3, 1.3, 2.5]) - 0.1j
 """Trial modes past the samples, over their range. They stand for a slope of the shift."""
 
 
-def grow(target: Target) -> Iterator[list[Network]]:
+def grow(target: Target, ladder: list[Misfit]) -> Iterator[list[Network]]:
     """Fits with 0, 1, 2, ... modes: for each number the least squares, and then other local optima.
 
     A long-lived dressed state pins Σ at one frequency, and the optimiser then crawls. So a second chain of
     fits grows with capped weights, and each of its fits is drawn tight by lifting the cap in steps.
     """
-    ladder, count = _ladder(target), len(target.own)
-    loose, exact = ladder[0], ladder[-1]
+    loose, exact, count = ladder[0], ladder[-1], len(target.own)
     weights = np.linalg.norm(loose.left, axis=(1, 2)) ** 4
     mean = np.tensordot(weights / weights.sum(), loose.sigma, 1)
     # A channel with no rate at all could never gain one.
@@ -45,18 +46,29 @@ def grow(target: Target) -> Iterator[list[Network]]:
             fit = minimise(misfit, fit.network, _STEPS, _STALL, 1e-7)
         best = min([fit, *rivals], key=_cost).network
         yield [best, *(other.network for other in others if other.cost < _RUNNER_UP * fit.cost)]
-        trials = (minimise(loose, seed, _TRIAL_STEPS, _STALL) for seed in seeds[0](start))
+        trials = (minimise(loose, seed, _TRIAL_STEPS * min(count, 2), _STALL) for seed in seeds[0](start))
         first, *others = sorted(trials, key=_cost)
         start = first.network
         if exact is not loose:
             rivals = [minimise(exact, next(seeds[1](best)), _STEPS, _STALL, 1e-7)]
 
 
+def prune(misfit: Misfit, network: Network, room: float) -> Network | None:
+    """The best fit with one mode less, or None if its error looks like growing past `room` times.
+
+    Later modes often take over the work of an early one.
+    """
+    smaller = min(map(misfit.assess, network.without_a_mode()), key=_cost)
+    if smaller.cost > _RECOVERY * room**2 * misfit.assess(network).cost:
+        return None
+    return minimise(misfit, smaller.network.diagonalised(), _STEPS, _STALL).network
+
+
 def _cost(fit: Fit) -> float:
     return fit.cost
 
 
-def _ladder(target: Target) -> list[Misfit]:
+def misfit_ladder(target: Target) -> list[Misfit]:
     """The misfit with ever higher caps on its weights, and last with none."""
     x, sigma, resolvent = (values[::2] for values in (target.detunings, target.sigma, target.resolvent))
     spacing = np.gradient(x)[:, None, None] / (2 * np.pi)

@@ -31,6 +31,10 @@ class Misfit(NamedTuple):
     def residual(self, network: Network) -> Array:
         return self.left @ (network.self_energy(self.detunings) - self.sigma) @ self.right
 
+    def assess(self, network: Network) -> "Fit":
+        residual = self.residual(network)
+        return Fit(network, residual, np.vdot(residual, residual).real)
+
 
 class Fit(NamedTuple):
     network: Network
@@ -44,11 +48,7 @@ def minimise(misfit: Misfit, network: Network, steps: int, stall: float, damping
     energies, roots = network.emitters * len(network.hamiltonian), network.jumps.size
     tether = _TETHER * np.repeat(reach ** -np.array([2, 1, 2, 1, 2]), [energies, roots] * 2 + [network.modes])
 
-    def assess(trial: Network) -> Fit:
-        residual = misfit.residual(trial)
-        return Fit(trial, residual, np.vdot(residual, residual).real)
-
-    fit, scale = assess(network), np.zeros(1)
+    fit, scale = misfit.assess(network), np.zeros(1)
     costs = [fit.cost]
     while len(costs) <= steps and (len(costs) < 4 or fit.cost < (1 - stall) * costs[-4]):
         jacobian = _Jacobian(misfit, fit.network)
@@ -64,7 +64,7 @@ def minimise(misfit: Misfit, network: Network, steps: int, stall: float, damping
             # The valleys are narrow and bent, so further steps with the same factor lead back into them.
             for _ in range(0 if failed else _CORRECTIONS):
                 step = step - linalg.lapack.dpotrs(factor, pull, lower=True)[0]
-                previous, trial = trial, assess(_moved(fit.network, step))
+                previous, trial = trial, misfit.assess(_moved(fit.network, step))
                 if not trial.cost < 0.7 * previous.cost or trial.cost < 0.7 * fit.cost:
                     trial = min(previous, trial, key=lambda each: each.cost)
                     break
@@ -115,7 +115,8 @@ class _Jacobian:
         px, qy_y = adjoint(xp) @ self.x, qy.conj() @ self.y.swapaxes(1, 2)
 
         def pairs(first: Array, second: Array, order: tuple[int, ...]) -> Array:
-            return np.tensordot(first, second, (0, 0)).transpose(order).reshape(rows * size, -1)
+            sums = first.reshape(len(first), -1).T @ second.reshape(len(first), -1)
+            return sums.reshape(first.shape[1:] + second.shape[1:]).transpose(order).reshape(rows * size, -1)
 
         def with_frequencies(first: Array, second: Array) -> Array:
             columns = first[..., count:].transpose(2, 1, 0) @ second[..., count:].transpose(2, 0, 1)
@@ -133,10 +134,10 @@ class _Jacobian:
             same[row * size : (row + 1) * size, row * size : (row + 1) * size] += curvature
         cross = with_frequencies(px, yy) + with_frequencies(qy_y, xx).conj()
         plus, minus = same + mixed, same - mixed
-        return np.block(
-            [
-                [plus.real, -minus.imag, cross.real],
-                [plus.imag, minus.real, cross.imag],
-                [cross.real.T, cross.imag.T, (xx * yy).sum(axis=0)[count:, count:].real],
-            ]
+        frequencies = (xx * yy).sum(axis=0)[count:, count:].real
+        blocks = (
+            (plus.real, -minus.imag, cross.real),
+            (plus.imag, minus.real, cross.imag),
+            (cross.real.T, cross.imag.T, frequencies),
         )
+        return np.concatenate([np.concatenate(row, axis=1) for row in blocks])

@@ -7,9 +7,11 @@ M = H − (i/2)·L†L acts on the N emitters and then the n modes. With its blo
 A leaves out the emitters' own detunings. Any Hermitian H and any L give a model of Lindblad form.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ..._checks import Array
 from ..._numerics.factors import adjoint, hermitian_part, square_root
@@ -46,7 +48,8 @@ class Network(NamedTuple):
         count, matrix = self.emitters, self.matrix
         poles, vectors = np.linalg.eig(matrix[count:, count:])
         residues = residues_of(matrix[:count, count:], vectors, matrix[count:, :count])
-        return matrix[:count, :count] + np.tensordot(1 / (detunings[:, None] - poles), residues, 1)
+        lines = (1 / (detunings[:, None] - poles)) @ residues.reshape(self.modes, count**2)
+        return matrix[:count, :count] + lines.reshape(-1, count, count)
 
     def diagonalised(self) -> "Network":
         """The same model with no coherent coupling between the modes, which rise in frequency."""
@@ -88,6 +91,14 @@ class Network(NamedTuple):
         hamiltonian[-1] = hamiltonian[:, -1].conj()
         hamiltonian[-1, -1] = frequency
         return Network(self.emitters, hamiltonian, np.column_stack([self.jumps, jump])).diagonalised()
+
+    def without_a_mode(self) -> Iterator["Network"]:
+        """Each way to project out one left or right eigenvector of D. The other poles stay where they are."""
+        count = self.emitters
+        for vector in np.hstack(linalg.eig(self.matrix[count:, count:], left=True)[1:]).T:
+            rest = np.linalg.qr(vector[:, None], mode="complete")[0][:, 1:]
+            basis = linalg.block_diag(np.eye(count), rest)
+            yield Network(count, adjoint(basis) @ self.hamiltonian @ basis, self.jumps @ basis)
 
 
 def residues_of(rows: Array, vectors: Array, columns: Array) -> Array:
