@@ -12,7 +12,7 @@ import numpy as np
 import qutip
 
 from .._checks import Array, Band
-from .._electrodynamics.emitter import Emitter, mean_frequency
+from .._electrodynamics.emitter import Emitter
 from .._electrodynamics.interface import Settings, Structure, respond
 from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.initial import State, read_initial
@@ -20,7 +20,7 @@ from .._errors import warn_accuracy
 from .._memory import memory_limit, require_memory
 from .._model.product_space import master_equation_entries
 from .._model.pseudomode_model import PseudomodeModel
-from .._model.transitions import two_level
+from .._model.user_drive import UserDrive
 from .._modes.pseudomodes.find import Search
 from .._numerics.factors import hermitian_part, square_root
 from .._observables.emitters import EmitterDynamics
@@ -80,31 +80,27 @@ def compare_driven(
         f"A master equation for all 2^{count} states of {count} driven emitters at {len(times)} times",
         "Use fewer emitters or times.",
     )
-    drive = _check_operator("H", H if H is not None else qutip.qzero([2] * count), count)
-    listed = [c_ops] if isinstance(c_ops, qutip.Qobj | qutip.QobjEvo) else c_ops
-    jumps = [_check_operator("Each of c_ops", jump, count) for jump in listed]
-    probes = np.union1d(times[:: len(times) // 200 + 1], np.linspace(times[0], times[-1], 100))
-    if not all(drive(t).isherm for t in probes[::7]):
-        raise ValueError("H must be Hermitian. Pass losses as c_ops.")
+    drive = UserDrive(H, c_ops, count, times)
 
     def run(model: PseudomodeModel) -> _Run:
         with step(f"{len(model.pseudomodes)} mode(s) with {model.photons} photon(s)"):
             model._space.require_room_for_master_equation(len(times))
-            lifted = model.c_ops + [model._space.embed(jump) for jump in jumps]
-            states = _solve(model.H + model._space.embed(drive), lifted, model.state(initial), times)
+            lifted = model.c_ops + [model._space.embed(jump) for jump in drive.jumps]
+            hamiltonian = model.H + model._space.embed(drive.hamiltonian)
+            states = _solve(hamiltonian, lifted, model.state(initial), times, drive.longest_step)
         reduced = np.array([model.reduce(state).full() for state in states])
         return _Run(model, reduced, model.cutoff_error(states))
 
     with working("comparing the driven emitters", settings.progress_bar):
         response = respond(structure, emitters, settings)[0]
-        band = band or _drive_band(structure, emitters, drive, probes)
-        dephasing = max(sum((jump(t).dag() * jump(t)).norm("one") for jump in jumps) for t in probes[::7])
-        search = Search(structure, response, emitters, goal, band, span, dephasing / 2)
+        frequencies = np.array([emitter.frequency for emitter in emitters])
+        band = band or drive.band(frequencies, structure._frequency_range())
+        search = Search(structure, response, emitters, goal, band, span, drive.dephasing)
 
         def affordable(modes: int, photons: int, speed: float, error: float) -> bool:
             size, entries = master_equation_entries(2**count, count, modes, photons)
             radians = speed * photons * span + len(times)
-            if size <= _MOST_DIAGONALISED and all(term.isconstant for term in [drive, *jumps]):
+            if size <= _MOST_DIAGONALISED and drive.isconstant:
                 radians = min(radians, _STIFF * size**4)
             work = _MOST_WORK if error > _WARN_ABOVE / 2 else _USUAL_WORK
             return entries * radians < work and 100 * entries + 16 * len(times) * size**2 < memory_limit()
@@ -145,14 +141,16 @@ def compare_driven(
         space = EmitterSpace(count, count)
         exchange, decays = markov_limit(response, emitters).operators(space)
         start = best.model.reduce(best.model.state(initial))
-        states = _solve(space.as_qobj(exchange) + drive, [*map(space.as_qobj, decays), *jumps], start, times)
+        jumps = [*map(space.as_qobj, decays), *drive.jumps]
+        states = _solve(space.as_qobj(exchange) + drive.hamiltonian, jumps, start, times, drive.longest_step)
     markovian = best._replace(states=np.array([state.full() for state in states]))
-    error += fit.mesh_error
+    error += fit.mesh_error + fit.ambiguity
     if error > _WARN_ABOVE:
         warn_accuracy(
             f"The populations may be off by {min(error, 1):.2g}: by {errors['fit']:.2g} from the fit with "
-            f"{len(fit)} mode(s), by {errors['cutoff']:.2g} from the cutoff at {photons} photon(s), and by "
-            f"{fit.mesh_error:.1g} from the mesh or the data. More would take long here. Build a larger "
+            f"{len(fit)} mode(s), by {errors['cutoff']:.2g} from the cutoff at {photons} photon(s), by "
+            f"{fit.mesh_error:.1g} from the mesh or the data, and by {fit.ambiguity:.1g} from the "
+            "counter-rotating terms. More modes or photons would take long here: for those, build a "
             "PseudomodeModel yourself, and solve it with mcsolve."
         )
     return (
@@ -161,50 +159,9 @@ def compare_driven(
     )
 
 
-def _check_operator(name: str, operator: Any, count: int) -> qutip.QobjEvo:
-    dims = [[2] * count] * 2
-    if not isinstance(operator, qutip.Qobj | qutip.QobjEvo | list):
-        raise TypeError(f"{name} must be a Qobj or a QobjEvo, but it is {operator!r}.")
-    checked = qutip.QobjEvo(operator)
-    if checked.dims != dims:
-        raise ValueError(
-            f"{name} must act on the {count} emitter(s), with dims {dims}, but it has {checked.dims}. Build "
-            "it with qutip.tensor or qutip.expand_operator."
-        )
-    return checked.to("CSR")
-
-
-def _drive_band(
-    structure: Structure, emitters: tuple[Emitter, ...], drive: qutip.QobjEvo, probes: Array
-) -> Band | None:
-    """The lines between the dressed states, widened by how fast the drive changes."""
-    frequencies = np.array([emitter.frequency for emitter in emitters])
-    frame, times = mean_frequency(frequencies), probes[:1] if drive.isconstant else probes
-    bare, values = two_level(frequencies - frame), [drive(t) for t in times]
-    sizes = np.array([value.norm("fro") for value in values])
-    if not sizes.any():
-        return None
-    nudge = 1e-7 * np.ptp(probes)
-    slopes = [(drive(t + nudge) - value).norm("fro") / nudge for t, value in zip(times, values)]
-    # The median passes over the edges of a square pulse.
-    pace = np.median((slopes / np.maximum(sizes, 1e-300))[sizes > 0.05 * sizes.max()])
-    lines = [bare._replace(hamiltonian=bare.hamiltonian + value).line_detunings() for value in values]
-    margin = 1.5 * pace + 0.2 * np.ptp(lines) + 1 / np.ptp(probes)
-    first, last = structure._frequency_range()
-    low = max(
-        frame + np.min(lines) - margin, 0.1 * frequencies.min(), 0.95 * first + 0.05 * frequencies.min()
-    )
-    high = min(frame + np.max(lines) + margin, 2 * frequencies.max(), 0.95 * last + 0.05 * frequencies.max())
-    if frame + np.min(lines) < low or frame + np.max(lines) > high:
-        raise ValueError(
-            f"H moves the emitters to frequencies from {frame + np.min(lines):.6g} to "
-            f"{frame + np.max(lines):.6g}, past the structure's data or the rotating-wave model. H is added "
-            "in the frame of the emitters' mean frequency, so leave their own energies out of it."
-        )
-    return low, high
-
-
-def _solve(hamiltonian: Any, jumps: list[Any], initial: qutip.Qobj, times: Array) -> list[qutip.Qobj]:
+def _solve(
+    hamiltonian: Any, jumps: list[Any], initial: qutip.Qobj, times: Array, longest_step: float
+) -> list[qutip.Qobj]:
     liouvillian = qutip.QobjEvo(qutip.liouvillian(hamiltonian, jumps))
     state, (distinct, order) = (
         qutip.ket2dm(initial) if initial.isket else initial,
@@ -224,7 +181,7 @@ def _solve(hamiltonian: Any, jumps: list[Any], initial: qutip.Qobj, times: Array
                 return [qutip.Qobj(each, dims=state.dims) for each in stacked]
     options = {"atol": 1e-9, "rtol": 1e-7, "nsteps": 10**9}
     if not liouvillian.isconstant:
-        options["max_step"] = min(np.diff(distinct).max(), span / 200)
+        options["max_step"] = longest_step
     states = qutip.mesolve(liouvillian, state, distinct, options=options).states
     return [states[index] for index in order]
 

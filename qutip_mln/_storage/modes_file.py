@@ -38,7 +38,17 @@ def write(data: ModeData | FitData, path: str | os.PathLike[str]) -> None:
 
 
 def _fit_entries(data: FitData) -> dict[str, Any]:
-    names = "emitters", "tol", "error", "mesh_error", "ambiguity", "band", "automatic_band", "sampled", "widths"
+    names = (
+        "emitters",
+        "tol",
+        "error",
+        "mesh_error",
+        "ambiguity",
+        "band",
+        "automatic_band",
+        "sampled",
+        "widths",
+    )
     matrices = {"hamiltonian": data.network.hamiltonian, "jumps": data.network.jumps}
     return matrices | {name: getattr(data, name) for name in names}
 

@@ -10,6 +10,7 @@ from qutip import QobjEvo, data
 from qutip.solver.integrator import Integrator
 
 from ..._checks import Array, positive, real
+from ..._model.overfilling import FULL, warn_of_full_model, weights_of
 
 Derivative = Callable[[float, data.Data], data.Data]
 
@@ -46,6 +47,9 @@ class ArrayIntegrator(Integrator):
             self._generator = rhs if isinstance(rhs, QobjEvo) else None
         self._apply: Derivative = rhs.matmul_data if isinstance(rhs, QobjEvo) else rhs
         self.name = self.method
+        space = getattr(getattr(self._generator, "_dims", None), "to_", None)
+        space = space.oper.to_ if getattr(space, "issuper", False) else space
+        self._watched = space if getattr(space, "full", None) is not None else None
         super().__init__(rhs, options)
 
     @property
@@ -94,9 +98,28 @@ class ArrayIntegrator(Integrator):
         if not np.isfinite(state).all():
             raise ValueError("The initial state must be finite, but it holds NaN or infinity.")
         self._time, self._state, self._is_set = time, state, True
+        self._watched_until, self._blocked = time, 0.0
 
     def get_state(self, copy: bool = True) -> tuple[float, data.Data]:
+        if self._watched is not None:
+            self._watch_the_top(self._watched.size, self._watched.full)
         return self._time, data.Dense(np.array(self._state, order="F"), copy=False)
+
+    def _watch_the_top(self, size: int, first_full: int) -> None:
+        """In a TavisCummings model, warn once if a drive keeps acting on states that it cannot raise."""
+        weights, elapsed = weights_of(self._state, size), self._time - self._watched_until
+        self._watched_until = self._time
+        if weights is None or elapsed <= 0 or (full := weights[first_full:].sum()) < FULL:
+            return
+        # Nothing but a drive or a pump leads out of the ground state.
+        ground = data.Dense(np.eye(len(self._state), 1, dtype=complex), copy=False)
+        drive = norm(self._apply(self._time, ground).to_array()[1:])
+        self._blocked += drive * elapsed * math.sqrt(full)
+        if self._blocked**2 > FULL:
+            self._watched = None
+            warn_of_full_model(full)
+        elif not drive and self._generator.isconstant:
+            self._watched = None
 
     @staticmethod
     def _checked_time(t: float) -> float:
