@@ -18,7 +18,7 @@ from ...background.pairs import Pairs, apply, between
 from .layout import Layout
 
 _DEGREE = 5
-_STEP, _PHASE = 0.1, 0.4
+_STEP, _PHASE = 0.06, 0.3
 """A grid's step over the distance to the nearest image, and in radians. Errors go as its sixth power."""
 
 
