@@ -36,11 +36,11 @@ def by_place(
     lossy, parts = np.array(absorbers, int), []
     for start in range(0, len(pairs.radii), MOST_RADII):
         some = pairs.take(slice(start, start + MOST_RADII))
-        parts.append(_RealAxis(interfaces, eps, frequencies, some, lossy, scales, tol, aperture).integrals())
+        parts.append(RealAxis(interfaces, eps, frequencies, some, lossy, scales, tol, aperture).integrals())
     return np.concatenate(parts, axis=2)
 
 
-class _RealAxis:
+class RealAxis:
     """Between the breaks q_m of k²/ω², such as the light lines, k²/ω² = q_m·cos²(πu/2) + q_m+1·sin²(πu/2),
     which smooths the square roots there. Panels are in m + u."""
 

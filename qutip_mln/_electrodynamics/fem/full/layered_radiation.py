@@ -102,7 +102,7 @@ class _Overlaps(RealAxis):
         span = np.linalg.norm(self._positions, axis=1).max(initial=0) + 2 * table.radius
         pairs = Pairs(np.array([span]), self._levels[:1], self._levels[:1])
         eps, scales = layout.layer_eps(frequencies), frequencies / (6 * np.pi)
-        super().__init__(layout.interfaces, eps, frequencies, pairs, none, scales, 10 * TOLERANCE)
+        super().__init__(layout.interfaces, eps, frequencies, pairs, none, scales, 10 * TOLERANCE, np.inf)
         self._absorbers, last = absorbers, (table.reach / frequencies[:, None]) ** 2
         ends = last if len(absorbers) else (eps.real[:, [-1, 0]] * self._open).max(axis=1, keepdims=True)
         self._breaks = np.minimum(np.hstack([self._breaks, last]), ends)
