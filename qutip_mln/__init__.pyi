@@ -19,6 +19,7 @@ from ._electrodynamics.imported.densities import PurcellTable as PurcellTable
 from ._electrodynamics.imported.densities import SpectralDensityTable as SpectralDensityTable
 from ._electrodynamics.imported.fields import FieldTable as FieldTable
 from ._electrodynamics.imported.green_table import GreenTable as GreenTable
+from ._electrodynamics.pulse import Pulse as Pulse
 from ._electrodynamics.scene import Scene as Scene
 from ._electrodynamics.slab import Slab as Slab
 from ._electrodynamics.stack.geometry import Stack as Stack
@@ -50,6 +51,7 @@ from ._plots.antenna import plot_pattern as plot_pattern
 from ._plots.antenna import plot_power_spectrum as plot_power_spectrum
 from ._plots.antenna import plot_purcell as plot_purcell
 from ._plots.light import plot_budget as plot_budget
+from ._plots.light import plot_coincidences as plot_coincidences
 from ._plots.light import plot_field as plot_field
 from ._plots.light import plot_g2 as plot_g2
 from ._plots.scene import plot_scene as plot_scene

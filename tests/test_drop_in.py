@@ -87,7 +87,9 @@ def test_parallel_map_carries_models_and_their_states():
     model = mln.TavisCummings(mln.find_modes(cavity(1e7), [ATOM], duration=3))
     states = qutip.parallel_map(final_state, [1.0, 3.0], task_args=(model,), map_kw={"num_cpus": 2})
     assert_allclose(
-        qutip.expect(model.population(0), states), model.evolve("e", [0, 1, 3]).populations[0, 1:], atol=1e-7
+        qutip.expect(model.population(0), states),
+        model.evolve("e", [0, 1, 3], "spectral").populations[0, 1:],
+        atol=1e-7,
     )
 
 

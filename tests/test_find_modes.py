@@ -117,7 +117,8 @@ def test_echoes_follow_the_delay_equation():
     omega, times = 1e5, np.linspace(0, 6, 61)
     modes = mln.find_modes(mln.Stack(mirror_left=0), [mln.Emitter(0.5, omega, omega**-0.5)], duration=6)
     exact = np.abs(oracles.mirror_echo(times, 1, 1, omega)) ** 2
-    assert 0.3 * modes.band_error < np.abs(populations(modes, "e", times)[0] - exact).max() < modes.band_error
+    finite = mln.TavisCummings(modes).evolve("e", times, "spectral").populations[0]
+    assert 0.3 * modes.band_error < np.abs(finite - exact).max() < modes.band_error
 
 
 @pytest.mark.parametrize("ratio", [1e-8, 1e-5, 1e-2])

@@ -188,9 +188,10 @@ def test_exchange_that_the_data_leave_open_warns():
 
 def test_the_error_of_a_table_that_is_too_narrow_is_reported():
     rate = 3 * 50 * ATOM.dipole**2
+    modes = mln.find_modes(mln.PurcellTable(BAND, [3, 3]), [ATOM], duration=15)
     with pytest.warns(mln.AccuracyWarning, match="Cutting the band"):
-        modes = mln.find_modes(mln.PurcellTable(BAND, [3, 3]), [ATOM], duration=15)
-    error = np.abs(mln.TavisCummings(modes).evolve("e", TIMES).populations - np.exp(-rate * TIMES)).max()
+        finite = mln.TavisCummings(modes).evolve("e", TIMES, "spectral")
+    error = np.abs(finite.populations - np.exp(-rate * TIMES)).max()
     assert error < modes.band_error < 2 * error
     with pytest.warns(mln.AccuracyWarning, match="has not died away.*off by 0.13"):
         mln.find_modes(mln.SpectralDensityTable(BAND, [rate / (2 * np.pi)] * 2), [ATOM], duration=15)

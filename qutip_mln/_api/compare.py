@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from functools import partial
 from math import factorial
 from typing import TYPE_CHECKING, Any
 
@@ -11,21 +10,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import Band
+from .._checks import Array, Band
 from .._electrodynamics.emitter import Emitter, check_emitters
 from .._electrodynamics.interface import FAMILIES, Settings, Structure
+from .._electrodynamics.pulse import Pulse
 from .._emitter_states.initial import State, read_initial
 from .._modes.auto_band import Budget
-from .._modes.find import search, warn_of_band_error
-from .._numerics.factors import square_root
+from .._modes.find import search
 from .._observables.emitters import EmitterDynamics
-from .._observables.result import Result
 from .._plots.comparison import plot_comparison
-from .._progress import ProgressBar
+from .._progress import ProgressBar, reported
 from .._solvers.method_choice import Method
+from .._solvers.propagators.wave_packet import PulseSpectrum
+from .._summary import LabUnits, Summarised
 from .._weak_coupling import master_equation
 from .._weak_coupling.markov_limit import markov_limit
-from .tavis_cummings import TavisCummings
+from .driven import compare_driven
+from .tavis_cummings import TavisCummings, photons_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,29 +34,35 @@ if TYPE_CHECKING:
 _USUAL_STATES, _MOST_STATES = 3e5, 3e6
 
 
-class Comparison:
+class Comparison(Summarised):
     """What `compare` returns.
 
     Attributes
     ----------
     times : ndarray
     non_markovian : Result
+        With `H` or `c_ops` it holds the emitters alone, and its pseudomode `model`.
     markovian : EmitterDynamics
-        From `qutip.mesolve`.
+        From the Lindblad equation, or under a pulse from the Fock-state master equation.
     """
 
-    def __init__(self, non_markovian: Result, markovian: EmitterDynamics) -> None:
-        self.non_markovian, self.markovian, self.times = non_markovian, markovian, non_markovian.times
+    def __init__(self, non_markovian: Any, markovian: EmitterDynamics) -> None:
+        self.non_markovian, self.markovian, self.times = non_markovian, markovian, non_markovian.times.copy()
+
+    @property
+    def error(self) -> float:
+        """The estimated largest error of the non-Markovian populations."""
+        return float(self.non_markovian.error)
 
     @property
     def max_gap(self) -> float:
-        """The largest difference between the two in any population at any time."""
+        """The largest deviation between the two in any population at any time."""
         return float(np.abs(self.non_markovian.populations - self.markovian.populations).max())
 
     def plot(
         self, ax: Any = None, *, pair: tuple[int, int] | None = (0, 1), time_unit: str | None = None
     ) -> tuple["Figure", Any]:
-        """Plot both sets of populations, and the concurrence of a pair. Returns ``fig, ax``.
+        """Plot both sets of populations, our error, and the concurrence of a pair. Returns ``fig, ax``.
 
         Parameters
         ----------
@@ -65,24 +72,43 @@ class Comparison:
         time_unit : str, optional
             A name from `units`, such as "fs".
         """
-        return plot_comparison(self.non_markovian, self.markovian, ax, pair, time_unit)
-
-    def __repr__(self) -> str:
-        gaps = np.abs(self.non_markovian.populations - self.markovian.populations)
-        emitter, index = np.unravel_index(gaps.argmax(), gaps.shape)
-        return (
-            f"Comparison(largest gap to Lindblad {self.max_gap:.3g}, for emitter {emitter} at time "
-            f"{self.times[index]:.4g}; {len(self.non_markovian.modes)} modes, band error "
-            f"{self.non_markovian.modes.band_error:.2g})"
+        return plot_comparison(
+            self.non_markovian, self.markovian, self.error, self._memory, ax, pair, time_unit
         )
 
+    def _describe(self, show: LabUnits) -> str:
+        deviations = np.abs(self.non_markovian.populations - self.markovian.populations)
+        emitter, index = np.unravel_index(deviations.argmax(), deviations.shape)
+        if self.max_gap > self.error:
+            verdict = f"This deviation is larger than our error of {self.error:.2g}, so it is real."
+        else:
+            verdict = f"This deviation is within our error of {self.error:.2g}, so it is not significant."
+        if (memory := self._memory) is not None:
+            verdict += (
+                f" Memory changes populations by less than {memory:.2g}, so our side took the Markovian path "
+                "too, and is no independent check."
+            )
+        return (
+            f"Comparison(largest gap to Lindblad {self.max_gap:.3g}, for emitter {emitter} at time "
+            f"{show.time(self.times[index], 4)}. {verdict})"
+        )
 
+    @property
+    def _memory(self) -> float | None:
+        """Its bound, if the Markovian path was taken."""
+        return getattr(self.non_markovian, "stats", {}).get("errors", {}).get("memory")
+
+
+@reported("comparing with Lindblad")
 def compare(
     structure: Structure,
     emitters: Emitter | Iterable[Emitter],
     initial: State,
     tlist: ArrayLike,
     *,
+    H: Any = None,
+    c_ops: Any = (),
+    pulse: Pulse | None = None,
     band: Band | None = None,
     families: str | Iterable[str] = FAMILIES,
     tol: float = 1e-6,
@@ -98,18 +124,26 @@ def compare(
     ----------
     structure : Stack, Scene or imported data
     emitters : list of Emitter
-    initial, tlist, method
+    initial, tlist, pulse, method
         As in `TavisCummings.evolve`.
+    H : Qobj or QobjEvo, optional
+        A drive on the emitters, with dims ``[2] * N``, in the frame of their mean frequency.
+    c_ops : list of Qobj
+        Further jump operators on the emitters, such as dephasing. With these or `H`, pseudomodes are used.
     band, families, tol, executor, cache, progress_bar
         As in `find_modes`. The Lindblad model always has both families.
     out_of_band : bool
         As in `TavisCummings`.
 
+    Returns
+    -------
+    Comparison
+
     Examples
     --------
     >>> import numpy as np, qutip_mln as mln
     >>> atom = mln.Emitter(position=0.0, frequency=50.0, dipole=0.01)
-    >>> mln.compare(mln.Stack(), [atom], "e", np.linspace(0, 500, 51)).max_gap < 0.01
+    >>> mln.compare(mln.Stack(), [atom], "e", np.linspace(0, 500, 51)).max_gap < 1e-3
     True
     """
     settings, checked = Settings(tol, executor, cache, progress_bar), check_emitters(emitters)
@@ -119,24 +153,49 @@ def compare(
             "tlist must span some time, but it holds one time only. It starts with the initial state."
         )
     Method(method)
-    master_equation.require_room(state.space, len(times))
-    quanta = max(state.space.quanta, 1)
-    modes = search(
-        structure, checked, times[-1] - times[0], band, families, settings, _budget(quanta, len(checked))
+    jumps = list(c_ops) if isinstance(c_ops, Iterable) else [c_ops]
+    if H is not None or jumps:
+        if pulse is not None or families != FAMILIES or not out_of_band or method != "auto":
+            raise ValueError(
+                "With H or c_ops, compare solves a master equation with pseudomodes, which takes no pulse, "
+                "families, out_of_band or method. Leave those out. For a laser pulse, put it in H."
+            )
+        edges = None if band is None else _checks.frequency_band(band)
+        return Comparison(*compare_driven(structure, checked, initial, times, H, jumps, edges, settings))
+    master_equation.require_room(state.space, len(times), photons_in(pulse))
+    quanta = max(state.space.quanta + photons_in(pulse), 1)
+    budget = _budget(quanta, len(checked))
+    if pulse is not None and band is None and quanta > 2:
+        band = _band_with_pulse(structure, checked, PulseSpectrum(pulse, times), times, settings, budget)
+    modes = search(structure, checked, times[-1] - times[0], band, families, settings, budget)
+    result = TavisCummings(modes, quanta, out_of_band=out_of_band).evolve(initial, times, method, pulse=pulse)
+    run = result._evolution
+    drive = run.packet and run.packet.drive(run.horizon)
+    lindblad = master_equation.evolve_markovian(
+        markov_limit(modes._response, checked), state, run.times, drive
     )
-    warn_of_band_error(modes)
-    model = TavisCummings(modes, quanta, out_of_band=out_of_band)
-    result = model.evolve(initial, times, method, progress_bar=progress_bar)
-    states = master_equation.solve_master_equation(markov_limit(modes._response, checked), state, times)
-    populations = np.maximum(np.diagonal(states, axis1=1, axis2=2).real @ state.space.excited, 0).T
-    return Comparison(
-        result, EmitterDynamics(times, populations, state.space, partial(map, square_root, states[:, None]))
+    return Comparison(result, EmitterDynamics(times, lindblad.populations, lindblad.space, lindblad.factors))
+
+
+def _band_with_pulse(
+    structure: Structure,
+    emitters: tuple[Emitter, ...],
+    pulse: PulseSpectrum,
+    times: Array,
+    settings: Settings,
+    budget: Budget | None,
+) -> Band | None:
+    """The automatic band, widened if it misses some of the pulse."""
+    own = search(structure, emitters, times[-1] - times[0], None, FAMILIES, settings, budget).band
+    low, high = np.clip(pulse.frequency + np.array([-2, 2]) * pulse.width, *structure._frequency_range())
+    return (
+        None if own[0] <= low and high <= own[1] else (min(own[0], max(low, own[0] / 2)), max(own[1], high))
     )
 
 
-def _budget(quanta: int, emitters: int) -> Budget:
+def _budget(quanta: int, emitters: int) -> Budget | None:
     """Three quanta and more take state vectors, whose size limits the band."""
     if quanta < 3:
-        return Budget()
+        return None
     sites = ((states * factorial(quanta)) ** (1 / quanta) for states in (_USUAL_STATES, _MOST_STATES))
     return Budget(*(max(count - emitters, 10) for count in sites))

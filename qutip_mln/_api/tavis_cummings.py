@@ -1,20 +1,34 @@
 """The quantum model with its `evolve`."""
 
 import time
+from collections.abc import Callable
 from typing import Any, Literal, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
+from .._electrodynamics.pulse import Pulse
 from .._emitter_states.initial import Initial, State
+from .._errors import warn_accuracy
 from .._model.model import Model
 from .._modes.find import with_band
 from .._observables.extrapolation import Extrapolation, narrower_bands
 from .._observables.result import Result
-from .._progress import ProgressBar
-from .._solvers.evolution import Evolution
+from .._progress import ProgressBar, working
+from .._solvers.choice_of_dynamics import choose_dynamics, finite_dynamics
+from .._solvers.dynamics import Dynamics
 from .._solvers.method_choice import Method
+from .._solvers.propagators.wave_packet import PulseSpectrum
+
+_WARN_ABOVE = 0.02
+_CURES = {
+    "band": "The emitters or the pulse reach frequencies past the band, past the structure's data, or as far "
+    "away as their own, where the rotating-wave model ends. Widen the band or the data, or weaken the coupling.",
+    "sampling": "Two quanta over this time need more steps than is affordable. Shorten the time.",
+    "memory": "The Markovian path was taken, though memory matters. Shorten the time, or use method='laplace'.",
+}
 
 
 class TavisCummings(Model):
@@ -48,6 +62,7 @@ class TavisCummings(Model):
         method: str = ...,
         *,
         extrapolate: Literal[False] = ...,
+        pulse: Pulse | None = ...,
         options: dict[str, Any] | None = ...,
         progress_bar: ProgressBar = ...,
     ) -> Result: ...
@@ -60,6 +75,7 @@ class TavisCummings(Model):
         method: str = ...,
         *,
         extrapolate: Literal[True],
+        pulse: Pulse | None = ...,
         options: dict[str, Any] | None = ...,
         progress_bar: ProgressBar = ...,
     ) -> Extrapolation: ...
@@ -71,10 +87,13 @@ class TavisCummings(Model):
         method: str = "auto",
         *,
         extrapolate: bool = False,
+        pulse: Pulse | None = None,
         options: dict[str, Any] | None = None,
         progress_bar: ProgressBar = "auto",
     ) -> Result | Extrapolation:
-        """Evolve a state of the emitters, with the field in vacuum and no Markov approximation.
+        """Evolve a state of the emitters, with no Markov approximation.
+
+        If the modes were found without a band, up to two quanta get the answer with no band.
 
         Parameters
         ----------
@@ -83,29 +102,68 @@ class TavisCummings(Model):
         tlist : 1D array
             Rising times, at any spacing, that span at most ``modes.duration``.
         method : str
-            "auto" takes the fastest exact one. "volterra" serves up to two quanta without their state
-            vector. "chebyshev", "diag" and any other method of `qutip.sesolve` propagate the state vector.
+            "auto" takes the fastest exact one. "laplace" has no band. "markov" leaves out the memory of two
+            quanta, and bounds its effect. The others solve the finite model `H`: "spectral" for one
+            quantum, "volterra" for up to two, and by the state vector "chebyshev", "diag" and any method of
+            `qutip.sesolve`.
         extrapolate : bool
             Also solve two narrower bands, and return an `Extrapolation` to an unlimited band.
+        pulse : Pulse, optional
+            Incident photons. Without them the field starts in vacuum. They count among the `excitations`.
         options : dict, optional
             Options of a QuTiP integrator, such as ``{"dt": 1e-3}``.
         progress_bar : str or bool
             A QuTiP progress bar. "auto" shows one when the work takes more than a few seconds.
+
+        Returns
+        -------
+        Result, or Extrapolation
+
+        Warns
+        -----
+        AccuracyWarning
+            If the numerical part of the error passes 2%.
         """
         chosen = Method(method, dict(options or {}), progress_bar)
         times, state = _checks.rising_times(tlist), self._initial(initial)
         self.modes._require_within_duration("tlist", times[-1] - times[0])
-        if not extrapolate:
-            return _run(self, state, times, chosen)
-        self.modes._require_structure("Extrapolation solves narrower bands, which needs")
-        narrower = [with_band(self.modes, band) for band in narrower_bands(self.modes)]
-        models = [Model(modes, self.excitations, out_of_band=self._out_of_band) for modes in narrower]
-        return Extrapolation(
-            _run(self, state, times, chosen), [_run(m, state, times, chosen) for m in models]
-        )
+        quanta = state.space.quanta + photons_in(pulse)
+        if quanta > self.excitations:
+            raise ValueError(
+                f"The state and the pulse have {quanta} quanta together, but the model holds "
+                f"{self.excitations}. Build it with excitations={quanta}."
+            )
+        with working("evolving", progress_bar):
+            spectrum = pulse and PulseSpectrum(pulse, times)
+            if not extrapolate:
+                return _run(choose_dynamics, self, state, times, chosen, spectrum)
+            self.modes._require_structure("Extrapolation solves narrower bands, which needs")
+            narrower = [with_band(self.modes, band) for band in narrower_bands(self.modes)]
+            models = [Model(modes, self.excitations, out_of_band=self._out_of_band) for modes in narrower]
+            first, *rest = (_run(finite_dynamics, m, state, times, chosen, spectrum) for m in [self, *models])
+            return Extrapolation(first, rest)
 
 
-def _run(model: Model, initial: Initial, times: Array, method: Method) -> Result:
+def photons_in(pulse: Pulse | None) -> int:
+    if not isinstance(pulse, Pulse | None):
+        raise TypeError(f"pulse must be a Pulse, such as Pulse.gaussian(...), but it is {pulse!r}.")
+    return pulse.photons if pulse else 0
+
+
+def _run(
+    choose: Callable[..., Dynamics],
+    model: Model,
+    initial: Initial,
+    times: Array,
+    method: Method,
+    pulse: PulseSpectrum | None,
+) -> Result:
     started = time.perf_counter()
-    evolution = Evolution(model, initial, times - times[0], method)
-    return Result(evolution, times, time.perf_counter() - started)
+    run = choose(model, initial, times - times[0], method, pulse)
+    result, errors = Result(run, times, started), run.errors
+    # A finite band has warned of its own error already.
+    errors = errors | {"band": errors["band"] - np.nan_to_num(result.stats["band error"]) * run.has_band}
+    cause = max(errors.keys() & _CURES.keys(), key=errors.__getitem__)
+    if errors[cause] > _WARN_ABOVE:
+        warn_accuracy(f"The populations may be off by {result.error:.2g}. {_CURES[cause]}")
+    return result

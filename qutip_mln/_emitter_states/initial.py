@@ -33,8 +33,12 @@ class Initial(NamedTuple):
         return self.branches.shape[1] == 1
 
     @property
+    def populations(self) -> Array:
+        return (np.abs(self.branches) ** 2).sum(axis=1) @ self.space.excited
+
+    @property
     def mean_quanta(self) -> float:
-        return float(self.space.excited.sum(axis=1) @ (np.abs(self.branches) ** 2).sum(axis=1))
+        return float(self.populations.sum())
 
 
 def read_initial(state: State, emitters: int, most_quanta: int | None = None) -> Initial:

@@ -1,4 +1,8 @@
-"""Choose a band: widen it until the band error is small, or until that costs too much."""
+"""Choose a finite band: widen it until the band error is small, or until that costs too much.
+
+A flat J cut to the width W errs by about Γ/W, and takes W·duration/4 modes. So each try predicts the width
+that meets the goal from the error of the last.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,12 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Band
+from .._electrodynamics.interface import Response
 from .._errors import ConvergenceError
 from .modes import Modes
 
 _GOAL, _ACCEPTABLE = 0.005, 0.015
+"""Band errors. Half as much takes twice the modes, and four times the states for two quanta."""
 _LOWEST = 0.02
+"""Of the emitters' frequency. Conductors are singular at zero."""
 _FIRST_PHASE = 50.0
+"""The first margin times the duration. Less saves modes for weak coupling, and takes more tries."""
+_EDGE_SHIFTS = np.linspace(0, 0.12, 13)
+"""Fractions of the margin by which an edge may move inward, to keep clear of a line."""
 
 
 class Budget(NamedTuple):
@@ -22,14 +32,21 @@ class Budget(NamedTuple):
 
 
 def widen_until_converged(
-    build: Callable[[Band], Modes], frequencies: Array, duration: float, covered: Band, budget: Budget
+    build: Callable[[Band], Modes],
+    response: Response,
+    frequencies: Array,
+    duration: float,
+    covered: Band,
+    budget: Budget,
 ) -> Modes:
     """Modes for a band around the emitters' `frequencies`, inside the range that the data cover."""
     lowest, highest = float(frequencies.min()), float(frequencies.max())
 
     def around(core: Band, margin: float, reach: float) -> Band:
         low = max(core[0] - margin, _LOWEST * lowest, covered[0])
-        return low, min(core[1] + margin, (1 + reach) * highest, covered[1])
+        high = min(core[1] + margin, (1 + reach) * highest, covered[1])
+        response.prepare((low, high))
+        return _clear_of_lines(response, low, lowest), _clear_of_lines(response, high, highest)
 
     first = min(_FIRST_PHASE, budget.usual / len(frequencies)) / duration
     core, margin = (lowest, highest), max(min(first, lowest / 4), (highest - lowest) / 16, 1e-13 * highest)
@@ -52,11 +69,13 @@ def widen_until_converged(
             growth = min(max(1.15 * error / _GOAL, 1.5), 10, *widest)
             if error > _ACCEPTABLE:
                 growth = min(max(growth, 1.15 * error / _ACCEPTABLE, 1.3), 10, widest[1])
-        band = around(core, margin * growth, 2 if error > _ACCEPTABLE else 1)
-        if growth < 1.3 or band[1] - band[0] < high - low + 0.1 * margin:
+        if growth < 1.3:
             break
-        margin *= growth
         try:
+            band = around(core, margin * growth, 2.1 if error > _ACCEPTABLE else 1)
+            if band[1] - band[0] < high - low + 0.1 * margin:
+                break
+            margin *= growth
             latest = build(band)
         except (ConvergenceError, MemoryError):
             # The narrower band still knows its own error, and warns if that is large.
@@ -64,6 +83,14 @@ def widen_until_converged(
         if latest.band_error <= best.band_error:
             best = latest
     return best
+
+
+def _clear_of_lines(response: Response, edge: float, inside: float) -> float:
+    """The edge, or a place a little nearer to `inside` if |Σ| is far smaller there."""
+    places = edge + (inside - edge) * _EDGE_SHIFTS
+    with np.errstate(all="ignore"):
+        sizes = np.nan_to_num(np.abs(response.sample(places).local).max(axis=1), nan=np.inf)
+    return float(places[np.argmax(sizes <= 3 * np.median(sizes))])
 
 
 def _shifted_frequencies(modes: Modes) -> Array:

@@ -1,4 +1,11 @@
-"""How much the populations would change if the band had no edges."""
+"""How much the populations would change if the band had no edges.
+
+The modes outside the band act as S(ω) ≈ S + (ω − ω̄)·dS/dω, of which the model keeps S. With the slope,
+
+    Û(ω) = √Z · i/(ω − √Z·(H₀ + S − ω̄·dS/dω + Σ_band(ω))·√Z) · √Z,      Z = 1/(1 − dS/dω),
+
+which is again a Hamiltonian problem. The error is the largest change of a population between the two.
+"""
 
 import numpy as np
 
@@ -9,18 +16,15 @@ from .band_spectrum import Validity
 from .discrete_bath import DiscreteBath
 
 _SAFETY = 1.5
+"""Covers the second order. Less lets the error pass its estimate, and more widens automatic bands."""
 _TIMES = np.concatenate([np.geomspace(1e-4, 1, 40), np.arange(1, 200) * (np.sqrt(5) - 1) / 2 % 1])
-"""Shares of the duration, uneven so that no oscillation hides between them."""
+"""Fractions of the duration, uneven so that no oscillation hides between them."""
 
 
 def estimate_band_error(
     bath: DiscreteBath, detunings: Array, term: Array, slope: Array, validity: Validity
 ) -> float:
-    """The largest change in population when S gets back its dependence on frequency, to first order.
-
-    The slope rescales the emitters by Z = 1/(1 − dS/dω). One quantum is evolved with and without Z from
-    the starts that it affects most. Weight in dressed states outside the band counts as wholly wrong.
-    """
+    """From the initial states that Z affects most. Dressed states outside the band count as wholly wrong."""
     values, vectors = np.linalg.eigh(-slope if slope.imag.any() else -slope.real)
     values = np.abs(values)
     leak_rate = (vectors * values) @ adjoint(vectors)

@@ -43,6 +43,12 @@ class BandSpectrum(ABC):
     def modes(self) -> DiscreteBath:
         """The compressed modes of the chosen families."""
 
+    def family_names(self) -> list[str]:
+        return list(self.by_family())
+
+    def destination_names(self) -> list[str]:
+        return list(self.by_destination())
+
     @abstractmethod
     def by_family(self) -> dict[str, DiscreteBath]:
         """Modes for "BA" and "MA" apart, or nothing where the data cannot tell them apart."""

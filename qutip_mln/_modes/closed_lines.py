@@ -10,9 +10,10 @@ from .band_spectrum import BandSpectrum, Validity, weighted_outer
 from .continuum import ContinuousSpectrum
 from .discrete_bath import DiscreteBath, bright_modes, empty_bath
 
+TRAPPED = "trapped"
 _RESIDUE_ERROR = 1e-10
 _NODE = 1e-7
-"""An emitter with less than this share of its strongest coupling sits at a node of the line."""
+"""An emitter with less than this fraction of its strongest coupling sits at a node of the line."""
 _NO_CONTINUUM = (
     "A closed, lossless structure has discrete lines at modes.frequencies and no continuous spectrum. "
     "Add some loss or open one end."
@@ -36,7 +37,7 @@ class LineSpectrum(BandSpectrum):
         return {"BA": empty_bath(self.emitters), "MA": self.modes()}
 
     def by_destination(self) -> dict[str, DiscreteBath]:
-        return {"trapped": self.modes()}
+        return {TRAPPED: self.modes()}
 
     def densities(self, detunings: Array, channel: str | None) -> Array:
         raise ValueError(_NO_CONTINUUM)

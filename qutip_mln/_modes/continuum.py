@@ -107,13 +107,19 @@ class ContinuousSpectrum(BandSpectrum):
         require_memory(100 * count * channels * self.emitters, what, cure)
         return self._compress(self._chosen, self._panels)[""]
 
+    def family_names(self) -> list[str]:
+        return [] if UNLABELLED in self._families(np.array([self.validity.frame])) else list(FAMILIES)
+
+    def destination_names(self) -> list[str]:
+        return (
+            list(self._places(np.array([self.validity.frame]))) if self.validity.families == FAMILIES else []
+        )
+
     def by_family(self) -> dict[str, DiscreteBath]:
-        if UNLABELLED in self._families(np.array([self.validity.frame])):
-            return {}
-        return self._compress(self._families, self._panels)
+        return self._compress(self._families, self._panels) if self.family_names() else {}
 
     def by_destination(self) -> dict[str, DiscreteBath]:
-        if self.validity.families != FAMILIES or not self._places(np.array([self.validity.frame])):
+        if not self.destination_names():
             return {}
         panels = self._resolve_couplings(lambda w: self._sketch(self._places(w).values()), self._panels.edges)
         return self._compress(self._places, panels)

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import linalg
 
 from .._checks import Array
 from .._numerics.exponentials import ExponentialSum
-from .._numerics.factors import adjoint, narrow
+from .._numerics.factors import adjoint, narrow, thin_svd
 from .._numerics.quadrature import wave_degree
 
 _DARK = 1e-7
@@ -96,7 +95,7 @@ def gauss_modes(bath: DiscreteBath, duration: float, tol: float) -> DiscreteBath
     polynomials = chebyshev.chebvander(x, steps - 1)
     if width < size:
         krylov = (polynomials[:, :, None] * seeds[:, None]).reshape(size, width)
-        vectors, values, _ = linalg.svd(krylov, full_matrices=False, check_finite=False)
+        vectors, values, _ = thin_svd(krylov)
         basis = vectors[:, values > _DARK * values[0] / np.sqrt(steps)]
     else:
         values, vectors = np.linalg.eigh((polynomials @ polynomials.T) * (seeds @ adjoint(seeds)))

@@ -1,5 +1,6 @@
 """Field operators in terms of the emitters."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ class FieldOperators(NamedTuple):
     """With weights [l, probe, j]."""
     instant: Array
     """[probe, j]. The modes outside the band follow the emitters without delay."""
+    dark: Callable[[Array], Array] | None = None
+    """Under a pulse, the weight [t, probe] of the last mode of a state vector."""
 
     @classmethod
     def of(cls, kernel: ExponentialSum) -> "FieldOperators":

@@ -3,27 +3,34 @@
 import os
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array, Band
 from .._electrodynamics.emitter import Emitter, mean_frequency
-from .._electrodynamics.interface import FAMILIES, Settings, Structure, require_covered, respond
-from .._errors import warn_accuracy
-from .._progress import ProgressBar
+from .._electrodynamics.interface import FAMILIES, Response, Settings, Structure, require_covered, respond
+from .._errors import ConvergenceError, warn_accuracy
+from .._progress import ProgressBar, reported
 from .auto_band import Budget, widen_until_converged
 from .band_error import estimate_band_error
-from .band_spectrum import BandSpectrum, Validity
+from .band_spectrum import Validity
 from .closed_lines import band_spectrum
+from .discrete_bath import empty_bath
 from .mode_data import ModeData
 from .modes import Modes
 from .out_of_band import out_of_band_term
+from .window_search import WindowSearch, goal
 
 _WARN_ABOVE = 0.02
+_WORTH_A_RIVAL = 5e-3
+"""Past this error with no band, a finite band is tried too."""
 
 
+@reported("finding the modes")
 def find_modes(
     structure: Structure,
     emitters: Emitter | Iterable[Emitter],
@@ -48,11 +55,13 @@ def find_modes(
     duration : float
         The longest time that the modes must serve.
     band : (float, float), optional
-        The frequencies to keep as modes. By default it is chosen for a band error of about 0.5%.
+        The frequencies to keep as modes. Without one, `evolve` solves the model with no band, and `model.H`
+        takes a band that is chosen for a band error of about 0.5%.
     families : ("BA", "MA"), ("MA",) or ("BA",)
         ``("MA",)`` gives the older theory, which misses radiation.
     tol : float
-        Error in populations from sampling and compression, and from the mesh in 1D.
+        Error in populations from sampling and compression, and from the mesh in 1D. With no band, the
+        kink at an echo is followed to 50·tol.
     executor : concurrent.futures.Executor, optional
         Runs the full solves of a `Scene`.
     cache : path, optional
@@ -60,23 +69,24 @@ def find_modes(
     progress_bar : str or bool
         A QuTiP progress bar. "auto" shows one when the work takes more than a few seconds.
 
+    Returns
+    -------
+    Modes
+
     Warns
     -----
     AccuracyWarning
-        If the estimated band error passes 2%.
+        If the estimated error of a finite band passes 2%.
 
     Examples
     --------
     >>> import qutip_mln as mln
     >>> atom = mln.Emitter(position=0.6, frequency=50.0, dipole=0.05)
     >>> modes = mln.find_modes(mln.Stack(mirror_left=0.0), [atom], duration=10)
-    >>> modes.band_error < 0.01
+    >>> mln.TavisCummings(modes).evolve("e", [0, 5, 10]).error < 0.01
     True
     """
-    settings = Settings(tol, executor, cache, progress_bar)
-    modes = search(structure, emitters, duration, band, families, settings, Budget())
-    warn_of_band_error(modes)
-    return modes
+    return search(structure, emitters, duration, band, families, Settings(tol, executor, cache, progress_bar))
 
 
 def search(
@@ -86,63 +96,95 @@ def search(
     band: Band | None,
     families: str | Iterable[str],
     settings: Settings,
-    budget: Budget,
+    budget: Budget | None = None,
 ) -> Modes:
-    """`find_modes` without its warning. An automatic band aims to stay within `budget` modes."""
+    """A `budget` asks for a finite band at once, with no more modes than that."""
     response, checked = respond(structure, emitters, settings)
     duration, chosen = _checks.positive("duration", duration), _check_families(families)
     frequencies = np.array([emitter.frequency for emitter in checked])
     require_covered(structure, "An emitter's frequency", frequencies)
+    covered, frame, bar = structure._frequency_range(), mean_frequency(frequencies), settings.progress_bar
+    validity = Validity(covered, duration, chosen, settings.tol, frame, band is None)
+    if band is not None:
+        edges = _checks.frequency_band(band)
+        require_covered(structure, "band", edges)
+        return _warned(_Problem(structure, checked, response, validity, bar).modes(edges))
+    problem, windows = _Problem(structure, checked, response, validity, bar), None
+    confined = structure._support() != covered
+    if budget is None and chosen == FAMILIES:
+        windows = WindowSearch(response, validity, frequencies - frame, covered).find()
+    if windows is None:
+        return _warned(problem.automatic(covered, budget or Budget()))
+    hull = tuple(np.clip(windows.hull(frame), *covered).tolist())
+    if windows.error > (goal(settings.tol) if confined else _WORTH_A_RIVAL):
+        # Where the data end close to the emitters, a band uses all of them and a window only their middle.
+        with suppress(ConvergenceError, MemoryError, ValueError):
+            finite = problem.automatic(hull if response.costly else covered, Budget())
+            if finite.band_error < windows.error / 2:
+                return _warned(finite)
+    blank, count = empty_bath(len(checked)), len(checked)
+    outline = ModeData(
+        *(replace(validity, band=hull), blank, frequencies, np.zeros((count, count)), np.nan),
+        *(response.mesh_error(), checked, structure),
+        windows=windows,
+        is_outline=True,
+    )
+    return Modes._from_data(outline, _response=response)
 
-    def build(edges: Band) -> Modes:
-        _require_inside(frequencies, edges)
-        validity = Validity(edges, duration, chosen, settings.tol, mean_frequency(frequencies), band is None)
-        return _assemble(
-            band_spectrum(response, validity, len(checked), settings.progress_bar), structure, checked
+
+@reported("finding the modes of a finite band")
+def finite_band(modes: Modes) -> Modes:
+    """An automatic band for modes that have none yet. It takes no further full solves."""
+    structure, validity = modes._require_structure("A band needs"), modes._outline.validity
+    problem = _Problem(structure, modes.emitters, modes._response, validity, "auto")
+    limits = validity.band if modes._response.costly else structure._frequency_range()
+    return _warned(problem.automatic(limits, Budget()))
+
+
+class _Problem(NamedTuple):
+    structure: Structure
+    emitters: tuple[Emitter, ...]
+    response: Response
+    validity: Validity
+    progress_bar: ProgressBar
+
+    def modes(self, band: Band) -> Modes:
+        frequencies = np.array([emitter.frequency for emitter in self.emitters])
+        validity, (low, high) = replace(self.validity, band=band), self.structure._support()
+        detunings, zero = frequencies - validity.frame, np.zeros((len(frequencies),) * 2)
+        whole = band[0] <= low and high <= band[1] and (low, high) != self.structure._frequency_range()
+        if not whole:
+            _require_inside(frequencies, band)
+        spectrum = band_spectrum(self.response, validity, len(frequencies), self.progress_bar)
+        bath = spectrum.modes()
+        term, slope = (zero, zero) if whole else out_of_band_term(spectrum, detunings)
+        error = 0.0 if whole else estimate_band_error(bath, detunings, term, slope, validity)
+        mesh_error = self.response.mesh_error()
+        data = ModeData(validity, bath, frequencies, term, error, mesh_error, self.emitters, self.structure)
+        return Modes._from_data(data, _spectrum=spectrum, _response=self.response)
+
+    def automatic(self, covered: Band, budget: Budget) -> Modes:
+        frequencies, support = np.array([e.frequency for e in self.emitters]), self.structure._support()
+        if support != self.structure._frequency_range():
+            # J ends with the table, so the whole table has no band error.
+            inside = support[0] < frequencies.min() and frequencies.max() < support[1]
+            if not inside or np.ptp(support) * self.validity.duration / 4 < budget.usual / 4:
+                return self.modes(support)
+            covered = support
+        return widen_until_converged(
+            self.modes, self.response, frequencies, self.validity.duration, covered, budget
         )
-
-    if band is None:
-        return widen_until_converged(build, frequencies, duration, structure._frequency_range(), budget)
-    edges = _checks.frequency_band(band)
-    require_covered(structure, "band", edges)
-    return build(edges)
 
 
 def with_band(modes: Modes, band: Band) -> Modes:
     """The modes of the same problem for a part of their band."""
-    data, spectrum = modes._data, modes._spectrum
-    assert data.structure is not None
-    return _assemble(
-        band_spectrum(
-            spectrum.response, replace(data.validity, band=band), spectrum.emitters, spectrum.progress_bar
-        ),
-        data.structure,
-        data.emitters,
-    )
+    structure = modes._require_structure("Extrapolation solves narrower bands, which needs")
+    return _Problem(structure, modes.emitters, modes._response, modes._data.validity, "auto").modes(band)
 
 
-def _assemble(spectrum: BandSpectrum, structure: Structure, emitters: tuple[Emitter, ...]) -> Modes:
-    frequencies = np.array([emitter.frequency for emitter in emitters])
-    detunings = frequencies - spectrum.validity.frame
-    bath = spectrum.modes()
-    term, slope = out_of_band_term(spectrum, detunings)
-    error = estimate_band_error(bath, detunings, term, slope, spectrum.validity)
-    data = ModeData(
-        spectrum.validity,
-        bath,
-        frequencies,
-        term,
-        error,
-        spectrum.response.mesh_error(),
-        emitters,
-        structure,
-    )
-    return Modes._from_data(data, spectrum)
-
-
-def warn_of_band_error(modes: Modes) -> None:
+def _warned(modes: Modes) -> Modes:
     if modes.band_error <= _WARN_ABOVE or modes.structure is None:
-        return
+        return modes
     (low, high), (first, last) = modes.band, modes.structure._frequency_range()
     if low <= first or high >= last:
         cure = "The band ends where the structure's data do: supply data for a wider range"
@@ -157,6 +199,7 @@ def warn_of_band_error(modes: Modes) -> None:
         f"Cutting the band to a width of {high - low:.4g} may put populations off by {modes.band_error:.2g}. "
         f"{cure}, or use evolve(..., extrapolate=True)."
     )
+    return modes
 
 
 def _check_families(families: str | Iterable[str]) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from .._electrodynamics.interface import Structure
 from .._old_pickles import renamed
 from .band_spectrum import Validity
 from .discrete_bath import DiscreteBath
+from .windows import Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,10 @@ class ModeData:
     by_family: dict[str, DiscreteBath] | None = None
     """None until it is first needed; the same goes for `by_destination`."""
     by_destination: dict[str, DiscreteBath] | None = None
+    windows: Windows | None = None
+    """What the model with no band needs. None if the band was given, or nothing better is known."""
+    is_outline: bool = False
+    """Whether the finite band is yet to be found. Until then `bath`, `out_of_band` and the band are blank."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(renamed(state, scope="validity"))

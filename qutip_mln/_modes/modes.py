@@ -13,21 +13,28 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array, Band, read_only
 from .._electrodynamics.emitter import Emitter
-from .._electrodynamics.interface import FAMILIES, Response, Settings, Structure, respond
+from .._electrodynamics.interface import FAMILIES, Response, Settings, Structure, check_frequencies, respond
 from .._numerics.exponentials import ExponentialSum
 from .._numerics.factors import outer
+from .._summary import LabUnits, Summarised
 from .band_spectrum import BandSpectrum
-from .closed_lines import band_spectrum
+from .closed_lines import TRAPPED, LineSpectrum, band_spectrum
+from .continuum import ContinuousSpectrum
 from .discrete_bath import DiscreteBath
 from .given_couplings import data_from_couplings
 from .mode_data import ModeData
 from .out_of_band import out_of_band_field
+from .window_filters import sample_filter
+from .windows import Filter, Window, Windows
 
 
-class Modes:
+class Modes(Summarised):
     """Field modes and their couplings to the emitters. Immutable.
 
     `find_modes` and `load_modes` return these. Call the class itself for couplings that you already have.
+
+    If no band was given, `evolve` needs none. One is chosen when you first ask for the modes themselves:
+    for `len`, `band`, `frequencies`, `couplings`, `model.H` or `save`.
 
     Parameters
     ----------
@@ -47,7 +54,7 @@ class Modes:
     2
     """
 
-    _data: ModeData
+    _outline: ModeData
 
     def __init__(
         self,
@@ -61,11 +68,11 @@ class Modes:
         self._adopt(data_from_couplings(emitters, frequencies, couplings, out_of_band, duration))
 
     @classmethod
-    def _from_data(cls, data: ModeData, spectrum: BandSpectrum | None = None) -> "Modes":
+    def _from_data(cls, data: ModeData, **known: Any) -> "Modes":
+        """`known` holds the values of cached properties, such as `_response`."""
         modes = cls.__new__(cls)
         modes._adopt(data)
-        if spectrum is not None:
-            vars(modes)["_spectrum"] = spectrum
+        vars(modes).update(known)
         return modes
 
     _from_record = _from_data  # The name in pickles of the first release.
@@ -73,7 +80,18 @@ class Modes:
     def _adopt(self, data: ModeData) -> None:
         for array in (*data.bath, data.emitter_frequencies, data.out_of_band):
             read_only(array)
-        vars(self)["_data"] = data
+        vars(self)["_outline"] = data
+        if not data.is_outline:
+            vars(self)["_data"] = data
+
+    @cached_property
+    def _data(self) -> ModeData:
+        """With a finite band. All that needs none reads `_outline` instead."""
+        from .find import finite_band
+
+        finite = finite_band(self)
+        vars(self)["_spectrum"] = finite._spectrum
+        return replace(finite._data, windows=self._windows)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"Modes are immutable, so {name} cannot be set. Make new ones instead.")
@@ -96,12 +114,12 @@ class Modes:
     @property
     def emitters(self) -> tuple[Emitter, ...]:
         """The emitters; empty if only their frequencies were given."""
-        return self._data.emitters
+        return self._outline.emitters
 
     @property
     def structure(self) -> Structure | None:
         """Where the modes come from, if that is known."""
-        return self._data.structure
+        return self._outline.structure
 
     @property
     def band(self) -> Band:
@@ -111,49 +129,50 @@ class Modes:
     @property
     def duration(self) -> float:
         """The longest time for which the modes are right."""
-        return self._data.validity.duration
+        return self._outline.validity.duration
 
     @property
     def families(self) -> tuple[str, ...]:
         """Which of "BA" and "MA" are included."""
-        return self._data.validity.families
+        return self._outline.validity.families
 
     @property
     def band_error(self) -> float:
-        """Estimated error in populations from cutting the band. NaN for couplings of your own."""
+        """Estimated error in populations of the finite model, from cutting the band. NaN for couplings of your own."""
         return self._data.band_error
 
     @property
     def mesh_error(self) -> float:
         """Estimated relative error of the finite elements. NaN for couplings of your own."""
-        return self._data.mesh_error
+        return self._outline.mesh_error
 
     def spectral_density(self, frequencies: ArrayLike, channel: str | None = None) -> Array:
-        """J[w, j, k] at frequencies inside the band, from the structure and not from the compressed modes.
+        """J[w, j, k], from the structure and not from the compressed modes.
 
-        `channel` picks a part: "BA", "MA", or a destination such as "left".
+        `channel` picks a part: "BA", "MA", or a destination such as "left". If you gave a band, the
+        frequencies must lie inside it.
         """
-        detunings = self._detunings_in_band(_checks.finite_vector("frequencies", frequencies))
+        detunings = self._checked_detunings(_checks.finite_vector("frequencies", frequencies))
         if channel is not None:
             self._channels_with(channel)
-        density = outer(self._spectrum.densities(detunings, channel))
+        density = outer(self._coupling_densities(detunings, channel))
         real = np.abs(density.imag).max() <= 1e-10 * np.abs(density).max()
         return (density.real if real else density).reshape(*np.shape(frequencies), *density.shape[1:])
 
     def __len__(self) -> int:
         return len(self._data.bath.detunings)
 
-    def __repr__(self) -> str:
-        low, high = self.band
-        digits = int(np.clip(4 + np.log10(high / max(high - low, 1e-300)), 6, 16)) if high > low else 6
-        text = (
-            f"Modes({len(self)} modes for {len(self.couplings)} emitter(s), "
-            f"band {low:.{digits}g} to {high:.{digits}g}, duration {self.duration:.6g}"
-        )
-        if not np.isnan(self.band_error):
-            text += f", {'+'.join(self.families)}, band error {self.band_error:.2g}"
-            text += f", mesh error {self.mesh_error:.1g}"
-        return text + ")"
+    def _describe(self, show: LabUnits) -> str:
+        parts = [f"{len(self._emitter_frequencies)} emitter(s)", f"duration {show.time(self.duration)}"]
+        if "_data" in vars(self):
+            parts[:1] = f"{len(self)} modes for {parts[0]}", f"band {show.frequency.span(*self.band)}"
+            if not np.isnan(self.band_error):
+                parts += "+".join(self.families), f"band error {self.band_error:.2g}"
+        if self._windows is not None:
+            parts.append("evolves with no band")
+        if not np.isnan(self.mesh_error):
+            parts.append(f"mesh error {self.mesh_error:.1g}")
+        return f"Modes({', '.join(parts)})"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the modes to one file, for `load_modes`. An existing file is replaced only by a whole one."""
@@ -162,17 +181,26 @@ class Modes:
         modes_file.write(self._whole_data(), path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        data = self._whole_data()
         try:
-            pickle.dumps(data.structure)
+            pickle.dumps(self.structure)
         except (pickle.PicklingError, AttributeError, TypeError):
             reason = "their structure holds a function that cannot be pickled"
-            data = replace(data, structure=None, why_no_structure=reason)
-        return Modes._from_data, (data,)
+            return Modes._from_data, (replace(self._whole_data(), structure=None, why_no_structure=reason),)
+        # A band that takes no full solves can just as well be found after loading.
+        lazy = "_data" not in vars(self) and not self._response.costly
+        return Modes._from_data, (self._outline if lazy else self._whole_data(),)
+
+    @property
+    def _windows(self) -> Windows | None:
+        return self._outline.windows
+
+    @property
+    def _tol(self) -> float:
+        return self._outline.validity.tol
 
     @property
     def _frame(self) -> float:
-        return self._data.validity.frame
+        return self._outline.validity.frame
 
     @property
     def _bath(self) -> DiscreteBath:
@@ -181,7 +209,7 @@ class Modes:
 
     @property
     def _emitter_frequencies(self) -> Array:
-        return self._data.emitter_frequencies
+        return self._outline.emitter_frequencies
 
     @property
     def _emitter_detunings(self) -> Array:
@@ -193,15 +221,42 @@ class Modes:
 
     @property
     def _band_is_automatic(self) -> bool:
-        return self._data.validity.automatic
+        return self._outline.validity.automatic
+
+    @cached_property
+    def _response(self) -> Response:
+        structure = self._require_structure("Fields and spectra need")
+        response, _ = respond(structure, self.emitters, Settings(self._tol))
+        response.prepare(self._outline.validity.band)
+        return response
+
+    def _prepared(self, low: float, high: float) -> Response:
+        """The response, ready for these detunings too."""
+        first, last = self._outline.validity.band
+        self._response.prepare((min(first, self._frame + low), max(last, self._frame + high)))
+        return self._response
+
+    @cached_property
+    def _sampled(self) -> BandSpectrum:
+        """The source of coupling densities, which needs no finite band if there are windows."""
+        if self._windows is None:
+            return self._spectrum
+        validity, count = self._outline.validity, len(self.emitters)
+        nearby = self._frame * (1 - 1e-3), self._frame * (1 + 1e-3)
+        lines = self._response.lines(tuple(np.clip(nearby, *validity.band)))
+        if lines is None:
+            return ContinuousSpectrum(self._response, validity, count)
+        return LineSpectrum(self._response, validity, count, lines)
 
     @property
-    def _response(self) -> Response:
-        """The structure's response, prepared for the band."""
-        return self._spectrum.response
+    def _is_closed(self) -> bool:
+        """Whether the structure has discrete lines."""
+        return self._destination_names == [TRAPPED]
 
     def _coupling_densities(self, detunings: Array, channel: str | None) -> Array:
-        return self._spectrum.densities(detunings, channel)
+        if self._windows is not None:
+            self._prepared(detunings.min(), detunings.max())
+        return self._sampled.densities(detunings, channel)
 
     def _resolving_detunings(self) -> Array:
         return self._spectrum.resolving_detunings()
@@ -216,7 +271,7 @@ class Modes:
         """`purpose` is the start of a sentence, such as "Fields need"."""
         if self.structure is None:
             raise ValueError(
-                f"{purpose} the structure, and these modes lack it: {self._data.why_no_structure}. "
+                f"{purpose} the structure, and these modes lack it: {self._outline.why_no_structure}. "
                 "Populations and emitter states work. For the rest, call find_modes on the structure."
             )
         return self.structure
@@ -228,21 +283,34 @@ class Modes:
                 "which the modes are right. Call find_modes with a longer duration."
             )
 
-    def _detunings_in_band(self, frequencies: Array) -> Array:
-        low, high = self._spectrum.validity.band
+    def _checked_detunings(self, frequencies: Array, in_band: bool = False) -> Array:
+        structure = self._require_structure("Fields and spectra need")
+        if self._windows is not None and not in_band:
+            return check_frequencies(structure, frequencies) - self._frame
+        low, high = self.band
         outside = (frequencies < low * (1 - 1e-15)) | (frequencies > high * (1 + 1e-15))
         if outside.any():
             raise ValueError(
                 f"The frequency {frequencies[outside][0]:.8g} is outside the band ({low:.8g}, {high:.8g}), "
                 "where there are no modes. Give lab-frame frequencies inside it, or widen the band."
             )
-        return frequencies - self._data.validity.frame
+        return frequencies - self._frame
 
-    def _channels_with(self, name: str) -> dict[str, DiscreteBath]:
+    @property
+    def _family_names(self) -> list[str]:
+        known = self._outline.by_family
+        return self._sampled.family_names() if known is None else list(known)
+
+    @property
+    def _destination_names(self) -> list[str]:
+        known = self._outline.by_destination
+        return self._sampled.destination_names() if known is None else list(known)
+
+    def _channels_with(self, name: str) -> list[str]:
         """The families or the destinations, whichever holds the channel `name`."""
-        baths = self._by_family if name in FAMILIES else self._by_destination
-        if name not in list(baths):
-            known = ", ".join(map(repr, [*self._by_family, *self._by_destination]))
+        names = self._family_names if name in FAMILIES else self._destination_names
+        if name not in names:
+            known = ", ".join(map(repr, [*self._family_names, *self._destination_names]))
             raise ValueError(
                 f"These modes have no channel {name!r}. "
                 + (
@@ -251,16 +319,32 @@ class Modes:
                     else "Their data cannot tell BA from MA, so ask for the total."
                 )
             )
-        return baths
+        return names
+
+    def _bath_of(self, channel: str) -> DiscreteBath:
+        return (self._by_family if channel in FAMILIES else self._by_destination)[channel]
+
+    def _channel_filter(self, window: Window, channel: str) -> Filter:
+        def density(frequencies: Array) -> Array:
+            return outer(self._coupling_densities(frequencies - self._frame, channel))
+
+        if channel not in window.channels:
+            count, validity = len(self.emitters), self._outline.validity
+            window.channels[channel] = sample_filter(window, density, self._response, validity, group=count)
+        return window.channels[channel]
 
     def _whole_data(self) -> ModeData:
+        """With all that photon numbers need, so that they do without the structure."""
+        for window in self._windows.items if self._windows and not self._is_closed else ():
+            for channel in self._family_names + self._destination_names:
+                self._channel_filter(window, channel)
         return replace(self._data, by_family=self._by_family, by_destination=self._by_destination)
 
     @cached_property
     def _spectrum(self) -> BandSpectrum:
-        data, structure = self._data, self._require_structure("Fields and spectra need")
-        response, _ = respond(structure, data.emitters, Settings(data.validity.tol))
-        return band_spectrum(response, data.validity, len(data.emitters), "auto")
+        validity = self._data.validity  # which finds the spectrum too, if there was no band yet
+        known = vars(self).get("_spectrum")
+        return known or band_spectrum(self._response, validity, len(self.emitters), "auto")
 
     @cached_property
     def _by_family(self) -> dict[str, DiscreteBath]:
@@ -276,7 +360,7 @@ class Modes:
 def check_emitter_of(modes: Modes, emitter: int) -> int:
     if not isinstance(modes, Modes):
         raise TypeError(f"modes must be what find_modes returns, but it is a {type(modes).__name__}.")
-    return _checks.integer("emitter", emitter, 0, len(modes.couplings) - 1)
+    return _checks.integer("emitter", emitter, 0, len(modes._emitter_frequencies) - 1)
 
 
 def load_modes(path: str | os.PathLike[str]) -> Modes:

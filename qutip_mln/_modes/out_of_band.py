@@ -11,7 +11,9 @@ from .._numerics.factors import hermitian_part
 from .band_spectrum import BandSpectrum
 
 _MARGIN = 0.6
+"""How far in u the fit reaches past the emitters. More steadies the slope, and takes a higher degree."""
 _OFFSETS = np.outer([0.003, 0.0051, 0.0087], [-1, 1]).ravel()
+"""Fractions of the way to the nearer edge: far enough to miss a sharp line, near enough to be linear."""
 _MOST_DIRECT = 4_000_000
 """Numbers in the matrices at all distinct mean frequencies."""
 

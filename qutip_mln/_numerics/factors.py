@@ -1,6 +1,7 @@
 """Factors F of positive semidefinite matrices F F†, for stacks of matrices."""
 
 import numpy as np
+from scipy import linalg
 
 from .._checks import Array
 
@@ -29,3 +30,11 @@ def narrow(factors: Array) -> Array:
     if factors.shape[-1] <= factors.shape[-2]:
         return factors
     return adjoint(np.asarray(np.linalg.qr(adjoint(factors), mode="r")))
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """LAPACK's fast driver now and then fails to converge, and then the slow one takes over."""
+    try:
+        return linalg.svd(matrix, full_matrices=False, check_finite=False)
+    except linalg.LinAlgError:
+        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")

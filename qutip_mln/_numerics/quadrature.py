@@ -59,12 +59,48 @@ def principal_value_weights(starts: Array, stops: Array, count: int, poles: Arra
     # For a pole on an edge, the logarithms of the two panels cancel if both get the same floor.
     floor = 1e-15 * span
     ratio = np.maximum(np.abs(to_start[near]), floor) / np.maximum(np.abs(to_stop[near]), floor)
-    z = z[near]
-    moments = [np.log(ratio), z * np.log(ratio) - 2]
+    result[near] = _cauchy_moments(z[near], np.log(ratio), count)
+    return result
+
+
+def cauchy_weights(z: Array, count: int) -> Array:
+    """Weights [..., node] of ∫ f(x)/(z − x) dx over [−1, 1], for z off that interval."""
+    nodes, weights = gauss(count)
+    near = np.abs(z - 1) + np.abs(z + 1) < 2.15
+    result = weights / (z[..., None] - nodes)
+    result[near] = _cauchy_moments(z[near], np.log(z[near] + 1) - np.log(z[near] - 1), count)
+    return result
+
+
+def _cauchy_moments(z: Array, logarithm: Array, count: int) -> Array:
+    """The weights from ∫ P_n(x)/(z − x) dx = 2Q_n(z), by Legendre's recurrence."""
+    moments = [logarithm, z * logarithm - 2]
     for n in range(1, count - 1):
         moments.append(((2 * n + 1) * z * moments[n] - n * moments[n - 1]) / (n + 1))
-    result[near] = np.transpose(moments) @ legendre_transform(count)
-    return result
+    return np.transpose(moments) @ legendre_transform(count)
+
+
+def spherical_bessel(x: Array, count: int) -> Array:
+    """j_n(x) as [..., n] for all n < count at once, which is many times faster than SciPy's one by one."""
+    flat, result = x.ravel(), np.empty((count, x.size))
+    large = np.abs(flat) > count
+    u = 1 / flat[large]
+    rows = [np.cos(flat[large]) * u, np.sin(flat[large]) * u]
+    for n in range(count - 1):
+        rows.append((2 * n + 1) * u * rows[-1] - rows[-2])
+    result[:, large] = rows[1:]
+    # Upward is unstable for n > |x|. Miller's recurrence runs down instead, on y_n = j_n (2n + 1)!!/xⁿ.
+    small = flat[~large]
+    squares, rows = small**2, [np.ones(len(small))] * 2
+    for n in range(count + 22, -1, -1):
+        rows.append(rows[-1] - squares * rows[-2] / ((2 * n + 1) * (2 * n + 3)))
+    factor = 1 / (np.cos(small) * rows[-1] + np.sin(small) * small * rows[-2])
+    values = np.empty((count, len(small)))
+    for n in range(count):
+        values[n] = rows[-2 - n] * factor
+        factor = factor * small / (2 * n + 3)
+    result[:, ~large] = values
+    return result.T.reshape(*x.shape, count)
 
 
 def wave_degree(phase: float, error: float) -> int:

@@ -10,11 +10,13 @@ from .._checks import Array
 from .._emitter_states.emitter_space import EmitterSpace
 from .._memory import require_memory
 from .._numerics.factors import hermitian_part, narrow, outer
+from .._progress import reported
+from .._summary import LabUnits, Summarised
 
 _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
 
 
-class EmitterDynamics:
+class EmitterDynamics(Summarised):
     """The emitters over time. `Comparison.markovian` is one, and `Result` adds the field.
 
     Attributes
@@ -27,22 +29,25 @@ class EmitterDynamics:
     def __init__(
         self, times: Array, populations: Array, space: EmitterSpace, factors: Callable[[], Iterable[Array]]
     ) -> None:
-        self.times, self.populations = times, populations
+        self.times, self.populations = times.copy(), populations.copy()
         self._space, self._factors = space, factors
 
     @cached_property
+    @reported("finding the emitters' states")
     def emitter_states(self) -> list[qutip.Qobj]:
         """The density matrix of all emitters at each time, with dims ``[2] * N``, in the rotating frame."""
         self._space.require_room_for_qobjs(len(self.times))
         return [self._space.as_qobj(state) for factors in self._factors() for state in _densities(factors)]
 
+    @reported("finding the emitters' states")
     def states_of(self, *emitters: int) -> list[qutip.Qobj]:
         """The density matrix of some emitters at each time, in the order given. It serves any N."""
         dims = [[2] * len(emitters)] * 2
         return [qutip.Qobj(state, dims=dims) for state in _densities(self._reduced(emitters))]
 
+    @reported("finding the concurrence")
     def concurrence(self, j: int = 0, k: int = 1) -> Array:
-        """Wootters' concurrence of emitters j and k at each time."""
+        """Wootters' concurrence of emitters j and k, as [t]."""
         return np.clip(self._signed_concurrence(j, k), 0, 1)
 
     def _signed_concurrence(self, j: int, k: int) -> Array:
@@ -74,11 +79,12 @@ class EmitterDynamics:
             parts.append(narrow(spread.reshape(len(factors), size, -1)))
         return np.concatenate(parts)
 
-    def __repr__(self) -> str:
+    def _describe(self, show: LabUnits) -> str:
         first, last = self.populations.sum(axis=0)[[0, -1]]
         return (
             f"{type(self).__name__}({len(self.populations)} emitter(s), {len(self.times)} times from "
-            f"{self.times[0]:.6g} to {self.times[-1]:.6g}, total population {first:.4g} → {last:.4g})"
+            f"{show.time.span(self.times[0], self.times[-1])}, total population {first:.4g} to {last:.4g}"
+            + (f", error {error:.2g})" if (error := getattr(self, "error", None)) is not None else ")")
         )
 
 

@@ -1,14 +1,18 @@
-"""Remove the band error, which is of first order in 1 / width, by comparing narrower bands."""
+"""Remove the band error by Richardson extrapolation in 1 / width.
+
+With P(W) = P_∞ + c/W and a narrower band sW, P_∞ = P(W) + (P(W) − P(sW))·s/(1 − s). A second s gives the error.
+"""
 
 import numpy as np
 
 from .._checks import Array, Band
 from .._errors import warn_accuracy
 from .._modes.modes import Modes
+from .._summary import LabUnits, Summarised
 from .result import Result
 
 SHARES = (1 / 2, 1 / 3)
-"""The widths of the narrower bands."""
+"""The widths of the narrower bands. Wider ones amplify the ripple, and narrower ones miss resonances."""
 
 
 def narrower_bands(modes: Modes) -> list[Band]:
@@ -17,7 +21,7 @@ def narrower_bands(modes: Modes) -> list[Band]:
     return [(first - share * (first - low), last + share * (high - last)) for share in SHARES]
 
 
-class Extrapolation:
+class Extrapolation(Summarised):
     """Populations and concurrence for an unlimited band, from ``evolve(..., extrapolate=True)``.
 
     Attributes
@@ -30,7 +34,7 @@ class Extrapolation:
     """
 
     def __init__(self, finite_band: Result, narrower: list[Result]) -> None:
-        self.finite_band, self.times = finite_band, finite_band.times
+        self.finite_band, self.times = finite_band, finite_band.times.copy()
         self._results = [finite_band, *narrower]
         populations, self.populations_error = self._extrapolate([run.populations for run in self._results])
         self.populations = np.clip(populations, 0, 1)
@@ -40,6 +44,12 @@ class Extrapolation:
                 "error that it should remove. A third of the band must still hold every strong resonance: "
                 "widen the band, or use .finite_band."
             )
+
+    @property
+    def error(self) -> float:
+        """The estimated largest error of the populations, from all causes."""
+        errors = self.finite_band._evolution.errors | {"band": self.populations_error.max()}
+        return float(min(sum(errors.values()), 1))
 
     def concurrence(self, j: int = 0, k: int = 1) -> Array:
         """The extrapolated concurrence of emitters j and k."""
@@ -57,8 +67,8 @@ class Extrapolation:
         best, other = (
             values[0] + (values[0] - v) * share / (1 - share) for v, share in zip(values[1:], SHARES)
         )
-        # What is left is of second order, where the best is off by twice the gap. It also oscillates
-        # with the edges of the band, so the gap is taken over one such period.
+        # What is left is of second order, where the best is off by twice their difference. It also
+        # oscillates with the edges of the band, so that is taken over one such period.
         gap = 2 * np.abs(best - other)
         period = 4 * np.pi / np.ptp(self._results[-1].modes.band)
         starts = np.searchsorted(self.times, self.times - period)
@@ -72,5 +82,5 @@ class Extrapolation:
         ripple = modes.band_error * np.sqrt(np.abs(values[0])) * 8 / np.maximum(phases, 8)
         return best, np.maximum(envelope, ripple)
 
-    def __repr__(self) -> str:
-        return f"Extrapolation(of {self.finite_band!r}, error up to {self.populations_error.max():.2g})"
+    def _describe(self, show: LabUnits) -> str:
+        return f"Extrapolation(of {self.finite_band._describe(show)}, error up to {self.populations_error.max():.2g})"

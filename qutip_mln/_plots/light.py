@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
+from .._electrodynamics.port import PortName
 from .._observables.result import Result
 from .._summary import unit
 from .axes import figure
@@ -153,6 +154,40 @@ def plot_g2(
     ax.plot(np.asarray(taus) / time.factor, values)
     ax.set(xlabel="delay τ" + time.suffix, ylabel="$g^{(2)}$")
     ax.margins(x=0)
+    return fig, ax
+
+
+def plot_coincidences(
+    result: Result,
+    port: PortName,
+    other: PortName | None = None,
+    ax: Any = None,
+    *,
+    time_unit: str | None = None,
+) -> tuple["Figure", Any]:
+    """The two-photon map `Result.G2` over both times of detection.
+
+    Parameters
+    ----------
+    result : Result
+    port, other
+        As in `Result.G2`.
+    ax : Axes, optional
+    time_unit : str, optional
+        A name from `units`, such as "ps".
+
+    Returns
+    -------
+    fig : Figure
+    ax : Axes
+    """
+    time = unit("time", time_unit)
+    values, times = _result(result).G2(port, other) * time.factor**2, result.times / time.factor
+    fig, ax = figure(ax)
+    mesh = ax.pcolormesh(times, times, values.T, shading="nearest", vmin=0, rasterized=True)
+    fig.colorbar(mesh, ax=ax, label="$G^{(2)}$" + (time.symbol and f" (1/{time.symbol}²)"))
+    first, second = (f", {name}" if isinstance(name, str) else "" for name in (port, other or port))
+    ax.set(xlabel=f"$t_1${first}{time.suffix}", ylabel=f"$t_2${second}{time.suffix}", aspect="equal")
     return fig, ax
 
 

@@ -1,4 +1,4 @@
-"""One pure start of the emitters. Each number of quanta evolves on its own.
+"""One pure initial state of the emitters. Each number of quanta evolves on its own.
 
 The emitters' density matrix comes as a factor F with ρ = F F†. The field is traced out photon number by
 photon number, which keeps the coherences between numbers of quanta.
@@ -7,6 +7,7 @@ photon number, which keeps the coherences between numbers of quanta.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from .._numerics.factors import adjoint, hermitian_part, outer, square_root
 from .._progress import track
 from .method_choice import MethodChoice
 from .one_quantum import OneQuantum
-from .sector import Sector
 from .state_vector import StateVector
 from .two_quanta import TwoQuanta
 
@@ -25,7 +25,7 @@ _MOST_KEPT = 4_000_000
 
 
 class Branch(ABC):
-    sectors: dict[int, Sector]
+    sectors: dict[int, Any]
 
     @abstractmethod
     def populations(self) -> Array:
@@ -36,37 +36,46 @@ class Branch(ABC):
         """F[t, state, column] for each slice of the times in turn."""
 
 
+def by_quanta(space: EmitterSpace, start: Array) -> dict[int, Array]:
+    """The parts of a pure state that are not zero."""
+    return {n: start[space.sector(n)] for n in range(space.quanta + 1) if start[space.sector(n)].any()}
+
+
+def pair_matrix(space: EmitterSpace, amplitudes: Array) -> Array:
+    """The symmetric Ψ[j, k] of two excited emitters."""
+    j, k = space.patterns.all(2).T
+    matrix = np.zeros((space.emitters,) * 2, complex)
+    matrix[j, k] = matrix[k, j] = amplitudes
+    return matrix
+
+
 def make_branch(choice: MethodChoice, space: EmitterSpace, start: Array, times: Array) -> tuple[Branch, str]:
-    """A branch, and the name of its method."""
-    starts = {n: start[space.sector(n)] for n in range(1, space.quanta + 1) if start[space.sector(n)].any()}
+    """A branch of the finite model, and the name of its method."""
+    starts = {n: part for n, part in by_quanta(space, start).items() if n}
     method = choice.choose(max(starts, default=0))
-    kind = KernelBranch if method in ("spectral", "volterra") else StateVectorBranch
-    return kind(choice, space, start[0], starts, times), method
+    if method not in ("spectral", "volterra"):
+        return StateVectorBranch(choice, space, start[0], starts, times), method
+    sectors: dict[int, Any] = {}
+    if 1 in starts:
+        sectors[1] = OneQuantum(choice.single, starts[1], choice.horizon)
+    if 2 in starts:
+        sectors[2] = TwoQuanta(choice.overlaps, pair_matrix(space, starts[2]), choice.progress_bar)
+    return KernelBranch(space, start[0], float(np.linalg.norm(start) ** 2), sectors, times), method
 
 
 class KernelBranch(Branch):
-    """Up to two quanta, from the propagator of one."""
+    """Up to two quanta, from the propagator of one. `weight` is the squared norm of the whole branch."""
 
     def __init__(
-        self,
-        choice: MethodChoice,
-        space: EmitterSpace,
-        ground: complex,
-        starts: dict[int, Array],
-        times: Array,
+        self, space: EmitterSpace, ground: complex, weight: float, sectors: dict[int, Any], times: Array
     ) -> None:
-        self._space, self._ground, self.sectors = space, ground, {}
-        self._weights = [float(np.linalg.norm(starts.get(n, 0)) ** 2) for n in range(3)]
+        self._space, self._ground, self._weight, self.sectors = space, ground, weight, sectors
         self._singles = np.zeros((len(times), space.emitters), complex)
-        if 1 in starts:
-            self.sectors[1] = one = OneQuantum(choice.single, starts[1], choice.horizon)
-            self._singles = one.emitter_amplitudes(times)
-        if 2 in starts:
-            j, k = space.patterns.all(2).T
-            start = np.zeros((space.emitters,) * 2, complex)
-            start[j, k] = start[k, j] = starts[2]
-            self.sectors[2] = two = TwoQuanta(choice.overlaps, start, choice.progress_bar)
-            self._pairs, self._grams = two.emitter_moments(times, starts.get(1, np.zeros(space.emitters)))
+        if 1 in sectors:
+            self._singles = sectors[1].emitter_amplitudes(times)
+        if 2 in sectors:
+            partner = sectors[1].start if 1 in sectors else np.zeros(len(sectors[2].start))
+            self._pairs, self._grams = sectors[2].emitter_moments(times, partner)
 
     def populations(self) -> Array:
         populations = np.abs(self._singles) ** 2
@@ -85,12 +94,13 @@ class KernelBranch(Branch):
             if 1 in self.sectors:
                 factor[:, 1 : count + 1, 0] = singles
             if 2 in self.sectors:
-                j, k = self._space.patterns.all(2).T
-                factor[:, self._space.sector(2), 0] = self._pairs[part, j, k]
+                if count > 1:
+                    j, k = self._space.patterns.all(2).T
+                    factor[:, self._space.sector(2), 0] = self._pairs[part, j, k]
                 without_photon = np.concatenate([singles[:, None], self._pairs[part]], axis=1)
                 one_photon = self._grams[part] - without_photon @ adjoint(without_photon)
                 factor[:, : count + 1, 2:] = square_root(hermitian_part(one_photon))
-            rest = abs(self._ground) ** 2 + sum(self._weights) - (np.abs(factor) ** 2).sum(axis=(1, 2))
+            rest = self._weight - (np.abs(factor) ** 2).sum(axis=(1, 2))
             factor[:, 0, 1] = np.sqrt(np.maximum(rest, 0))
             yield factor
 

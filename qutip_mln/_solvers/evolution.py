@@ -1,69 +1,137 @@
-"""The evolution of any initial state: a sum over its pure parts and their numbers of quanta."""
+"""The evolution of the finite model: a sum over the pure parts of a state and their numbers of quanta."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array
-from .._emitter_states.initial import Initial
+from .._electrodynamics.port import PortName
 from .._model.model import Model
 from .._modes.discrete_bath import DiscreteBath
+from .._modes.field_operators import FieldOperators
+from .._modes.windows import rotating_wave_ambiguity
+from .._numerics.arrow import Arrow
 from .._numerics.exponentials import ExponentialSum, blocks
-from .branches import make_branch
-from .method_choice import Method, MethodChoice
-from .sector import Sector
+from .band_probes import field_probes, port_probe
+from .branches import Branch, make_branch
+from .dynamics import Dynamics
+from .method_choice import MethodChoice
+from .propagators.banded import lost_from_band
+from .propagators.wave_packet import PulseSpectrum
+from .sector import BandSector
 
 
-class Evolution:
-    """`times` count from the initial state. The methods work in a frame at the centre of the spectrum."""
+def band_errors(model: Model, pulse: PulseSpectrum | None) -> dict[str, float]:
+    """Couplings of the user's own define their model, and so have neither a band error nor an ambiguity."""
+    modes = model.modes
+    dressing = modes.couplings / (modes.frequencies + modes._frame)
+    ambiguity = rotating_wave_ambiguity(dressing @ dressing.conj().T, modes.out_of_band, modes._frame)
+    given, band = (
+        np.isnan(modes.band_error),
+        modes.band_error + (lost_from_band(modes, pulse) if pulse else 0),
+    )
+    return {"band": band, "sampling": modes._tol, "rotating-wave model": 0 if given else ambiguity}
 
-    def __init__(self, model: Model, initial: Initial, times: Array, method: Method) -> None:
-        self.model, self.initial, self.times, self.method = model, initial, times, method
-        modes = model.modes
-        edges = (*model._single.bounds(), *modes._band_detunings)
-        self.centre, radius = (min(edges) + max(edges)) / 2, (max(edges) - min(edges)) / 2
-        horizon = times[-1] or min(modes.duration, 1 / (radius or 1))
-        self.choice = MethodChoice(
-            model._single.shifted(self.centre), max(radius, 1 / horizon), horizon, len(times), method
-        )
-        made = [make_branch(self.choice, initial.space, start, times) for start in initial.branches.T]
-        self._branches = [branch for branch, _ in made]
-        self.methods = sorted({name for branch, name in made if branch.sectors}) or ["none"]
-        self.populations = np.sum([branch.populations() for branch in self._branches], axis=0).T
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Only the question is taken from a pickle, so that the solvers are free to change."""
-        Evolution.__init__(self, *(state[name] for name in ("model", "initial", "times", "method")))
+class Evolution(Dynamics):
+    """The methods work in a frame at the centre of the spectrum."""
+
+    has_band = True
+
+    @cached_property
+    def _edges(self) -> tuple[float, float]:
+        edges = (*self.model._single.bounds(), *self.model.modes._band_detunings)
+        return min(edges), max(edges)
 
     @property
-    def sectors(self) -> list[Sector]:
+    def centre(self) -> float:
+        return sum(self._edges) / 2
+
+    @property
+    def horizon(self) -> float:
+        return float(self.times[-1] or min(self.model.modes.duration, 2 / (np.ptp(self._edges) or 2)))
+
+    @property
+    def size(self) -> int:
+        return len(self.model.modes)
+
+    @property
+    def _single(self) -> Arrow:
+        return self.model._single.shifted(self.centre)
+
+    @cached_property
+    def choice(self) -> MethodChoice:
+        radius = max(np.ptp(self._edges) / 2, 1 / self.horizon)
+        return MethodChoice(self._single, radius, self.horizon, len(self.times), self.method)
+
+    @cached_property
+    def _made(self) -> list[tuple[Branch, str]]:
+        return [make_branch(self.choice, self.space, start, self.times) for start in self.initial.branches.T]
+
+    @property
+    def _branches(self) -> list[Branch]:
+        return [branch for branch, _ in self._made]
+
+    @property
+    def _band_sectors(self) -> list[BandSector]:
         return [sector for branch in self._branches for sector in branch.sectors.values()]
 
-    def factors(self) -> Iterator[Array]:
-        """F[t, state, column] with ρ = F F† in the model's frame, for one run of times after the other."""
-        space = self.initial.space
-        columns = len(self._branches) * (
-            space.emitters + 3 if space.quanta == 2 else 2 if space.quanta < 2 else space.size
-        )
-        parts = blocks(len(self.times), space.size * columns)
-        quanta = space.excited.sum(axis=1)
-        for part, factors in zip(parts, zip(*(branch.factors(parts) for branch in self._branches))):
-            phases = np.exp(-1j * self.centre * np.outer(self.times[part], quanta))
-            yield np.concatenate(factors, axis=2) * phases[..., None]
+    @property
+    def methods(self) -> list[str]:
+        return sorted({name for branch, name in self._made if branch.sectors}) or ["none"]
 
-    def reaching(self, time: float) -> "Evolution":
-        """This evolution, or a longer one if that is what it takes to get to `time`."""
-        if time <= self.choice.horizon * (1 + 1e-12):
-            return self
-        return Evolution(self.model, self.initial, np.array([time]), self.method)
+    def _errors(self) -> dict[str, float]:
+        return band_errors(self.model, self.pulse)
 
-    def centred_kernel(self, kernel: ExponentialSum) -> ExponentialSum:
-        return ExponentialSum(kernel.frequencies - self.centre, kernel.weights)
+    def _centred(self, probes: FieldOperators) -> FieldOperators:
+        frequencies, weights = probes.kernel
+        return probes._replace(kernel=ExponentialSum(frequencies - self.centre, weights))
 
-    def centred_bath(self, bath: DiscreteBath) -> DiscreteBath:
+    def _centred_bath(self, bath: DiscreteBath) -> DiscreteBath:
         return DiscreteBath(bath.detunings - self.centre, bath.couplings)
 
-    def lab_phase(self, times: Array) -> Array:
-        """What turns the amplitude of one quantum into that of the lab frame."""
-        return np.exp(-1j * self.model.frame * times) * np.exp(-1j * self.centre * times)
+    def fields(self, points: Array, out_of_band: bool | None) -> Iterator[FieldOperators]:
+        return map(self._centred, field_probes(self.model, points, out_of_band))
+
+    def port(self, port: PortName) -> FieldOperators:
+        return self._centred(port_probe(self.model.modes, port))
+
+    def brightest(self, probes: FieldOperators) -> float:
+        propagator = self._single.propagator(np.eye(self.space.emitters), self.horizon)
+        times = self.horizon * np.concatenate([np.geomspace(1e-4, 1, 50), np.linspace(0, 1, 200)])
+        return float((np.abs(probes.response(propagator, self.horizon)(times)) ** 2).sum(axis=(1, 2)).max())
+
+    def without_edges(self, probes: FieldOperators) -> FieldOperators | None:
+        """The same field through a soft filter, which passes the emitters' light but not the band's edges."""
+        own = self.model.modes._emitter_detunings - self.centre
+        low, high = np.array(self.model.modes._band_detunings) - self.centre
+        frequencies, weights = probes.kernel
+        ramp = np.interp(
+            frequencies, [low, (low + own.min()) / 2, (high + own.max()) / 2, high], [1, 0, 0, 1]
+        )
+        stopped = np.sin(np.pi / 2 * ramp)[:, None, None] ** 2 * weights
+        instant = probes.instant
+        if instant.any():
+            instant = instant + (stopped[ramp > 0] / (own - frequencies[ramp > 0, None, None])).sum(axis=0)
+        return FieldOperators(ExponentialSum(frequencies, weights - stopped), instant)
+
+    def photon_numbers(self, channels: list[str]) -> Array:
+        baths = [self._centred_bath(self.model.modes._bath_of(name)) for name in channels]
+        bright = [index for index, bath in enumerate(baths) if len(bath.detunings)]
+        numbers = np.zeros((len(self.times), len(baths)))
+        for sector in self._band_sectors if bright else []:
+            numbers[:, bright] += np.maximum(sector.photons([baths[n] for n in bright], self.times), 0)
+        return numbers
+
+    def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
+        couplings = self.model.modes._coupling_densities(detunings, channel)
+        count, emitters, rank = couplings.shape
+        bath = DiscreteBath(
+            np.repeat(detunings - self.centre, rank), couplings.transpose(1, 0, 2).reshape(emitters, -1)
+        )
+        numbers = np.zeros(count * rank)
+        for part in blocks(len(numbers), self.size + 1):
+            for sector in self._band_sectors:
+                numbers[part] += sector.occupations(bath.part(part), np.array([time]))[0]
+        return numbers.reshape(count, rank).sum(axis=1)

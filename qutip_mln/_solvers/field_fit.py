@@ -8,6 +8,7 @@ from .._errors import warn_accuracy
 from .._memory import require_memory
 from .._numerics.arrow import Arrow
 from .._numerics.exponentials import ExponentialSum
+from .._numerics.factors import thin_svd
 from .._numerics.quadrature import gauss, wave_degree
 
 _CUTOFF = 1e-7
@@ -18,6 +19,7 @@ class FieldFit:
     """Finds c with P = Σ_l c_l b_l, by matching the kernel of P from time zero to `horizon`."""
 
     def __init__(self, single: Arrow, radius: float, horizon: float) -> None:
+        self._single = single
         emitters, modes = single.couplings.shape
         count = wave_degree(radius * horizon / 2, 1e-10) + 1
         dense = count < 50 * modes + 500
@@ -34,11 +36,14 @@ class FieldFit:
         design = (waves[:, None] * (single.couplings.conj() / self._norms)).reshape(
             len(waves) * emitters, modes
         )
-        left, values, right = (
-            linalg.svd(design, full_matrices=False) if modes else (design, np.ones(0), design[:0])
-        )
+        left, values, right = thin_svd(design) if modes else (design, np.ones(0), design[:0])
         kept = values > _CUTOFF * values.max(initial=0)
         self._range, self._inverse = left[:, kept], right[kept].conj().T / values[kept]
+
+    def wave_packet(self, drive: ExponentialSum) -> Array:
+        """The amplitudes c[l] of least norm with Σ_l g_jl c_l exp(−iω_l t) = drive_j(t)."""
+        design = np.exp(-1j * np.outer(self._times, self._single.shaft))[:, None] * self._single.couplings
+        return linalg.lstsq(design.reshape(len(self._range), -1), drive(self._times).ravel(), _CUTOFF)[0]
 
     def __call__(self, kernel: ExponentialSum) -> Array:
         """c as [l, probe]."""

@@ -14,7 +14,8 @@ from .schroedinger import SchroedingerSolver, direct_costs
 from .two_quanta import Overlaps
 from .volterra import NODES, PANEL_PHASE, Volterra
 
-_OWN_METHODS = ("auto", "volterra", "chebyshev", "diag")
+NO_BAND_METHODS = ("laplace", "markov")
+_OWN_METHODS = ("auto", "spectral", "volterra", "chebyshev", "diag", *NO_BAND_METHODS)
 _PREFERENCE = 5
 """The Volterra method gives fields without a fit, which is worth this factor in time."""
 
@@ -56,7 +57,9 @@ class MethodChoice:
             raise ValueError(
                 f"method='volterra' serves up to two quanta, but the state has {quanta}. Use 'auto'."
             )
-        if name not in ("auto", "volterra"):
+        if name == "spectral" and quanta > 1:
+            raise ValueError(f"method='spectral' serves one quantum, but the state has {quanta}. Use 'auto'.")
+        if name not in ("auto", "spectral", "volterra"):
             return name
         if quanta < 2:
             return "spectral"
@@ -64,6 +67,11 @@ class MethodChoice:
             name == "volterra" or self._volterra_cost() < _PREFERENCE * min(self._costs(2).values())
         ):
             return "volterra"
+        return self._direct_method(quanta)
+
+    def choose_state_vector(self, quanta: int) -> str:
+        """The method for a state that the propagator of one quantum cannot serve."""
+        self.choose(quanta)
         return self._direct_method(quanta)
 
     def schroedinger(self, quanta: int) -> SchroedingerSolver:

@@ -9,10 +9,10 @@ from .._modes.discrete_bath import DiscreteBath
 from .._modes.field_operators import FieldOperators
 from .._numerics.arrow import Arrow
 from .._numerics.exponentials import ExponentialSum, blocks, keep_apart
-from .sector import Sector
+from .sector import BandSector
 
 
-class OneQuantum(Sector):
+class OneQuantum(BandSector):
     def __init__(self, single: Arrow, start: Array, horizon: float) -> None:
         self.start, self._horizon = start, horizon
         self._emitters = single.propagator((start if start.imag.any() else start.real)[:, None], horizon)

@@ -6,6 +6,7 @@ whole state.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -21,29 +22,41 @@ _FLUX_ERROR = 1e-6
 _MODES_AT_ONCE = 16
 
 
-class Sector(ABC):
+Probes = TypeVar("Probes")
+"""Field operators P, in the form that the method takes."""
+
+
+class Sector(ABC, Generic[Probes]):
     @abstractmethod
-    def intensity(self, groups: Iterable[FieldOperators], times: Array) -> Array:
+    def intensity(self, groups: Iterable[Probes], times: Array) -> Array:
         """⟨P†P⟩ as [t, probe], for one group of probes after the other."""
+
+    @abstractmethod
+    def coherence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
+        """Σ_p ⟨P1_p†(t) P2_p(t + τ)⟩ for rising delays."""
+
+    @abstractmethod
+    def coincidence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
+        """Σ_pq ‖P2_q(t + τ) P1_p(t) ψ‖² for rising delays."""
+
+    def amplitude(self, groups: Iterable[Probes], times: Array) -> Array:
+        """⟨ground, vacuum|P|ψ⟩ as [t, probe], for one quantum."""
+        raise NotImplementedError
+
+
+class BandSector(Sector[FieldOperators]):
+    """A sector of the finite model."""
 
     @abstractmethod
     def photons(self, baths: list[DiscreteBath], times: Array) -> Array:
         """Photon numbers [t, bath] in any sets of modes that are parts of the true field."""
 
-    @abstractmethod
-    def coherence(self, first: FieldOperators, second: FieldOperators, time: float, delays: Array) -> Array:
-        """Σ_p ⟨P1_p†(t) P2_p(t + τ)⟩ for rising delays."""
-
-    @abstractmethod
-    def coincidence(self, first: FieldOperators, second: FieldOperators, time: float, delays: Array) -> Array:
-        """Σ_pq ‖P2_q(t + τ) P1_p(t) ψ‖² for rising delays."""
-
     def occupations(self, bath: DiscreteBath, times: Array) -> Array:
         """⟨b†b⟩ as [t, l] for modes that listen to the emitters without acting back."""
-        return self.intensity(map(FieldOperators.of, _mode_kernels(bath)), times)
+        return self.intensity(map(FieldOperators.of, mode_kernels(bath)), times)
 
 
-def _mode_kernels(bath: DiscreteBath) -> Iterator[ExponentialSum]:
+def mode_kernels(bath: DiscreteBath) -> Iterator[ExponentialSum]:
     for start in range(0, len(bath.detunings), _MODES_AT_ONCE):
         detunings, couplings = bath.part(slice(start, start + _MODES_AT_ONCE))
         yield ExponentialSum(detunings, np.eye(len(detunings))[:, :, None] * couplings.T.conj()[:, None])

@@ -18,7 +18,7 @@ from .._numerics.fourier import FourierWindow, Transform
 from .._numerics.gridding import real_product
 from .._numerics.quadrature import interpolation
 from .._progress import ProgressBar, track
-from .sector import Sector, integrate_flux
+from .sector import BandSector, integrate_flux
 from .volterra import NODES, Volterra
 
 
@@ -41,7 +41,7 @@ class Overlaps:
         return probes.response(self.volterra.propagator, self.reach)
 
 
-class TwoQuanta(Sector):
+class TwoQuanta(BandSector):
     def __init__(self, overlaps: Overlaps, start: Array, progress_bar: ProgressBar) -> None:
         """`start`[j, k] is symmetric, and holds the amplitude for emitters j and k to be excited."""
         self.start, self._overlaps, self._grid = start, overlaps, overlaps.volterra
@@ -112,7 +112,12 @@ class TwoQuanta(Sector):
         return self._overlaps.transform.to_frequencies(self._amplitudes(time, probes))
 
     def _amplitudes(self, time: float, probes: Array) -> Array:
-        """[n, probe, k] of the state P·Ψ(t), from `probes`[n, probe, k] = P·U(τ_n) e_k."""
+        """[n, probe, k] of the state P·Ψ(t), from `probes`[n, probe, k] = P·U(τ_n) e_k.
+
+            P·Ψ(t) = Σ_k [ (P·U(t) Ψ₀)_k · u_k(t) + ∫₀ᵗ f_k(t − τ)·P·U(τ) e_k · u_k(τ) dτ ].
+
+        The ages τ keep the Gauss nodes for every t, so f is interpolated to t − τ.
+        """
         grid = self._grid
         whole = min(int(time / grid.step), grid.panels - 1)
         rest, x = time / grid.step - whole, grid.unit_nodes

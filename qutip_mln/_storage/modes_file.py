@@ -1,6 +1,7 @@
 """The file format of saved modes, as docs/file-format.md describes it."""
 
 import os
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from .._modes.discrete_bath import DiscreteBath
 from .._modes.mode_data import ModeData
 from .._modes.pseudomodes.fit_data import FitData
 from .._modes.pseudomodes.network import Network
+from .._modes.windows import Extent, Filter, Window, Windows
+from .._numerics.panel_series import NODES, PanelSeries
 from .._version import __version__
 from .json_values import NotStorable, decode, encode
 from .zip_container import damaged, read_archive, write_archive
@@ -70,7 +73,41 @@ def _entries(data: ModeData) -> dict[str, Any]:
         "by_destination": list((data.by_destination or {}).items()),
         "emitter_frequencies": data.emitter_frequencies,
         "emitters": data.emitters,
+        "windows": data.windows and _window_entries(data.windows),
     }
+
+
+def _window_entries(windows: Windows) -> tuple[Any, ...]:
+    items = [(astuple(w.extent), w.self_energy, list(w.channels.items())) for w in windows.items]
+    return items, windows.height, windows.error, windows.ambiguity
+
+
+def _windows(entries: tuple[Any, ...], count: int) -> Windows:
+    def series(edges: Array, coefficients: Array) -> PanelSeries:
+        if coefficients.shape not in [(len(edges) - 1, terms, count, count) for terms in (2, NODES)]:
+            raise ValueError("a series does not fit its panels or the emitters")
+        return PanelSeries(
+            _checks.finite_vector("edges", edges), _checks.finite_array("series", coefficients, complex)
+        )
+
+    def channel(asymptote: Array, variation: Any, scale: float, sizes: Array) -> Filter:
+        asymptote, sizes = (
+            _matrix("asymptote", asymptote, (count, count)),
+            _checks.finite_vector("sizes", sizes),
+        )
+        return Filter(asymptote, variation and series(*variation), _checks.positive("scale", scale), sizes)
+
+    items = [
+        Window(
+            Extent(*_checks.finite_vector("extent", extent).tolist()),
+            series(*self_energy),
+            {str(name): channel(*parts) for name, parts in channels},
+        )
+        for extent, self_energy, channels in entries[0]
+    ]
+    if not items:
+        raise ValueError("there is no window")
+    return Windows(tuple(items), *_checks.finite_vector("windows", entries[1:]).tolist())
 
 
 def read(path: str | os.PathLike[str]) -> Any:
@@ -88,7 +125,7 @@ def read(path: str | os.PathLike[str]) -> Any:
         _checks.integer("version", version, 1)
         build = _data if document["format"] == FORMAT else _fit_data
         return build({name: decode(value, members) for name, value in document.items()})
-    except (KeyError, TypeError, ValueError, RecursionError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise damaged(Path(path), error) from None
 
 
@@ -121,6 +158,7 @@ def _data(entries: dict[str, Any]) -> ModeData:
         why_no_structure=str(entries["why_no_structure"]),
         by_family={str(name): bath(pair) for name, pair in entries["by_family"]},
         by_destination={str(name): bath(pair) for name, pair in entries["by_destination"]},
+        windows=_windows(entries["windows"], count) if entries.get("windows") else None,
     )
 
 

@@ -1,0 +1,172 @@
+"""An incident wave packet with a fixed number of photons."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import interpolate
+
+from .. import _checks
+from .._checks import Array, read_only
+from .._errors import ConvergenceError
+from .._numerics.panel_series import PanelSeries, fit_series, merged_edges
+from .port import PortName
+
+_FAINT = 1e-8
+"""The envelope ends where it stays below this fraction of its peak."""
+_SCAN, _WIDENINGS = 8192, 8
+"""Samples in the search for the envelope, and how often their range is tripled. A pulse needs a few."""
+_PRECISION = 1e-8
+
+
+class _Gaussian(NamedTuple):
+    center: float
+    width: float
+
+    def __call__(self, times: Array) -> Array:
+        return np.exp(-(((times - self.center) / (2 * self.width)) ** 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse:
+    """A Fock state of one wave packet, for `evolve` and `compare`.
+
+    Parameters
+    ----------
+    envelope : callable, (times, values) or 1D array
+        The amplitude that would pass the origin at time t with no structure there, without the carrier. It
+        may be complex, and is normalised for you. Samples are joined by a cubic spline and are zero beyond
+        their ends. A bare array holds the samples at `tlist`.
+    frequency : float
+        The angular frequency of the carrier.
+    photons : int
+    port : "left", "right" or Beam
+        Where the pulse comes in.
+
+    Examples
+    --------
+    >>> import numpy as np, qutip_mln as mln
+    >>> atom = mln.Emitter(position=np.pi / 2e4, frequency=1e4, dipole=np.sqrt(0.5e-4))
+    >>> pulse = mln.Pulse.gaussian(center=5, width=0.684, frequency=1e4, port="right")
+    >>> run = mln.compare(mln.Stack(mirror_left=0), [atom], "g", np.linspace(0, 10, 501), pulse=pulse)
+    >>> print(run.non_markovian.populations.max().round(3))
+    0.801
+    """
+
+    envelope: Any
+    frequency: float
+    _: KW_ONLY
+    photons: int = 1
+    port: PortName = "left"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frequency", _checks.positive("frequency", self.frequency))
+        object.__setattr__(self, "photons", _checks.integer("photons", self.photons, 1))
+        if not callable(self.envelope):
+            object.__setattr__(self, "envelope", read_only(_samples(self.envelope)))
+
+    @classmethod
+    def gaussian(
+        cls, center: float, width: float, frequency: float, *, photons: int = 1, port: PortName = "left"
+    ) -> "Pulse":
+        """A pulse that peaks at the time `center`. `width` is the rms duration of its intensity."""
+        envelope = _Gaussian(_checks.real("center", center), _checks.positive("width", width))
+        return cls(envelope, frequency, photons=photons, port=port)
+
+    def _series(self, times: Array) -> PanelSeries:
+        """The normalised envelope, over the time since `times[0]`."""
+        if isinstance(self.envelope, _Gaussian):
+            function = self.envelope
+            edges = function.center + 2 * function.width * np.sqrt(-np.log(_FAINT)) * np.linspace(-1, 1, 5)
+        elif callable(self.envelope):
+            function, edges = self._values, self._find(times[0], times[-1] - times[0] or 1 / self.frequency)
+        else:
+            function = self._spline(times)
+            edges = np.linspace(function.x[0], function.x[-1], min(len(function.x) // 16, 64) + 2)
+        peak, span = np.abs(function(np.linspace(edges[0], edges[-1], _SCAN))).max(), np.ptp(edges)
+        if not peak:
+            raise ValueError("The envelope is zero everywhere. Give at least one sample that is not.")
+        try:
+            series = fit_series(
+                lambda t: function(t + times[0])[:, None] / peak,
+                edges - times[0],
+                lambda _, widths, sizes: _PRECISION * span / widths,
+                most_panels=2000,
+                origin=times[0],
+            )
+        except ConvergenceError:
+            raise ValueError(
+                "The envelope varies too fast, or is noisy. Leave the carrier out of it, and smooth samples."
+            ) from None
+        power = (series.rule()[1] * np.abs(series.values()[..., 0]) ** 2).sum()
+        return PanelSeries(series.edges, series.coefficients[..., 0] / np.sqrt(power))
+
+    def _spline(self, times: Array) -> Any:
+        if self.envelope.ndim == 2:
+            return interpolate.CubicSpline(self.envelope[0].real, self.envelope[1])
+        if len(self.envelope) != len(times) or (np.diff(times) <= 0).any():
+            raise ValueError(
+                f"The envelope has {len(self.envelope)} samples, which need as many distinct times in tlist. "
+                "Give it as (times, values) instead."
+            )
+        return interpolate.CubicSpline(times, self.envelope)
+
+    def _values(self, times: Array) -> Array:
+        with np.errstate(all="ignore"):  # np.where(t < 0, np.exp(t), 0) overflows where it does not matter
+            try:
+                values = np.asarray(self.envelope(times), complex)
+            except (TypeError, ValueError):
+                values = np.empty(0)
+            if values.shape != times.shape:
+                values = np.array([self.envelope(t) for t in times.tolist()], complex)
+        if values.shape != times.shape or not np.isfinite(values).all():
+            raise ValueError("The envelope must return one finite number for any time, before tlist too.")
+        return values
+
+    def _find(self, start: float, span: float) -> Array:
+        """Edges of panels that hold the whole envelope, with one at each of its jumps."""
+        times = values = np.empty(0)
+        for reach in 1.5 * span * 3.0 ** np.arange(_WIDENINGS):
+            more = np.linspace(-reach, reach, _SCAN) + start + span / 2
+            times, values = np.append(times, more), np.append(values, np.abs(self._values(more)))
+            if (
+                values.any()
+                and values[-_SCAN:][np.r_[: _SCAN // 8, -_SCAN // 8 : 0]].max() < _FAINT * values.max()
+            ):
+                break
+        else:
+            raise ValueError(
+                "The envelope does not die away, so it is no pulse. For a steady laser, use scattering()."
+                if values.any()
+                else f"The envelope is zero at all times tried, or briefer than {3 * span / _SCAN:.2g}. "
+                "Give it as (times, values)."
+            )
+        order = np.argsort(times)
+        lit = np.flatnonzero(values[order] >= _FAINT * values.max())
+        times = np.linspace(*times[order][[lit[0] - 1, lit[-1] + 1]], _SCAN)
+        steps = np.abs(np.diff(self._values(times)))
+        beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
+        jumps = np.flatnonzero((steps > 1.5 * beside) & (steps > 100 * _FAINT * values.max()))
+        low, high = times[jumps], times[jumps + 1]
+        for _ in range(50 if len(jumps) else 0):
+            first, middle, last = map(self._values, (low, (low + high) / 2, high))
+            later = np.abs(last - middle) > np.abs(middle - first)
+            low, high = np.where(later, (low + high) / 2, low), np.where(later, high, (low + high) / 2)
+        return merged_edges(np.linspace(times[0], times[-1], 17), high)
+
+
+def _samples(envelope: Any) -> Array:
+    """Values, or times and values as two rows."""
+    try:
+        samples = _checks.finite_array("envelope", envelope, complex)
+    except (TypeError, ValueError):
+        samples = np.empty(0)
+    if samples.ndim == 2 and len(samples) != 2:
+        samples = samples.T
+    if samples.shape[:-1] not in ((), (2,)) or samples.size < 2 * samples.ndim or not samples.ndim:
+        raise ValueError(
+            "envelope must be a function of time, or finite samples as (times, values) of equal length."
+        )
+    if samples.ndim == 2 and (samples[0].imag.any() or (np.diff(samples[0].real) <= 0).any()):
+        raise ValueError("The times of the envelope's samples must be real and rising. Sort them.")
+    return samples.copy()

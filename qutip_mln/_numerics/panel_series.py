@@ -1,0 +1,200 @@
+"""Functions as Legendre series on adjoining panels, with their Fourier and Cauchy transforms.
+
+Both transforms integrate the polynomials exactly (Filon's idea), so a panel may be as wide as the function
+allows, however fast exp(−ixt) turns on it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._checks import Array
+from .._errors import ConvergenceError
+from .exponentials import ExponentialSum, blocks
+from .gridding import real_product
+from .quadrature import (
+    cauchy_weights,
+    gauss,
+    gauss_panels,
+    interpolation,
+    legendre_transform,
+    spherical_bessel,
+)
+
+NODES = 32
+JITTER = 8 * np.finfo(float).eps
+_PROXIES, _LEAF = 16, 4
+"""Charges that stand for a run of panels twice its half width away, to 1e-9; and the shortest such run."""
+
+Tolerance = Callable[[Array, Array, Array], Array]
+"""From the panels' centres and widths [panel, 1] and their sizes [panel, group] to the error allowed."""
+
+
+class PanelSeries(NamedTuple):
+    edges: Array
+    coefficients: Array
+    """[panel, degree, ...]."""
+
+    @classmethod
+    def through(cls, edges: Array, values: Array) -> "PanelSeries":
+        """From values [panel, node, ...] at the Gauss nodes."""
+        return cls(edges, _on_second_axis(legendre_transform(values.shape[1]), values))
+
+    def rule(self) -> tuple[Array, Array]:
+        """Gauss nodes and weights as [panel, node]."""
+        return gauss_panels(self.edges[:-1], self.edges[1:], self.coefficients.shape[1])
+
+    def values(self) -> Array:
+        """At the nodes of `rule`."""
+        count = self.coefficients.shape[1]
+        return _on_second_axis(legendre.legvander(gauss(count)[0], count - 1), self.coefficients)
+
+    def times(self, factor: Callable[[Array], Array]) -> "PanelSeries":
+        """The product with a scalar function that is smooth on each panel."""
+        return self.through(self.edges, (self.values().T * factor(self.rule()[0]).T).T)
+
+    def between(self, start: float, stop: float) -> "PanelSeries":
+        """The panels whose centres lie in an interval."""
+        first, last = np.searchsorted((self.edges[1:] + self.edges[:-1]) / 2, [start, stop])
+        return PanelSeries(self.edges[first : last + 1], self.coefficients[first:last])
+
+    def __call__(self, x: Array, lift: float = 0.0) -> Array:
+        """Values [x, ...] at x + i·lift. Narrow panels, where polynomials cannot follow that far, lift less."""
+        panel = np.clip(np.searchsorted(self.edges, x) - 1, 0, len(self.edges) - 2)
+        half = np.diff(self.edges)[panel] / 2
+        u = (x - self.edges[panel]) / half - 1
+        count, shape = self.coefficients.shape[1], self.coefficients.shape[2:]
+        basis = legendre.legvander(u + 1j * np.minimum(lift / half, 0.1) if lift else u, count - 1)
+        flat = self.coefficients.reshape(len(self.coefficients), count, -1)
+        result = np.empty((len(x), flat.shape[2]), np.result_type(basis, flat))
+        if result.size > 400 * len(flat):
+            for index in np.unique(panel):
+                result[panel == index] = basis[panel == index] @ flat[index]
+        else:
+            for part in blocks(len(x), flat[0].size):
+                result[part] = np.einsum("xn,xnv->xv", basis[part], flat[panel[part]])
+        return result.reshape(len(x), *shape)
+
+    def integral(self, x: Array) -> Array:
+        """From the first edge to each x, as [x, ...]."""
+        coefficients = (legendre.legint(self.coefficients, lbnd=-1, axis=1).T * np.diff(self.edges) / 2).T
+        whole = coefficients.sum(axis=1)
+        coefficients[:, 0] += np.cumsum(whole, axis=0) - whole
+        return PanelSeries(self.edges, coefficients)(x)
+
+    def fourier(self, times: Array) -> Array:
+        """∫ f(x) exp(−ixt) dx as [t, ...], from ∫ P_n(u) exp(−iut) du = 2(−i)ⁿ j_n(t)."""
+        count, shape = self.coefficients.shape[1], self.coefficients.shape[2:]
+        flat = self.coefficients.reshape(len(self.coefficients), count, -1)
+        centres, halves = (self.edges[1:] + self.edges[:-1]) / 2, np.diff(self.edges) / 2
+        # Bisection leaves few different widths, and panels of one width share their Bessel functions.
+        _, first, level = np.unique(np.round(np.log(halves), 10), return_index=True, return_inverse=True)
+        result = np.zeros((len(times), flat.shape[2]), complex)
+        for part in blocks(len(times), count * max(len(first), flat.shape[2] // 8)):
+            t = times[part]
+            bessel = spherical_bessel(np.outer(halves[first], t), count)
+            for index, half in enumerate(halves[first]):
+                own, weights = level == index, bessel[index] * (2 * half * (-1j) ** np.arange(count))
+                if own.sum() > 2 * flat.shape[2]:
+                    sums = ExponentialSum(centres[own], flat[own])(t)
+                    result[part] += np.einsum("tn,tnv->tv", weights, sums)
+                    continue
+                for panels in np.array_split(np.flatnonzero(own), own.sum() * weights.size // 2**21 + 1):
+                    matrix = np.exp(-1j * np.outer(t, centres[panels]))[:, :, None] * weights[:, None]
+                    result[part] += matrix.reshape(len(t), -1) @ flat[panels].reshape(-1, flat.shape[2])
+        return result.reshape(len(times), *shape)
+
+    def cauchy(self, z: Array) -> Array:
+        """∫ f(x)/(z − x) dx as [z, ...] for z off the real axis, by a tree of ever shorter runs of panels."""
+        nodes, weights = self.rule()
+        values = self.values().reshape(*nodes.shape, -1)
+        charges = values * weights[..., None]
+
+        def run(first: int, last: int, z: Array) -> Array:
+            result = np.zeros((len(z), values.shape[2]), complex)
+            own = slice(first, last)
+            middle, half = (self.edges[last] + self.edges[first]) / 2, np.ptp(self.edges[[first, last]]) / 2
+            far = np.abs(z - middle) > 2 * half
+            if far.any():
+                spread = interpolation((nodes[own].ravel() - middle) / half, _PROXIES).T
+                proxies = spread @ charges[own].reshape(spread.shape[1], -1)
+                result[far] = (1 / (z[far, None] - middle - half * gauss(_PROXIES)[0])) @ proxies
+            near = z[~far]
+            if len(near) and last - first > _LEAF:
+                result[~far] = run(first, (first + last) // 2, near) + run((first + last) // 2, last, near)
+            elif len(near):
+                starts, stops = self.edges[own], self.edges[first + 1 : last + 1]
+                exact = cauchy_weights(
+                    (2 * near[:, None] - starts - stops) / (stops - starts), nodes.shape[1]
+                )
+                result[~far] = exact.reshape(len(near), -1) @ values[own].reshape(-1, values.shape[2])
+            return result
+
+        return run(0, len(nodes), z).reshape(len(z), *self.coefficients.shape[2:])
+
+
+def _on_second_axis(matrix: Array, values: Array) -> Array:
+    return np.swapaxes(real_product(matrix, np.swapaxes(values, 0, 1)), 0, 1).copy()
+
+
+def merged_edges(*edges: Array) -> Array:
+    """The union, inside the first set, without slivers that would hold no distinct nodes."""
+    first, last = edges[0][0], edges[0][-1]
+    every = np.unique(np.clip(np.concatenate(edges), first, last))
+    every = every[np.append(np.diff(every) > 64 * JITTER * np.abs(every[1:]), True)]
+    every[0] = first
+    return every
+
+
+def fit_series(
+    function: Callable[[Array], Array],
+    edges: Array,
+    tolerance: Tolerance,
+    *,
+    most_panels: float = 20_000,
+    origin: float = 0.0,
+    what: str = "The frequency sampling",
+) -> PanelSeries:
+    """Bisect the panels between `edges` until each follows `function`, which returns [x, group, ...].
+
+    Each group is judged by its own size. Rounding, of an argument x + `origin`, is always forgiven.
+    """
+    starts, stops = edges[:-1], edges[1:]
+    kept: list[tuple[Array, Array]] = []
+    finished, cost = 0, 2**21
+    while len(starts):
+        if finished + len(starts) > most_panels:
+            raise ConvergenceError(
+                f"{what} did not converge in {int(most_panels) * NODES:,} samples: the response varies too "
+                f"fast or is noisy near {origin + np.median(starts):.6g}."
+            )
+        count = max(2**21 // cost, 1)
+        low, high = starts[:count, None], stops[:count, None]
+        values = function(gauss_panels(low[:, 0], high[:, 0], NODES)[0].ravel())
+        if not np.isfinite(values).all():
+            raise ConvergenceError(f"{what} met an infinite response. Add a little loss.")
+        coefficients = _on_second_axis(
+            legendre_transform(NODES), values.reshape(len(low), NODES, *values.shape[1:])
+        )
+        cost = coefficients[0].size
+        sizes = np.abs(coefficients).reshape(*coefficients.shape[:3], -1).max(axis=3)
+        jitter = JITTER * (abs(origin) + np.maximum(np.abs(low), np.abs(high)))
+        rounding = jitter / (high - low) * (np.arange(NODES) ** 1.5 @ sizes)
+        allowed = tolerance((low + high) / 2, high - low, sizes.max(axis=1))
+        error = sizes[:, -3:].max(axis=1)
+        good = (error <= allowed + rounding + JITTER * 100 * sizes.max(axis=1)).all(axis=1)
+        if (error > allowed + 1e-3 * sizes.max(axis=1))[good].any():
+            raise ConvergenceError(
+                f"{what} did not converge: the resonance near {origin + low[good][0, 0]:.10g} is too sharp "
+                "for double precision. Add a little loss."
+            )
+        kept.append((low[good, 0], coefficients[good]))
+        finished += good.sum()
+        middles = (low + high)[~good, 0] / 2
+        starts = np.concatenate([starts[count:], low[~good, 0], middles])
+        stops = np.concatenate([stops[count:], middles, high[~good, 0]])
+    starts = np.concatenate([part for part, _ in kept])
+    order = np.argsort(starts)
+    return PanelSeries(np.append(starts[order], edges[-1]), np.concatenate([c for _, c in kept])[order])

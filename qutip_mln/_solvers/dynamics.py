@@ -1,0 +1,177 @@
+"""What a run offers to the observables, whichever method made it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._electrodynamics.port import PortName
+from .._emitter_states.emitter_space import EmitterSpace
+from .._emitter_states.initial import Initial
+from .._errors import warn_accuracy
+from .._model.model import Model
+from .._numerics.exponentials import blocks
+from .._numerics.panel_series import fit_series
+from .branches import Branch
+from .method_choice import Method
+from .propagators.wave_packet import PulseSpectrum, WavePacket
+from .sector import Sector
+
+_QUESTION = ("model", "initial", "times", "method", "pulse")
+_MOST_MISSING = 5e-3
+_PHASE_ERROR = 0.4
+"""The least that a relative error of the rates moves a population: the largest of Γt·exp(−Γt)."""
+
+
+class Dynamics(ABC):
+    """`times` count from the initial state. All work is done on first use."""
+
+    has_band = False
+
+    def __init__(
+        self, model: Model, initial: Initial, times: Array, method: Method, pulse: PulseSpectrum | None = None
+    ) -> None:
+        self.model, self.initial, self.times, self.method, self.pulse = model, initial, times, method, pulse
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the question is pickled, so that the solvers are free to change."""
+        return {name: getattr(self, name) for name in _QUESTION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: state.get(name) for name in _QUESTION})
+
+    @property
+    def photons(self) -> int:
+        """In the pulse."""
+        return self.pulse.photons if self.pulse else 0
+
+    @property
+    def quanta(self) -> int:
+        return self.initial.space.quanta + self.photons
+
+    @cached_property
+    def space(self) -> EmitterSpace:
+        return EmitterSpace(self.initial.space.emitters, self.quanta)
+
+    @property
+    def horizon(self) -> float:
+        return float(self.times[-1] or self.model.modes.duration)
+
+    @property
+    def centre(self) -> float:
+        """The detuning of the frame that the method works in."""
+        return 0.0
+
+    @property
+    def packet(self) -> WavePacket | None:
+        return None
+
+    @property
+    @abstractmethod
+    def methods(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of modes, or with no band of the frequencies at which Σ is known."""
+
+    @property
+    @abstractmethod
+    def _branches(self) -> list[Branch]: ...
+
+    @abstractmethod
+    def _errors(self) -> dict[str, float]:
+        """Those of "band", "sampling" and "rotating-wave model"."""
+
+    @abstractmethod
+    def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Any]:
+        """Probes of the field's components at points [x, coordinate], one group after the other."""
+
+    @abstractmethod
+    def port(self, port: PortName) -> Any:
+        """The probe of the amplitude that leaves at a port."""
+
+    @abstractmethod
+    def brightest(self, probes: Any) -> float:
+        """The largest intensity from independent quanta in all emitters, and in the pulse."""
+
+    @abstractmethod
+    def photon_numbers(self, channels: list[str]) -> Array:
+        """[t, channel], for all families or all destinations."""
+
+    @abstractmethod
+    def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
+        """Photons per unit of frequency, at a time that is not zero."""
+
+    def without_edges(self, probes: Any) -> Any:
+        """The same field with another ripple from the edges of the band or the windows, if they have one."""
+        return None
+
+    @cached_property
+    def populations(self) -> Array:
+        """[j, t]."""
+        return np.sum([branch.populations() for branch in self._branches], axis=0).T
+
+    @cached_property
+    def errors(self) -> dict[str, float]:
+        """The estimated largest errors of a population, by cause.
+
+        A relative error ε of Σ acts like one of the time, and so moves a population P by ε·t·dP/dt.
+        """
+        steps = np.diff(self.times)
+        rates = np.abs(np.diff(self.populations))[:, steps > 0] / steps[steps > 0]
+        lever = max((rates * self.times[1:][steps > 0]).max(initial=0), _PHASE_ERROR)
+        errors = self._errors() | {"mesh": self.model.modes.mesh_error * lever}
+        return {cause: float(np.nan_to_num(error)) for cause, error in errors.items()}
+
+    @property
+    def sectors(self) -> list[Sector[Any]]:
+        return [sector for branch in self._branches for sector in branch.sectors.values()]
+
+    def factors(self) -> Iterator[Array]:
+        """F[t, state, column] with ρ = F F† in the model's frame, for one run of times after the other."""
+        space = self.space
+        columns = space.emitters + 3 if self.quanta == 2 else 2 if self.quanta < 2 else space.size
+        parts = blocks(len(self.times), space.size * columns * len(self._branches))
+        for part, factors in zip(parts, zip(*(branch.factors(parts) for branch in self._branches))):
+            phases = np.exp(-1j * self.centre * np.outer(self.times[part], space.counts))
+            yield np.concatenate(factors, axis=2) * phases[..., None]
+
+    def until(self, time: float) -> "Dynamics":
+        return type(self)(self.model, self.initial, np.array([time]), self.method, self.pulse)
+
+    def reaching(self, time: float) -> "Dynamics":
+        """This run, or a longer one if that is what it takes to get to `time`."""
+        return self if time <= self.horizon * (1 + 1e-12) else self.until(time)
+
+    def lab_phase(self, times: Array) -> Array:
+        """What turns the amplitude of one quantum into that of the lab frame."""
+        return np.exp(-1j * self.model.frame * times) * np.exp(-1j * self.centre * times)
+
+    @property
+    def total_photons(self) -> Array:
+        return np.maximum(self.initial.mean_quanta + self.photons - self.populations.sum(axis=0), 0)
+
+    def _integrated(self, fluxes: list[Callable[[Array], Array]], channels: int, goal: float) -> Array:
+        """The sum of functions [t, channel], integrated up to each of the times."""
+        series = fit_series(
+            lambda t: sum((flux(t) for flux in fluxes), np.zeros((len(t), channels))),
+            self.horizon * np.concatenate([[0], np.geomspace(1e-3, 1 / 8, 4), np.arange(1, 5) / 4]),
+            lambda _, widths, sizes: goal / 2 / widths,
+            what="The integral of the photon flux",
+        )
+        return series.integral(self.times).real * (self.times > 0)[:, None]
+
+    def _adding_up(self, numbers: Array) -> Array:
+        """Photon numbers [t, channel], with what their sum misses of the total shared out in proportion."""
+        shares = np.abs(numbers) + 1e-150 * numbers.any(axis=0) + 1e-300
+        missing = self.total_photons - numbers.sum(axis=1)
+        if np.abs(missing).max() > max(3 * sum(self.errors.values()), _MOST_MISSING):
+            warn_accuracy(
+                f"The photons in all channels miss their total by {np.abs(missing).max():.2g}, so each may be "
+                "off by as much. Check that the data are causal, or give a band."
+            )
+        return np.maximum(numbers + missing[:, None] * shares / shares.sum(axis=1, keepdims=True), 0)
