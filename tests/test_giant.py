@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import oracles
 import pytest
 from numpy.testing import assert_allclose
 from samples import random_stack
@@ -67,6 +68,17 @@ def test_in_a_closed_cavity_the_points_couple_as_one():
         mln.TavisCummings(modes, out_of_band=False).evolve("e", times).populations[0],
         np.cos(coupling * times) ** 2,
         atol=1e-7,
+    )
+
+
+@pytest.mark.parametrize(("delay", "phase"), [(1.0, np.pi), (0.5, 0.0), (2.0, 1.0)])
+def test_two_points_follow_their_delay_equation(delay, phase):
+    """c' = −c − e^(iφ)·c(t − τ), which is that of a mirror with twice the rate and the opposite sign."""
+    omega, times = (2e6 * np.pi + phase) / delay, np.linspace(0, 8, 161)
+    giant = mln.GiantEmitter([0.0, delay], omega, omega**-0.5)
+    exact = np.abs(oracles.mirror_echo(times, 2.0, delay, phase + np.pi)) ** 2
+    assert_allclose(
+        mln.compare(mln.Stack(), giant, "e", times).non_markovian.populations[0], exact, atol=1e-4
     )
 
 
