@@ -41,6 +41,7 @@ def main() -> None:
     curves.legend()
     shown = image.imshow(populations[:, -1].reshape(arguments.side, -1).T, origin="lower", vmin=0)
     image.set(title="Alternating, after ten lifetimes", xlabel="atom along x", ylabel="atom along y")
+    image.locator_params(integer=True)
     figure.colorbar(shown, label="population")
     figure.savefig(arguments.output, dpi=150)
     print(f"Saved {arguments.output}")
