@@ -16,6 +16,10 @@ class ConvergenceError(RuntimeError):
     """A calculation did not reach its tolerance, so there is no result."""
 
 
+class LossyHostError(ValueError):
+    """An emitter's medium absorbs at some of these frequencies. A narrower range may avoid them."""
+
+
 def warn_accuracy(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the user's own line."""
     try:

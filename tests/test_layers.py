@@ -337,6 +337,18 @@ def test_dynamics_fields_and_saving(tmp_path):
     assert pickle.loads(pickle.dumps(antenna)).collection(1.2) == antenna.collection(1.2)
 
 
+def test_a_host_may_absorb_far_from_the_emitter_s_frequency():
+    def populations(host):
+        scene = mln.Scene([mln.Slab(-np.inf, 0, METAL)], background=host)
+        return mln.compare(scene, [atom(0.05, (0, 0, 0.005))], "e", [0, 100, 300]).non_markovian.populations
+
+    assert populations(lambda w: 2.25 + 1j * np.maximum(w - 9, 0)) == pytest.approx(
+        populations(GLASS), abs=1e-3
+    )
+    with pytest.raises(ValueError, match="inside the background"):
+        populations(mln.Dielectric(2.25 + 0.1j))
+
+
 def test_the_default_accuracy_follows_the_solver():
     scene = mln.Scene([mln.Sphere((0, 0, 0), 1, GLASS)], solver="axial")
     assert (scene.accuracy, dataclasses.replace(scene, solver="full").accuracy) == (1e-4, 5e-3)
@@ -367,7 +379,7 @@ def test_an_integral_that_does_not_converge_is_refused(monkeypatch):
     with pytest.raises(mln.ConvergenceError, match="did not converge"):
         mln.green_function(MIRROR, [atom(0.1), atom(0.1, x=1e7)], OMEGA)
     monkeypatch.setattr(
-        destinations._RealAxis, "_fractions", lambda self, lines: np.zeros((len(lines.owners), 4))
+        destinations.RealAxis, "_fractions", lambda self, lines: np.zeros((len(lines.owners), 4))
     )
     with pytest.raises(mln.ConvergenceError, match="miss the total rate"):
         mln.decay_rates(layered([-2, 0, 0.15, 2], [5 + 1j, 1, 4, 1, 5 + 1j]), atom(0.07), OMEGA)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import Array, Band
 from .._electrodynamics.interface import Response
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, LossyHostError
 from .modes import Modes
 
 _GOAL, _ACCEPTABLE = 0.005, 0.015
@@ -77,7 +77,7 @@ def widen_until_converged(
                 break
             margin *= growth
             latest = build(band)
-        except (ConvergenceError, MemoryError):
+        except (ConvergenceError, LossyHostError, MemoryError):
             # The narrower band still knows its own error, and warns if that is large.
             break
         if latest.band_error <= best.band_error:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array, Band
 from .._electrodynamics.interface import Response
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, LossyHostError
 from .._memory import require_memory
 from .._numerics.factors import adjoint, hermitian_part
 from .._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges
@@ -65,7 +65,7 @@ class WindowSearch(NamedTuple):
             tried.append(shape)
             try:
                 windows = self._sample(extents, spacing)
-            except (ConvergenceError, MemoryError):
+            except (ConvergenceError, LossyHostError, MemoryError):
                 if best is not None or margin * duration < 30:
                     break
                 margin /= 8

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._checks import Array, Band
+from ..._errors import LossyHostError
 from ..._materials.evaluate import knots
 from ..._numerics.factors import adjoint, square_root
 from ..emitter import Emitter
@@ -42,7 +43,7 @@ class BackgroundResponse(SceneResponse):
         eps = layers.permittivities(frequencies)[:, homes]
         if not transparent(eps).all():
             w, n = np.argwhere(~transparent(eps))[0]
-            raise ValueError(
+            raise LossyHostError(
                 f"Emitter {firsts[n]} is inside {layers.name(homes[n]).replace('back', 'the back')}, which "
                 f"is lossy or opaque: ε = {eps[w, n]:.4g} at frequency {frequencies[w]:.6g}. A point dipole "
                 "in lossy matter decays infinitely fast. Move it out, or give the medium a real, positive ε, "
