@@ -121,6 +121,23 @@ def test_ports_of_empty_space_carry_plane_waves_referred_to_the_origin():
     assert (left.opposite, response.solver) == ("right", "stack")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("stack", "emitters"),
+    [
+        (mln.Stack(), [mln.Emitter(x, 2e4, 0.007) for x in (0, 1000.5 * np.pi / 2e4)]),
+        (mln.Stack(background=GLASS), [mln.GiantEmitter([3, 3.5], 2e4, [0.007, 0.005j])]),
+        (mln.Stack([mln.Slab(0.5, 0.5003, INK), mln.Slab(0.8, np.inf, GLASS)]), [mln.Emitter(1, 2e4, 0.01)]),
+    ],
+)
+def test_a_photon_ends_where_a_steady_laser_would(stack, emitters):
+    pulse, x = mln.Pulse.gaussian(12, 1.0, 2e4 + 0.3), np.linspace(-3, 3, 301)
+    result = mln.compare(stack, emitters, "g" * len(emitters), [0, 150], pulse=pulse).non_markovian
+    light, weights = mln.scattering(stack, emitters, 2e4 + 0.3 + x), np.exp(-2 * x**2)
+    exact = [np.average(part, weights=weights) for part in (light.reflectance, light.transmittance)]
+    assert_allclose([result.photons(side)[-1] for side in ("left", "right")], exact, atol=1e-4)
+
+
 @given(seeds)
 def test_one_photon_scatters_unitarily_without_loss(rng):
     slabs = random_stack_on_substrates(rng).slabs

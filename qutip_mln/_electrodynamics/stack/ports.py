@@ -118,7 +118,9 @@ class StackPort(Port):
             start, end = green.end_nodes[[source]], green.end_nodes[[self._side]]
             wave = -2j * green.from_points(green.nodes[end], start)[0, 0]
             if source == self._side:
-                wave -= 1 / green.end_wavenumber[source]
+                # A uniform medium reflects nothing. The difference would be noise, which stalls samplers.
+                uniform = (np.vstack([green.eps, green.end_eps]) == green.end_eps[source]).all(axis=0)
+                wave = np.where(uniform & ~green.mirrors.any(), 0, wave - 1 / green.end_wavenumber[source])
             parts.append(wave * _end_factor(green, source) * _end_factor(green, self._side))
         return np.concatenate(parts)
 
