@@ -9,7 +9,6 @@ from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.initial import Initial
 from .._errors import warn_accuracy
 from .._memory import require_memory
-from .._numerics.factors import outer
 from .._progress import step
 from .drive import Drive
 from .free_decay import decay
@@ -39,10 +38,6 @@ def evolve_markovian(
     require_room(initial.space, len(times), drive.photons if drive else 0)
     with step("solving the master equation"):
         return MarkovEvolution(limit, initial, times, drive)
-
-
-def solve_master_equation(limit: MarkovLimit, initial: Initial, times: Array) -> Array:
-    return np.concatenate(list(map(outer, evolve_markovian(limit, initial, times).factors())))
 
 
 class MarkovEvolution:
