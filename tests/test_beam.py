@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, special
 
 import qutip_mln as mln
 from qutip_mln._electrodynamics.interface import Settings, respond
@@ -118,6 +118,32 @@ def test_the_two_modes_of_a_port_are_tied_by_the_reflection_of_a_lossless_mirror
     port = response.port(beam)
     assert port.transfer(beam, AT) == pytest.approx(-np.exp(0.8j * OMEGA), abs=1e-5)
     assert port.incoming(AT) == pytest.approx(port.transfer(beam, AT) * port.outgoing(AT), rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.fem3d
+def test_a_small_sphere_reflects_a_beam_as_its_mie_dipole():
+    def riccati(x, outgoing=0):
+        """x·z₁(x) over its derivative, and that derivative."""
+        z, slope = (
+            special.spherical_jn(1, x, order) + 1j * outgoing * special.spherical_yn(1, x, order)
+            for order in (False, True)
+        )
+        return x * z / (z + x * slope), z + x * slope
+
+    radius, index = 0.04, np.sqrt(-4 + 1j)
+    inner = index * riccati(index * OMEGA * radius)[0]
+    (regular, regular_slope), (outgoing, outgoing_slope) = (riccati(OMEGA * radius, n) for n in (0, 1))
+    polarisability = (
+        6j * np.pi / OMEGA**3 * regular_slope / outgoing_slope * (inner - regular) / (inner - outgoing)
+    )
+    beam = mln.Beam(0.9, mode_na=0.6, focus=(0, 0, 0), polarisation=(1, 0, 0))
+    free = prepared(mln.Scene(), [mln.Emitter((0, 0, 0), OMEGA, (1, 0, 0))]).port(beam)
+    expected = 2 * np.pi * polarisability * free.incoming(AT) * free.outgoing(AT).conj()
+    scene = mln.Scene([mln.Sphere((0, 0, 0), radius, mln.Dielectric(index**2))], accuracy=0.03)
+    found = mln.scattering(scene, [], OMEGA, port=beam)
+    assert found.reflectance == pytest.approx(abs(expected.item()) ** 2, rel=0.03)
+    assert found.solver != "layers" and found.mesh_error > 0
 
 
 def test_a_port_interpolates_many_frequencies_of_a_dispersive_host():
