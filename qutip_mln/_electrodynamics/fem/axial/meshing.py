@@ -4,12 +4,14 @@ The PML continues ρ and z along a ray into the complex plane. Its elements grow
 each frequency finds some that suit it, and the matrices do not depend on frequency.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._checks import Array, Band
+from ...._materials.models import Material
 from ...._memory import require_memory
 from ...bodies.arrangement import BACKGROUND
 from .curves import SNAP, Edges, as_edges, as_pairs, crossings, planar
@@ -19,37 +21,60 @@ from .triangulation import triangulate
 
 _GROWTH = 0.9  # of the size with the distance from a seed: more saves elements, and needs a higher degree
 _PHASE = 0.42  # radians of a wave across an element, for each degree
-_SOURCE = 0.3  # the radius over which a dipole is spread, over its distance from the nearest surface
+_SOURCE = 0.15  # of an emitter's distance from a body: its field is read at a point, which converges slowly
+_FOOT = 0.6  # the same, at the nearest point of the body
+_FARTHEST = 2.0, 12.0  # in units and in radians. Beyond either an emitter costs less as an incident wave
+_DEGREE_STEPS = 3e-2, 2e-3, 5e-5  # the accuracies at which the first degree rises from 2
+_HIGHEST_DEGREE = 8  # beyond it smaller elements cost less
+_CORNER_STEP = 0.1
 _PADDING = 1.0  # radians of the longest wave before the PML. Less would mix near fields into the radiation
 _MOST_PADDING = 15.0  # radians of the shortest wave
 _WIDEST_BOX = 20.0  # in units. Beyond it, rows of flat elements spare the triangulation's digits
 _DECAY = 15.0  # of the amplitude on the way through the PML and back, as an exponent
+_PML_GROWTH = 2.3
 _SHARP = 0.1  # radians by which an outline must turn to count as a corner
 _BYTES = 400.0  # for each element and each fourth power of one more than the degree
 
 
 class Plan(NamedTuple):
-    """What decides a mesh. Refinement changes all but the first two."""
+    """What decides a mesh and its elements."""
 
     band: Band
+    meshed: Array
+    """Which emitters are near enough to lie in the mesh."""
     degree: int
     seeds: Array
     """[n, 3]: (ρ, z, size). Sizes grow with the distance from each."""
     corners: Array
     """The same, at the points where the field is singular."""
-    scale: float = 1.0
-    """Of the sizes that waves ask for."""
-    pml_scale: float = 1.0
+    phase: float
+    """Radians of a wave across an element."""
+    level: int = 0
+
+    def refined(self) -> "Plan":
+        """Every source of error shrinks, so that a comparison of the two plans sees them all."""
+        raised = self.degree < _HIGHEST_DEGREE
+        shrink = 1.0 if raised else 0.6
+        return self._replace(
+            degree=self.degree + raised,
+            seeds=self.seeds * [1, 1, shrink],
+            corners=self.corners * [1, 1, _CORNER_STEP],
+            phase=self.phase * shrink,
+            level=self.level + 1,
+        )
 
 
-def first_plan(section: Section, band: Band, degree: int, accuracy: float) -> Plan:
-    surfaces = as_edges(piece for outline in section.outlines.values() for piece in outline)
-    radii = source_radii(section, band)
-    seeds = [np.column_stack([section.sites, 1.1 * radii])]
-    for site, clearance in zip(section.sites @ [1, 1j], section.clearances):
-        feet = np.append(surfaces.at(surfaces.nearest(site)), site.real + 1j * section.interfaces)
+def first_plan(section: Section, band: Band, accuracy: float) -> Plan:
+    degree = 2 + sum(accuracy < step for step in _DEGREE_STEPS)
+    hosts = section.materials(section.regions(section.sites))
+    lengths = 1 / np.abs(wavenumbers(section, hosts, band)).max(axis=0)
+    meshed = section.beyond(section.sites) < np.minimum(_FARTHEST[0], _FARTHEST[1] * lengths)
+    sizes, surfaces = _SOURCE * np.minimum(section.clearances, 4 * lengths), section.surfaces
+    seeds = [np.column_stack([section.sites, sizes])[meshed]]
+    for site, clearance in zip(section.sites[meshed] @ [1, 1j], section.clearances[meshed]):
+        feet = surfaces.at(surfaces.nearest(site))
         feet = feet[np.abs(feet - site) < 3 * clearance]
-        seeds.append(np.column_stack([as_pairs(feet), 0.8 * np.abs(feet - site)]))
+        seeds.append(np.column_stack([as_pairs(feet), _FOOT * np.abs(feet - site)]))
     for fraction in 0.25, 0.75:
         sizes = np.where(surfaces.bends, 0.6, 1.0) * surfaces.lengths
         seeds.append(np.column_stack([as_pairs(surfaces.at(fraction)), sizes]))
@@ -59,18 +84,13 @@ def first_plan(section: Section, band: Band, degree: int, accuracy: float) -> Pl
         if gap.width or gap.point:
             seed = np.append(section.meridian(gap.middle[None])[0], round(size / section.unit, 9))
             (seeds if gap.width else corners).append(seed[None])
-    return Plan(band, degree, np.vstack(seeds), np.vstack(corners))
-
-
-def source_radii(section: Section, band: Band) -> Array:
-    hosts = section.materials(section.regions(section.sites))
-    return _SOURCE * np.minimum(section.clearances, 2 / np.abs(_wavenumbers(section, hosts, band)).max(axis=0))
+    return Plan(band, meshed, degree, np.unique(np.vstack(seeds), axis=0), np.vstack(corners), _PHASE * degree)
 
 
 def _corners(section: Section, band: Band, accuracy: float) -> Array:
     """Seeds at the corners of outlines, and where outlines cross interfaces."""
     found = [np.zeros((0, 3))]
-    layers = _wavenumbers(section, list(section.background.layers.materials), band) ** 2
+    layers = wavenumbers(section, list(section.background.layers.materials), band) ** 2
     for k, outline in section.outlines.items():
         edges = as_edges(outline)
         chords = edges.stops - edges.starts
@@ -82,7 +102,7 @@ def _corners(section: Section, band: Band, accuracy: float) -> Array:
         turns = np.abs(np.angle(np.concatenate([leaving / before, arriving[tips] ** 2, np.full(len(cuts), 1j)])))
         lengths = np.minimum(edges.lengths, np.roll(edges.lengths, 1))
         lengths = np.concatenate([lengths, edges.lengths[tips], np.full(len(cuts), edges.lengths.min())])
-        own = _wavenumbers(section, [section.objects[k].material], band) ** 2
+        own = wavenumbers(section, [section.objects[k].material], band) ** 2
         # The error falls about as fast as the size at the edge of a metal, and faster at a dielectric's.
         metal = min(own.real.min(), layers.real.min()) < 0
         depths = (30 * accuracy) ** (np.minimum(turns / (np.pi / 2), 1) * (0.7 if metal else 0.2))
@@ -90,7 +110,7 @@ def _corners(section: Section, band: Band, accuracy: float) -> Array:
     return np.vstack(found)
 
 
-def _wavenumbers(section: Section, materials: list, band: Band) -> Array:  # type: ignore[type-arg]
+def wavenumbers(section: Section, materials: Sequence[Material], band: Band) -> Array:
     """[w, material], scaled."""
     frequencies = np.linspace(*band, 17).clip(*band)
     return np.sqrt(permittivities(materials, frequencies)) * frequencies[:, None] * section.unit
@@ -103,24 +123,21 @@ def seeded_sizes(plan: Plan, points: Array) -> Array:
     return np.concatenate([(sizes + _GROWTH * np.abs(block - places)).min(axis=1) for block in blocks])
 
 
-def build_mesh(section: Section, plan: Plan, rival: bool = False) -> Mesh:
-    """A `rival` has finer corners and another PML, so that a comparison with it sees those errors too."""
-    if rival:
-        plan = plan._replace(corners=plan.corners * [1, 1, 0.1])
+def build_mesh(section: Section, plan: Plan) -> Mesh:
     outer = [material for each in (section.background, *section.references) for material in each.layers.materials]
-    waves = _wavenumbers(section, outer, plan.band)
+    waves = wavenumbers(section, outer, plan.band)
     # In metal a wave dies by itself.
     clear = np.where(waves.imag < waves.real, np.abs(waves), np.abs(waves).min(axis=1, keepdims=True))
     slowest, fastest = float(f"{clear.min():.6g}"), float(f"{clear.max():.6g}")
-    padding = max(min(_PADDING / slowest, _MOST_PADDING / fastest) / plan.pml_scale, min(0.7, 3 / slowest))
+    padding = max(min(_PADDING / slowest, _MOST_PADDING / fastest), min(0.7, 3 / slowest))
     margin, rest = min(padding, _WIDEST_BOX), max(padding - _WIDEST_BOX, 0)
-    low, high = _box(section, margin)
+    low, high = _box(section, plan, margin)
 
     surfaces = [piece for outline in section.outlines.values() for piece in outline]
     heights = section.interfaces
     frame = np.array([1j * low, high[0] + 1j * low, high @ [1, 1j], 1j * high[1]])
     lines = Edges(1j * heights, high[0] + 1j * heights, 0 * heights)
-    inner = lines.join(as_edges(surfaces))
+    inner = lines.join(section.surfaces)
     contacts = [section.meridian(gap.middle[None])[0][0] @ [1, 1j] for gap in section.arrangement.gaps if gap.point]
     junctions = np.append(crossings(surfaces, heights), contacts)
     curves = planar(Edges(frame, np.roll(frame, -1), np.zeros(4)).join(inner), junctions)
@@ -130,28 +147,28 @@ def build_mesh(section: Section, plan: Plan, rival: bool = False) -> Mesh:
     regions = np.column_stack([section.regions(middles), np.zeros(len(middles), int)])
 
     real = np.geomspace(margin, padding, int(np.ceil(np.log2(padding / margin))) + 1)[1:] - margin
-    ray, reach = np.exp(1j * (0.85 if rival else 0.95)), _DECAY / (2 * slowest) * (1.3 if rival else 1)
-    first = 0.85 * plan.pml_scale * min(_PHASE * plan.degree / fastest, 1.5 * padding)
+    ray, reach = np.exp(1j * (0.95 - 0.1 * (plan.level % 2))), (_DECAY + 3 * plan.level) / (2 * slowest)
+    first = 0.85 * min(plan.phase / fastest, 1.5 * padding)
     # A wave that grazes the PML needs a longer one. So does the slow wave of a planar cavity.
-    sideways = reach * (1 if len(heights) < 2 else 100 if rival else 30)
+    sideways = reach * (1 if len(heights) < 2 else 30 * 2**plan.level)
     steps = [
-        np.append(real, rest + ray * _series(first, max(length, np.sqrt(reach * span)) / ray.imag, plan))
+        np.append(real, rest + ray * _series(first, max(length, np.sqrt(reach * span)) / ray.imag))
         for length, span in ((sideways, high[1] - low), (reach, high[0]))
     ]
     return _with_pml(section, as_pairs(points), triangles, bends, regions, *steps)
 
 
-def _box(section: Section, margin: float) -> tuple[float, Array]:
+def _box(section: Section, plan: Plan, margin: float) -> tuple[float, Array]:
     """The lowest z, and the highest (ρ, z), of the triangulated part."""
-    held = np.vstack([section.bounds, section.sites])
+    held = np.vstack([section.bounds, section.sites[plan.meshed]])
     heights = np.concatenate([held[:, 1], section.interfaces])
     return round(heights.min() - margin, 9), np.round([held[:, 0].max() + margin, heights.max() + margin], 9)
 
 
-def _series(first: float, length: float, plan: Plan) -> Array:
+def _series(first: float, length: float) -> Array:
     ends = [first]
     while ends[-1] < length:
-        ends.append(ends[-1] * (1 + 1.3 * plan.pml_scale))
+        ends.append(ends[-1] * _PML_GROWTH)
     return np.array(ends)
 
 
@@ -164,10 +181,10 @@ def _sizes(section: Section, plan: Plan, surfaces: Edges, points: Array) -> Arra
     regions, index = np.unique(section.regions(np.abs(nudged * [1, 0]) + nudged * [0, 1]), axis=0, return_inverse=True)
     depths = surfaces.distances(points)
     for medium in None, *section.references:
-        waves = _wavenumbers(section, section.materials(regions, medium), plan.band)
+        waves = wavenumbers(section, section.materials(regions, medium), plan.band)
         fastest, damping = (part[index.reshape(-1, 2)] for part in (np.abs(waves).max(0), waves.imag.min(0)))
-        relief = np.exp(np.minimum(damping * depths[:, None] / plan.degree, 20))
-        sizes = np.minimum(sizes, (_PHASE * plan.degree * plan.scale * relief / fastest).min(axis=1))
+        relief = np.exp(np.minimum(damping * depths[:, None] / 5, 20))
+        sizes = np.minimum(sizes, (plan.phase * relief / fastest).min(axis=1))
     return sizes
 
 

@@ -15,6 +15,7 @@ from ...bodies.arrangement import BACKGROUND, Arrangement
 from ...bodies.body import Body, rounded
 from ...bodies.outline import Segment, trace
 from ...slab import Slab
+from .curves import as_edges
 
 _SMALLEST_GAP = 1e-4  # of an object's width: below it the mesh would run out of digits
 
@@ -28,8 +29,10 @@ class Section:
         The pieces of each body's surface, by its place in the list.
     bounds : ndarray [2, 2]
         The lowest and the highest (ρ, z) of the bodies.
+    surfaces : Edges
+        All of those pieces.
     sites, azimuths, clearances
-        Of each emitter: its (ρ, z), its angle, and its distance from the nearest surface.
+        Of each emitter: its (ρ, z), its angle, and its distance from the nearest body's surface.
     references, reference_of
         The backgrounds whose G is known in closed form, and the one that each emitter has around it.
     """
@@ -52,13 +55,17 @@ class Section:
         }
         self.interfaces = self.scaled(background.layers.interfaces[:, None] * [0, 1])[:, 1]
         self.sites, self.azimuths = self.meridian(positions)
-        self.clearances = np.array(rounded(np.array([self._clearance(j) for j in range(len(positions))])))
+        self.surfaces = as_edges(piece for outline in self.outlines.values() for piece in outline)
+        self.clearances = np.round(self.surfaces.distances(self.sites @ [1, 1j]), 9)
+        for j in range(len(positions)):
+            self._check_clearance(j)
         self.hosts = self.arrangement.holder(positions)
         # Emitters in objects of one material share a reference.
         inside = [self.objects[k].material if k in self.outlines else None for k in self.hosts]
         media = {id(material): material for material in inside}
         self.references = [background if m is None else Homogeneous(m) for m in media.values()]
         self.reference_of = np.array([list(media).index(id(material)) for material in inside])
+        self.outside = np.array([material is None for material in inside])
 
     def scaled(self, meridian: Array) -> Array:
         return np.reshape(rounded((meridian - self.shift) / self.unit), meridian.shape)
@@ -68,15 +75,19 @@ class Section:
         radii, azimuths, heights = self.axis.cylindrical(points)
         return self.scaled(np.column_stack([radii, heights])), azimuths
 
-    def place(self, meridian: Array, azimuths: Array | float = 0.0) -> Array:
-        """The inverse of `meridian`."""
+    def local(self, meridian: Array, azimuths: Array | float = 0.0) -> Array:
+        """The inverse of `meridian`, in the frame of the axis. The background looks the same from there."""
         radii, heights = np.moveaxis(meridian * self.unit + self.shift, -1, 0)
-        local = np.broadcast_arrays(radii * np.cos(azimuths), radii * np.sin(azimuths), heights)
-        return self.axis.origin + np.stack(local, axis=-1) @ self.axis.frame
+        return np.stack(np.broadcast_arrays(radii * np.cos(azimuths), radii * np.sin(azimuths), heights), -1)
+
+    def beyond(self, meridian: Array) -> Array:
+        """The distances [x] from the cylinder that holds the bodies."""
+        low, high = self.bounds * [[0, 1], [1, 1]]
+        return np.linalg.norm(meridian - meridian.clip(low, high), axis=1)
 
     def regions(self, meridian: Array) -> Array:
         """[x, 2]: the body at each point, or BACKGROUND, and the layer in which it lies."""
-        holders = self.arrangement.holder(self.place(meridian))
+        holders = self.arrangement.holder(self.axis.place(meridian * self.unit + self.shift))
         bodies = np.where(np.isin(holders, list(self.outlines)), holders, BACKGROUND)
         return np.column_stack([bodies, np.searchsorted(self.interfaces, meridian[:, 1])])
 
@@ -101,7 +112,7 @@ class Section:
                     "around it."
                 )
 
-    def _clearance(self, j: int) -> float:
+    def _check_clearance(self, j: int) -> None:
         distance, k = self.arrangement.clearance(self.positions[j])
         widths = {n: self.objects[n]._widths().min() for n in self.outlines}  # type: ignore[union-attr]
         least = _SMALLEST_GAP * widths.get(k, min(widths.values()))
@@ -110,7 +121,6 @@ class Section:
                 f"Emitter {j} lies on the surface of object {k}, where its decay rate and shift are not "
                 f"defined. Keep it at least {least:.2g} away."
             )
-        return distance / self.unit
 
 
 def permittivities(materials: Sequence[Material], frequencies: Array) -> Array:

@@ -1,0 +1,213 @@
+"""What emitters see of round objects on one axis. The mesh is refined until a finer one agrees with it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...._checks import Array, Band
+from ...._errors import ConvergenceError, warn_accuracy
+from ...._materials.evaluate import knots
+from ...._numerics.exponentials import blocks
+from ...._numerics.factors import square_root
+from ...background.interface import Background
+from ...background.layered import Layered
+from ...background.layered_response import LayeredResponse
+from ...background.response import BackgroundResponse
+from ...bodies.body import Body
+from ...emitter import Emitter
+from ...interface import Emission, FieldSample, Sample, Settings
+from ...scene_response import SceneResponse
+from ...slab import Slab
+from .destinations import Balance, all_escapes, self_energy
+from .excitation import HEADROOM, Excitation
+from .fields import Family, Fields
+from .meshing import first_plan
+from .radiation import far_field
+from .section import Section
+from .solution import Request, Solution, difference
+
+_TRIALS = 65
+_SAFETY = 2.0
+"""The error over the difference from the next mesh, if that one halves it. Most do far better."""
+_MOST_LEVELS = 6
+_MOST_UNKNOWNS = 600_000  # of a mesh that is refined once more
+
+
+class AxialResponse(SceneResponse):
+    """A fixed `degree` replaces the refinement."""
+
+    solver, costly, analytic = "axial", True, False
+
+    def __init__(
+        self,
+        objects: Sequence[Body | Slab],
+        background: Background,
+        emitters: Sequence[Emitter],
+        accuracy: float,
+        degree: int | None,
+        settings: Settings,
+    ) -> None:
+        super().__init__(background, emitters)
+        self._section = section = Section(objects, background, self.positions)
+        self._accuracy, self._degree, self._settings = accuracy, degree, settings
+        self._sizes = np.linalg.norm(self.dipoles, axis=1)
+        sizes = self._sizes[:, None]
+        self._directions = np.where(sizes > 0, self.dipoles, section.axis.direction) / np.where(sizes > 0, sizes, 1)
+        units = [Emitter(r, self.frequency, d) for r, d in zip(self.positions, self._directions)]
+        self._references = [
+            (LayeredResponse if isinstance(medium, Layered) else BackgroundResponse)(
+                medium, [units[j] for j in np.flatnonzero(section.reference_of == n)]
+            )
+            for n, medium in enumerate(section.references)
+        ]
+        self.noise = max(1e-8, *(reference.noise for reference in self._references))
+        self._requests: list[Request] = []
+        self._pair: tuple[Solution, Solution] | None = None
+        self._error, self._worst, self._warned_of = 0.0, 0.0, 0.0
+        self._fields: Fields | None = None
+        self._family: Family | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_fields": None, "_family": None}
+
+    def knots(self) -> Array:
+        return knots([*(item.material for item in self._section.objects), *self.background.layers.materials])
+
+    def prepare(self, band: Band) -> None:
+        # Uneven steps reach both the band's edges and its octaves.
+        steps = np.linspace(*band, _TRIALS), np.geomspace(*band, int(8 * np.log2(band[1] / band[0])) + 2)
+        self._prepare(Request(np.unique(np.concatenate(steps).clip(*band)), True))
+
+    def prepare_at(self, frequencies: Array) -> None:
+        self._prepare(Request(np.unique(frequencies), False))
+
+    def _prepare(self, request: Request) -> None:
+        """Nothing changes if this fails, so what was prepared before stays usable."""
+        if any(_holds(old, request) for old in self._requests):
+            return
+        self._section.check_hosts(request.frequencies)
+        for reference in self._references:
+            reference.prepare_at(request.frequencies)
+        requests = [*(old for old in self._requests if not _holds(request, old)), request]
+        frequencies = np.concatenate([each.frequencies for each in requests])
+        band, pair = (float(frequencies.min()), float(frequencies.max())), self._pair
+        fresh = pair is None or (np.divide(band, pair[0].plan.band) * [-1, 1] > np.multiply(HEADROOM, [-1, 1])).any()
+        if pair is None or fresh:
+            pair = self._first_pair(band)
+        pair[0].excitation.edges = np.union1d(band, self.knots().clip(*band))
+        error, worst = self._compare(pair, requests if fresh else [request])
+        error, worst = (error, worst) if fresh else max((error, worst), (self._error, self._worst))
+        while error > self._accuracy and self._degree is None and _may_refine(pair[1]):
+            try:
+                finer = pair[1], Solution(pair[1].excitation, pair[1].plan.refined(), self._accuracy, self._settings)
+                last, (error, worst), pair = error, self._compare(finer, requests), finer
+            except (MemoryError, ConvergenceError):
+                break
+            # At the sharp edge of a metal a step may gain less than the factor that `_SAFETY` counts on.
+            if error > 0.5 * last and not _may_refine(pair[1]):
+                error *= 0.5 / (1 - min(error / last, 0.9))
+        self._pair, self._requests, self._error, self._worst = pair, requests, error, worst
+        self._fields = self._family = None
+
+    def _first_pair(self, band: Band) -> tuple[Solution, Solution]:
+        plan = first_plan(self._section, band, self._accuracy)
+        excitation = Excitation(self._section, self._directions, self._references, plan, self._accuracy)
+        plans = [plan, plan.refined()]
+        if self._degree is not None:
+            plans = [plan._replace(degree=self._degree), plans[1]._replace(degree=max(self._degree, plan.degree) + 1)]
+        rough, good = (Solution(excitation, each, self._accuracy, self._settings) for each in plans)
+        return rough, good
+
+    def _compare(self, pair: tuple[Solution, Solution], requests: list[Request]) -> tuple[float, float]:
+        """The estimated error of the first, and the frequency at which it is largest."""
+        found = []
+        for request in reversed(requests):
+            for solution in pair:
+                if not any(_holds(old, request) for old in solution.requests):
+                    solution.cover(request)
+            frequencies = pair[0].with_peaks(request)
+            for part in self._blocks(frequencies):
+                some = frequencies[part]
+                errors = _SAFETY * (difference(some, *(each.balance(some) for each in pair)) + pair[0].tail)
+                found.append((float(errors.max()), float(some[errors.argmax()])))
+        return max(found)
+
+    @property
+    def _solution(self) -> Solution:
+        assert self._pair is not None, "prepare comes first"
+        return self._pair[0]
+
+    def mesh_error(self) -> float:
+        if self._error > max(2 * self._warned_of, 4 * self._accuracy):
+            self._warned_of = self._error
+            cure = "Leave out Scene(order=...), so that the mesh can refine itself."
+            if self._degree is None:
+                cure = (
+                    "It cannot be refined further. Sharp metal edges, points of contact and narrow resonances "
+                    "converge slowly: round the edges, or pass a larger Scene(accuracy=...)."
+                )
+            warn_accuracy(f"The mesh may put the rates off by {100 * self._error:.2g}% near frequency {self._worst:.6g}. {cure}")
+        return self._error
+
+    def _blocks(self, frequencies: Array) -> list[slice]:
+        sources = sum(model.sources * len(model) for model in self._pair[0].models.values()) if self._pair else 0
+        return blocks(len(frequencies), max(sources, 10 * len(self._sizes) ** 2, 2000))
+
+    def _balance(self, frequencies: Array, incoming: bool) -> Balance:
+        parts = [self._solution.balance(frequencies[part], incoming, not incoming) for part in self._blocks(frequencies)]
+        return Balance.joined(parts)
+
+    def _factor(self, density: Array) -> Array:
+        return self._sizes[:, None] * square_root(density)
+
+    def sample(self, frequencies: Array) -> Sample:
+        energy, *places = self._balance(frequencies, incoming=True)
+        couplings = {name: self._factor(sum(parts.values())) for name, parts in zip(("BA", "MA"), places)}
+        return Sample(couplings, np.diagonal(energy, axis1=1, axis2=2) * self._sizes**2)
+
+    def self_energy(self, frequencies: Array) -> Array:
+        solution = self._solution
+        if all_escapes(solution.excitation, frequencies).any():
+            energy = self._balance(frequencies, incoming=True).energy
+        else:
+            energy = self._in_blocks(lambda some: self_energy(solution.excitation, solution.solved(some), some), frequencies)
+        return energy * np.outer(self._sizes, self._sizes)
+
+    def _in_blocks(self, function: Callable[[Array], Array], frequencies: Array) -> Array:
+        return np.concatenate([function(frequencies[part]) for part in self._blocks(frequencies)])
+
+    def emission(self, frequencies: Array) -> Emission:
+        places = self._balance(frequencies, incoming=False)[1:]
+        return Emission(*({name: self._factor(part) for name, part in parts.items()} for parts in places))
+
+    def _at(self, points: Array) -> Fields:
+        if self._fields is None or not np.array_equal(self._fields.points, points):
+            self._fields = Fields(self._solution, points.copy())
+        return self._fields
+
+    def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> FieldSample:
+        self._family = self._family or Family(self._solution)
+        return FieldSample(*(part * self._sizes for part in self._at(points).sample(frequencies, families, self._family)))
+
+    def near_field(self, points: Array, frequencies: Array) -> Array:
+        return self._at(points).total(frequencies) * self._sizes
+
+    def far_field(self, directions: Array, frequencies: Array) -> Array:
+        origin, frame = self._section.axis.origin, self._section.axis.frame
+        solved = self._solution.radiating(frequencies)
+        added = sum(far_field(model, frequencies, x, directions @ frame.T) for model, x in solved)
+        phases = self.background.far_index(directions, frequencies) * frequencies[:, None] * (directions @ origin)
+        own = self.background.far_fields(directions, self.positions, self.dipoles.conj(), frequencies)
+        return own + np.exp(-1j * phases)[..., None, None] * (frame.T @ added) * self._sizes
+
+
+def _holds(outer: Request, inner: Request) -> bool:
+    if outer.continuous:
+        return bool(outer.frequencies[0] <= inner.frequencies[0] and inner.frequencies[-1] <= outer.frequencies[-1])
+    return not inner.continuous and bool(np.isin(inner.frequencies, outer.frequencies).all())
+
+
+def _may_refine(solution: Solution) -> bool:
+    unknowns = max(model.elements.size for model in solution.models.values())
+    return solution.plan.level < _MOST_LEVELS and unknowns < _MOST_UNKNOWNS

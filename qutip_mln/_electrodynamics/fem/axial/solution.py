@@ -1,0 +1,157 @@
+"""The scene on one mesh: as many azimuthal orders as the emitters need, each with its own sweep."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._checks import Array
+from ...._errors import ConvergenceError
+from ...._memory import require_memory
+from ...._progress import track
+from ...background.homogeneous import vacuum_density
+from ...interface import Settings
+from ..sweep import Sweep
+from .destinations import Balance, Solved, balance, radiates
+from .elements import Elements, Order, probe
+from .excitation import Excitation
+from .meshing import Plan, build_mesh, wavenumbers
+from .reduced import OrderModel
+
+_SWEEP_FRACTION = 0.02  # of the accuracy
+_TAIL_FRACTION = 0.05  # of the accuracy, for the orders left out
+_MOST_ORDERS = 600
+_DARKEST = 1e-2  # radiation below this fraction of the vacuum's is judged by its absolute error
+_QUENCHED = 1e-5  # and so is radiation below this fraction of the total rate
+_SMALL_SHIFT = 0.3  # and a shift below this fraction of half the rate
+
+
+class Request(NamedTuple):
+    frequencies: Array
+    """Ascending."""
+    continuous: bool
+
+
+def _relative(change: Array, own: Array) -> Array:
+    """[w]: the largest of a change of Σ[w, j, k], against the rates and shifts of the emitters' own Σ[w, j]."""
+    rates = np.maximum(np.abs(own.imag), 1e-300)
+    skew = change - change.conj().swapaxes(1, 2)
+    pairs = (skew / 2, rates), (change - skew / 2, np.maximum(np.abs(own.real), _SMALL_SHIFT * rates))
+    roots = ((np.abs(part), np.sqrt(sizes)) for part, sizes in pairs)
+    return np.max([(part / root[:, :, None] / root[:, None]).max(axis=(1, 2)) for part, root in roots], axis=0)
+
+
+def _diagonal(matrices: Array) -> Array:
+    return np.diagonal(matrices, axis1=1, axis2=2)
+
+
+def _radiation_floor(frequencies: Array, own: Array) -> Array:
+    rates = np.abs(own.imag) / np.pi
+    return np.maximum(_DARKEST * np.minimum(vacuum_density(frequencies)[:, None], rates), _QUENCHED * rates) + 1e-300
+
+
+def difference(frequencies: Array, rough: Balance, good: Balance) -> Array:
+    """[w]: the largest relative change of a rate, a shift, or the radiation up and down."""
+    own = _diagonal(good.energy)
+    before, after = (sum(_diagonal(part).real for name, part in each.radiated.items() if name != "guided") for each in (rough, good))
+    radiation = np.abs(before - after) / np.maximum(after, _radiation_floor(frequencies, own))
+    return np.maximum(_relative(rough.energy - good.energy, own), radiation.max(axis=1))
+
+
+class Solution:
+    def __init__(self, excitation: Excitation, plan: Plan, accuracy: float, settings: Settings) -> None:
+        self.excitation, self.plan, self.accuracy, self.settings = excitation, plan, accuracy, settings
+        section = excitation.section
+        self.mesh, sites = build_mesh(section, plan), section.sites[plan.meshed]
+        self._probes = probe(self.mesh, plan.degree, sites) if len(sites) else None
+        self.models: dict[Order, OrderModel] = {}
+        self._sweeps: dict[Order, Sweep] = {}
+        self.requests: list[Request] = []
+        self._radiating: tuple[bytes, Solved] = b"", []
+        self.tail = 0.0
+        """The relative size of the orders left out of the last request."""
+        self._lower: tuple[Array, Array, Array]
+        """Some frequencies, and there Σ[w, j] and the outflow [w, j] of the orders before the one in hand."""
+        # A high order may resonate in a dielectric, however weak the orders below it are.
+        waves = wavenumbers(section, [section.objects[k].material for k in section.outlines], plan.band)
+        radius = min(section.sites[:, 0].max(), section.bounds[1, 0])
+        self._least_orders = 2 + int(radius * np.maximum(waves.real, wavenumbers(section, section.background.layers.materials, plan.band).real.max()).max())
+
+    def cover(self, request: Request) -> None:
+        frequencies, sizes, self._radiating = request.frequencies, [], (b"", [])
+        own, outflow = _diagonal(self.excitation.self_energy(frequencies)), np.zeros(())
+        on_axis = not self.excitation.section.sites[:, 0].any()
+        style = self.settings.progress_bar
+        for m in track(range(2) if on_axis else count(), None, style and "auto", "azimuthal orders"):
+            change = np.zeros((len(frequencies), *[own.shape[1]] * 2), complex)
+            for model in self._orders(m):
+                self._lower = frequencies, own, outflow + 0 * own.real
+                self._sweeps[model.order].cover(*request)
+                model.elements.release()
+                energy, flow = self._contribution(model, frequencies, model.solve(frequencies))
+                own, outflow, change = own + _diagonal(energy), outflow + flow, change + energy
+            sizes.append(_relative(change, own).max())
+            if m >= max(self._least_orders, *(order.m for order in self.models), 0):
+                # The orders fall like a geometric series in the end.
+                ratio = max(sizes[-1] / max(sizes[-2], 1e-300), sizes[-2] / max(sizes[-3], 1e-300))
+                self.tail = max(sizes[-1], sizes[-2] * min(ratio, 1)) * min(ratio, 0.99) / (1 - min(ratio, 0.99))
+                if self.tail < _TAIL_FRACTION * self.accuracy:
+                    break
+            if m == _MOST_ORDERS:
+                raise ConvergenceError(
+                    f"{_MOST_ORDERS} azimuthal orders are too few, as an emitter is far from the axis and close to an "
+                    'object. Use Scene(solver="full"), or a larger accuracy.'
+                )
+        self.requests.append(request)
+
+    def _orders(self, m: int) -> Iterator[OrderModel]:
+        for order in [Order(m)] + [Order(0, azimuthal=True)] * (m == 0):
+            sources = len(self.excitation.sources(order).emitters)
+            if sources and order not in self.models:
+                elements = Elements(self.mesh, self.plan.degree, order)
+                require_memory(
+                    sum(model.basis.nbytes for model in self.models.values()) + 400.0 * elements.size * sources,
+                    f"Azimuthal order {m}, with {elements.size:,} unknowns for each of {sources} sources,",
+                    'Use fewer emitters at a time, a larger Scene(accuracy=...), or solver="full".',
+                )
+                self.models[order] = model = OrderModel(self.excitation, elements, self._probes)
+                tolerance = _SWEEP_FRACTION * self.accuracy
+                self._sweeps[order] = Sweep(model, partial(self._distance, model), tolerance, self.settings)
+            if sources:
+                yield self.models[order]
+
+    def _contribution(self, model: OrderModel, frequencies: Array, solution: Array) -> tuple[Array, Array]:
+        """To Σ[w, j, k], and to J[w, j] of the light that leaves the mesh."""
+        sources, volume = model.ring_sources, self.excitation.section.unit**3
+        outflow = model.outflow(frequencies, solution) @ (np.abs(sources.mixing) ** 2).sum(axis=0)
+        return -sources.between_emitters(model.reaction(frequencies, solution)) / volume, outflow / (np.pi * volume)
+
+    def _distance(self, model: OrderModel, frequencies: Array, rough: Array, good: Array) -> Array:
+        (energy, outflow), (better, flow) = (self._contribution(model, frequencies, x) for x in (rough, good))
+        grid, *parts = self._lower
+        lower, lower_flow = (np.transpose([np.interp(frequencies, grid, each) for each in part.T]) for part in parts)
+        own = lower + _diagonal(better)
+        flows = np.maximum(np.abs(lower_flow + flow), _radiation_floor(frequencies, own))
+        return np.maximum(_relative(energy - better, own), (np.abs(outflow - flow) / flows).max(axis=1))
+
+    def with_peaks(self, request: Request) -> Array:
+        """The frequencies at which to judge the mesh."""
+        if not request.continuous:
+            return request.frequencies
+        low = [sweep for order, sweep in self._sweeps.items() if order.m <= self._least_orders]
+        return np.unique(np.concatenate([sweep.with_peaks(request.frequencies) for sweep in low]))
+
+    def solved(self, frequencies: Array) -> Solved:
+        return [(model, model.solve(frequencies)) for model in self.models.values()]
+
+    def radiating(self, frequencies: Array) -> Solved:
+        """The orders that reach the far field. A lens asks for them again and again."""
+        if frequencies.tobytes() != self._radiating[0]:
+            models = [model for model in self.models.values() if radiates(model, frequencies)]
+            self._radiating = frequencies.tobytes(), [(model, model.solve(frequencies)) for model in models]
+        return self._radiating[1]
+
+    def balance(self, frequencies: Array, incoming: bool = False, by_layer: bool = False) -> Balance:
+        return balance(self.excitation, self.solved(frequencies), frequencies, incoming, by_layer)
