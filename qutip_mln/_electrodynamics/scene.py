@@ -114,7 +114,9 @@ class Scene(Structure):
             )
         if self.solver == "axial":
             symmetry.require_axis(self.objects)
-        return "full" if self.solver == "auto" else self.solver
+        if self.solver == "auto":
+            return "full" if symmetry.common_axis(self.objects) is None else "axial"
+        return self.solver
 
     def _background(self, tol: float) -> Background:
         """The slabs and the medium around them, with integrals that are good to `tol`."""
@@ -147,11 +149,14 @@ class Scene(Structure):
         if solver == "layers":
             kind = LayeredResponse if isinstance(background, Layered) else BackgroundResponse
             return kind(background, emitters)
+        if solver == "axial":
+            from .fem.axial.response import AxialResponse
+
+            degree = self.order and self.order - 1
+            return AxialResponse(self.objects, background, emitters, self.accuracy, degree, settings)
         from .fem.full.plan import choose_resolution
         from .fem.full.response import MeshResponse
 
-        if solver == "axial":
-            raise NotImplementedError("The axial solver is not there yet.")
         return MeshResponse(
             self.objects, background, emitters, choose_resolution(self.accuracy, self.order), settings
         )

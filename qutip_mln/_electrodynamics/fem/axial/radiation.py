@@ -14,9 +14,7 @@ from scipy import special
 from ...._checks import Array
 from ...._numerics.exponentials import blocks
 from ...._numerics.kronrod import NODES, PHASE, Segments, integrate, rule
-from ...background.destinations import RealAxis
-from ...background.pairs import Pairs
-from ...background.partial_waves import PartialWaves
+from ...background.partial_waves import PartialWaves, off_grazing
 from ...background.poles import last_singularity
 from .reduced import OrderModel
 from .rings import Rings
@@ -67,7 +65,7 @@ def far_field(model: OrderModel, frequencies: Array, solution: Array, directions
     return np.stack([cosine * along - sine * across, sine * along + cosine * across, upright], axis=2)
 
 
-class Spectrum(RealAxis):
+class Spectrum:
     """Integrals over k of what goes up, down, and into the layers `absorbers`, all scaled.
 
     Those layers must be lossy, and `clearance` away from the bodies.
@@ -83,23 +81,40 @@ class Spectrum(RealAxis):
         interfaces, eps = section.interfaces, section.background.layers.permittivities(frequencies)
         if not len(interfaces):
             interfaces, eps = np.zeros(1), eps[:, [0, 0]]
-        omega, none = frequencies * section.unit, np.zeros(1)
-        super().__init__(interfaces, eps, omega, Pairs(none, none, none), absorbers[:0], omega, 0)
-        self._absorbers = absorbers
+        self._frequencies = omega = frequencies * section.unit
+        self._interfaces, self._eps, self._absorbers = interfaces, eps, absorbers
+        self._breaks = np.sort(np.column_stack([0 * omega, eps.real[:, [-1, 0]].clip(0)]))
         if len(absorbers):
             clear = 1.1 * np.maximum(last_singularity(interfaces, eps, omega), omega * self._breaks[:, -1] ** 0.5).max()
             end = np.hypot(clear, 12 / clearance)
             edges = np.geomspace(clear, end, 2 + int(np.log2(end / clear)))
             self._breaks = np.hstack([self._breaks, (edges / omega[:, None]) ** 2])
 
+    def _waves(self, some: Segments) -> tuple[PartialWaves, Array]:
+        """On the axes [panel, 1, node], and the weights k·dk as [panel, node].
+
+        Between two breaks of k²/ω², such as light lines, a sine takes the square roots out of the integrand.
+        """
+        (nodes, half), intervals = some.nodes(), some.starts.astype(int)
+        low, high = (self._breaks[some.owners, intervals + n][:, None, None] for n in (0, 1))
+        angles, omega = np.pi / 2 * (nodes - intervals[:, None])[:, None], self._frequencies[some.owners, None, None]
+        below, above = np.cos(angles) ** 2, np.sin(angles) ** 2
+        waves = PartialWaves(
+            self._interfaces,
+            self._eps[some.owners].T[:, :, None, None],
+            omega,
+            omega * np.sqrt(low * below + high * above),
+            lambda eps: omega**2 * off_grazing((eps - low) * below + (eps - high) * above, 1e-30),
+        )
+        return waves, (np.pi / 4 * omega**2 * (high - low) * np.sin(2 * angles))[:, 0] * half
+
     def _factors(self, waves: PartialWaves, heights: Array) -> Array:
         """[part, panel, place, wave, node, height]: two waves reach each absorber."""
         heights, index = np.unique(heights, return_inverse=True)
-        found = self._escaping(waves, heights)
+        found = np.array([waves.escaping(heights, upward) for upward in (True, False)])
         if len(self._absorbers):
-            absorbed = self._absorbed(waves, heights, self._absorbers)
-            found = np.concatenate([np.concatenate([found, 0 * found]), absorbed], axis=4)
-        return found.transpose(1, 3, 4, 0, 5, 2)[..., index]
+            found = np.concatenate([np.hstack([found, 0 * found]), waves.absorbed(heights, self._absorbers)])
+        return found[..., 0, :].transpose(2, 4, 0, 1, 5, 3)[..., index]
 
     def _of_points(self, waves: PartialWaves, points: Array) -> Array:
         """The amplitudes [panel, place, polarisation, wave, node, x, 3] of unit ring dipoles."""
@@ -147,7 +162,7 @@ class Spectrum(RealAxis):
     def _integral(
         self, products: Callable[[PartialWaves, Array], tuple[Array, Array]], rows: int, points: Array
     ) -> Array:
-        """(ω²/π)·∫ Σ left·right·k dk/2π as [w, place, row, source]. The waves span the bodies and `points`."""
+        """(ω²/π)·∫ Σ left·right·k dk as [w, place, row, source]. The waves span the bodies and `points`."""
         omega, places = self._frequencies, 2 + len(self._absorbers)
         totals = np.zeros((len(omega), places, rows, len(self._sites)), complex)
         owners, intervals = np.nonzero(np.diff(self._breaks) > 0)
@@ -164,8 +179,8 @@ class Spectrum(RealAxis):
                 flat @ (right * (weights * column)[:, None, None, :, None]).reshape(*flat.shape[:2], flat.shape[3], -1)
                 for column in rule()[1].T
             )
-            # The vacuum's share of one order is about ω/12π².
-            floor = _DARKEST * omega[some.owners, None, None] / (12 * np.pi**2)
+            # In vacuum the integral is about ω/6π.
+            floor = _DARKEST * omega[some.owners, None, None] / (6 * np.pi)
             sizes = [np.einsum("pavnx,pn->pax", np.abs(each) ** 2, np.abs(weights) * rule()[1][:, 0]) + floor for each in (left, right)]
             allowed = _TOLERANCE * np.sqrt(sizes[0].max(axis=1)[:, :, None] * sizes[1].max(axis=1)[:, None])
             return value, (np.abs(error) <= allowed[:, None]).all(axis=(1, 2, 3))
@@ -173,4 +188,4 @@ class Spectrum(RealAxis):
         cost = NODES * (places * (4 * rows + len(heights)) + len(self._rings.heights) * len(self._sites) + len(self._interfaces))
         failure = "The integral over the directions of the light did not converge. Add a little loss to the slabs."
         integrate(evaluate, whole, totals, most=_MOST_PANELS, failure=failure, batch=1 + 300_000 // cost, narrowest=_NARROWEST)
-        return totals * 2 * omega[:, None, None, None] ** 2
+        return totals * omega[:, None, None, None] ** 2 / np.pi
