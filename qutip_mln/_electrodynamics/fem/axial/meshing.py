@@ -19,10 +19,12 @@ from .mesh import Mesh, curved_map
 from .section import Section, permittivities
 from .triangulation import triangulate
 
-_GROWTH = 0.9  # of the size with the distance from a seed: more saves elements, and needs a higher degree
+_GROWTH = 0.52  # of the size with the distance from a seed: more saves elements, and needs a higher degree
+_CORNER_GROWTH = 1.0  # the same at corners, where there may be hundreds
 _PHASE = 0.42  # radians of a wave across an element, for each degree
-_SOURCE = 0.15  # of an emitter's distance from a body: its field is read at a point, which converges slowly
-_FOOT = 0.6  # the same, at the nearest point of the body
+_SOURCE = 0.1  # of an emitter's distance from a body: its field is read at a point, which converges slowly
+_FOOT = 0.4  # the same, at the nearest point of the body
+_ARC = 0.3  # the size along an arc, over its chord
 _FARTHEST = 2.0, 12.0  # in units and in radians. Beyond either an emitter costs less as an incident wave
 _DEGREE_STEPS = 3e-2, 2e-3, 5e-5  # the accuracies at which the first degree rises from 2
 _HIGHEST_DEGREE = 8  # beyond it smaller elements cost less
@@ -31,7 +33,7 @@ _PADDING = 1.0  # radians of the longest wave before the PML. Less would mix nea
 _MOST_PADDING = 15.0  # radians of the shortest wave
 _WIDEST_BOX = 20.0  # in units. Beyond it, rows of flat elements spare the triangulation's digits
 _DECAY = 15.0  # of the amplitude on the way through the PML and back, as an exponent
-_PML_GROWTH = 2.3
+_PML_GROWTH = 2.7  # from one row to the next
 _SHARP = 0.1  # radians by which an outline must turn to count as a corner
 _BYTES = 400.0  # for each element and each fourth power of one more than the degree
 
@@ -76,7 +78,7 @@ def first_plan(section: Section, band: Band, accuracy: float) -> Plan:
         feet = feet[np.abs(feet - site) < 3 * clearance]
         seeds.append(np.column_stack([as_pairs(feet), _FOOT * np.abs(feet - site)]))
     for fraction in 0.25, 0.75:
-        sizes = np.where(surfaces.bends, 0.6, 1.0) * surfaces.lengths
+        sizes = np.where(surfaces.bends, _ARC, 1.0) * surfaces.lengths
         seeds.append(np.column_stack([as_pairs(surfaces.at(fraction)), sizes]))
     corners = [_corners(section, band, accuracy)]
     for gap in section.arrangement.gaps:
@@ -119,8 +121,9 @@ def wavenumbers(section: Section, materials: Sequence[Material], band: Band) -> 
 def seeded_sizes(plan: Plan, points: Array) -> Array:
     seeds = np.vstack([plan.seeds, plan.corners])
     places, sizes = seeds[:, :2] @ [1, 1j], np.maximum(seeds[:, 2], 2 * SNAP)
+    growth = np.repeat([_GROWTH, _CORNER_GROWTH], [len(plan.seeds), len(plan.corners)])
     blocks = np.array_split(points[:, None], 1 + len(points) * len(seeds) // 1_000_000)
-    return np.concatenate([(sizes + _GROWTH * np.abs(block - places)).min(axis=1) for block in blocks])
+    return np.concatenate([(sizes + growth * np.abs(block - places)).min(axis=1) for block in blocks])
 
 
 def build_mesh(section: Section, plan: Plan) -> Mesh:

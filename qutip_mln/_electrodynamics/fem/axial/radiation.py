@@ -133,7 +133,7 @@ class Spectrum:
         own = (self._of_points(waves, self._sites) * self._model.ring_sources.vectors).sum(axis=-1)
         return own, np.stack([across, along], axis=2)
 
-    def powers(self) -> Array:
+    def powers(self, tolerance: float = _TOLERANCE) -> Array:
         """J[w, place, source, source], less that of the bare sources where both are outside the bodies."""
         outside = self._model.section.outside[self._model.ring_sources.emitters]
 
@@ -143,7 +143,7 @@ class Spectrum:
             left, right = np.concatenate([added, own * outside], 2), np.concatenate([added + own * outside, added], 2)
             return left.conj(), right
 
-        return self._integral(products, len(outside), self._sites)
+        return self._integral(products, len(outside), self._sites, tolerance)
 
     def incoming(self, points: Array, bare: bool) -> Array:
         """Σ E(x)·(E·d)* as [w, x, 3, source] over the BA modes, the first field being the background's.
@@ -160,7 +160,7 @@ class Spectrum:
         return found.sum(axis=1).reshape(len(found), len(points), 3, -1)
 
     def _integral(
-        self, products: Callable[[PartialWaves, Array], tuple[Array, Array]], rows: int, points: Array
+        self, products: Callable[[PartialWaves, Array], tuple[Array, Array]], rows: int, points: Array, tolerance: float = _TOLERANCE
     ) -> Array:
         """(ω²/π)·∫ Σ left·right·k dk as [w, place, row, source]. The waves span the bodies and `points`."""
         omega, places = self._frequencies, 2 + len(self._absorbers)
@@ -182,7 +182,7 @@ class Spectrum:
             # In vacuum the integral is about ω/6π.
             floor = _DARKEST * omega[some.owners, None, None] / (6 * np.pi)
             sizes = [np.einsum("pavnx,pn->pax", np.abs(each) ** 2, np.abs(weights) * rule()[1][:, 0]) + floor for each in (left, right)]
-            allowed = _TOLERANCE * np.sqrt(sizes[0].max(axis=1)[:, :, None] * sizes[1].max(axis=1)[:, None])
+            allowed = tolerance * np.sqrt(sizes[0].max(axis=1)[:, :, None] * sizes[1].max(axis=1)[:, None])
             return value, (np.abs(error) <= allowed[:, None]).all(axis=(1, 2, 3))
 
         cost = NODES * (places * (4 * rows + len(heights)) + len(self._rings.heights) * len(self._sites) + len(self._interfaces))

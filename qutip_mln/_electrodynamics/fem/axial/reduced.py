@@ -153,10 +153,10 @@ class OrderModel(ReducedBasis):
             self._grams[rings, other] = rings.gram(self.elements, other)
         return self._grams[rings, other]
 
-    def _weighted(self, factors: Array, coefficients: Array, first: int = 1) -> Array:
-        """Σ_q factors[w, q]·M_q @ coefficients. With `first` = 0 the factors begin with that of K."""
+    def _weighted(self, factors: Array, coefficients: Array) -> Array:
+        """Σ_q factors[w, q]·M_q @ coefficients."""
         used, found = np.flatnonzero(factors.any(axis=0)), np.empty_like(coefficients)
-        operators = self._operators[first + used]
+        operators = self._operators[1 + used]
         for part in blocks(len(factors), 2 * len(self) ** 2):
             found[part] = np.tensordot(factors[part, used], operators, 1) @ coefficients[part]
         return found
@@ -253,13 +253,6 @@ class OrderModel(ReducedBasis):
             mixed = adjoint(field) @ self._overlaps(lossy)
             found += mixed + adjoint(mixed) + _summed(given.smooth[1].conj(), self._ring_dipoles(lossy, given.smooth[0]))
         return found
-
-    def outflow(self, frequencies: Array, solution: Array) -> Array:
-        """What the PML takes of each source, [w, source]. It follows the far field, and costs far less."""
-        field, pml = np.add(*np.split(solution, 2, 2)), self.elements.mesh.regions[:, 2] == 1
-        masses = (self._squares(frequencies) * self.permittivities(frequencies))[:, 0] * pml
-        images = self._weighted(masses, field) - times(self._operators[0].imag * 1j, field)
-        return (field.conj() * images).sum(axis=1).imag / self._squares(frequencies)[:, 0]
 
     def slab_regions(self, layer: int) -> Array:
         return (self.elements.mesh.regions == [BACKGROUND, layer, 0]).all(axis=1)

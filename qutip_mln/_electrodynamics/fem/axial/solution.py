@@ -18,9 +18,12 @@ from .destinations import Balance, Solved, balance, radiates
 from .elements import Elements, Order, probe
 from .excitation import Excitation
 from .meshing import Plan, build_mesh, wavenumbers
+from .radiation import Spectrum
 from .reduced import OrderModel
 
-_SWEEP_FRACTION = 0.02  # of the accuracy
+_SWEEP_FRACTION = 0.05  # of the accuracy
+_FAR_FIELD_WEIGHT = 0.1  # in a sweep: a higher one costs solves
+_ROUGH = 1e-2  # the tolerance of the angles in a sweep, which only compares
 _TAIL_FRACTION = 0.05  # of the accuracy, for the orders left out
 _MOST_ORDERS = 600
 _DARKEST = 1e-2  # radiation below this fraction of the vacuum's is judged by its absolute error
@@ -72,8 +75,8 @@ class Solution:
         self._radiating: tuple[bytes, Solved] = b"", []
         self.tail = 0.0
         """The relative size of the orders left out of the last request."""
-        self._lower: tuple[Array, Array, Array]
-        """Some frequencies, and there Σ[w, j] and the outflow [w, j] of the orders before the one in hand."""
+        self._lower: tuple[Array, Array]
+        """Some frequencies, and there Σ[w, j] of the orders before the one in hand."""
         # A high order may resonate in a dielectric, however weak the orders below it are.
         waves = wavenumbers(section, [section.objects[k].material for k in section.outlines], plan.band)
         radius = min(section.sites[:, 0].max(), section.bounds[1, 0])
@@ -81,17 +84,17 @@ class Solution:
 
     def cover(self, request: Request) -> None:
         frequencies, sizes, self._radiating = request.frequencies, [], (b"", [])
-        own, outflow = _diagonal(self.excitation.self_energy(frequencies)), np.zeros(())
+        own = _diagonal(self.excitation.self_energy(frequencies))
         on_axis = not self.excitation.section.sites[:, 0].any()
         style = self.settings.progress_bar
-        for m in track(range(2) if on_axis else count(), None, style and "auto", "azimuthal orders"):
+        for m in range(2) if on_axis else track(count(), None, style and "auto", "azimuthal orders"):
             change = np.zeros((len(frequencies), *[own.shape[1]] * 2), complex)
             for model in self._orders(m):
-                self._lower = frequencies, own, outflow + 0 * own.real
+                self._lower = frequencies, own
                 self._sweeps[model.order].cover(*request)
                 model.elements.release()
-                energy, flow = self._contribution(model, frequencies, model.solve(frequencies))
-                own, outflow, change = own + _diagonal(energy), outflow + flow, change + energy
+                energy = self._energy(model, frequencies, model.solve(frequencies))
+                own, change = own + _diagonal(energy), change + energy
             sizes.append(_relative(change, own).max())
             if m >= max(self._least_orders, *(order.m for order in self.models), 0):
                 # The orders fall like a geometric series in the end.
@@ -122,19 +125,22 @@ class Solution:
             if sources:
                 yield self.models[order]
 
-    def _contribution(self, model: OrderModel, frequencies: Array, solution: Array) -> tuple[Array, Array]:
-        """To Σ[w, j, k], and to J[w, j] of the light that leaves the mesh."""
-        sources, volume = model.ring_sources, self.excitation.section.unit**3
-        outflow = model.outflow(frequencies, solution) @ (np.abs(sources.mixing) ** 2).sum(axis=0)
-        return -sources.between_emitters(model.reaction(frequencies, solution)) / volume, outflow / (np.pi * volume)
+    def _energy(self, model: OrderModel, frequencies: Array, solution: Array) -> Array:
+        """One order's part of Σ[w, j, k]."""
+        return -model.ring_sources.between_emitters(model.reaction(frequencies, solution)) / model.section.unit**3
 
     def _distance(self, model: OrderModel, frequencies: Array, rough: Array, good: Array) -> Array:
-        (energy, outflow), (better, flow) = (self._contribution(model, frequencies, x) for x in (rough, good))
-        grid, *parts = self._lower
-        lower, lower_flow = (np.transpose([np.interp(frequencies, grid, each) for each in part.T]) for part in parts)
-        own = lower + _diagonal(better)
-        flows = np.maximum(np.abs(lower_flow + flow), _radiation_floor(frequencies, own))
-        return np.maximum(_relative(energy - better, own), (np.abs(outflow - flow) / flows).max(axis=1))
+        before, after = (self._energy(model, frequencies, x) for x in (rough, good))
+        grid, lower = self._lower
+        own = np.transpose([np.interp(frequencies, grid, each) for each in lower.T]) + _diagonal(after)
+        distances = _relative(before - after, own)
+        # The far field costs more, and settles later.
+        if distances.max() < 5 * _SWEEP_FRACTION * self.accuracy and radiates(model, frequencies):
+            powers = (Spectrum(model, frequencies, x, np.empty(0, int)).powers(_ROUGH).sum(axis=1) for x in (rough, good))
+            before, after = (_diagonal(model.ring_sources.between_emitters(each)).real / model.section.unit**3 for each in powers)
+            sizes = np.maximum(np.abs(after), _radiation_floor(frequencies, own))
+            distances = np.maximum(distances, _FAR_FIELD_WEIGHT * (np.abs(before - after) / sizes).max(axis=1))
+        return distances
 
     def with_peaks(self, request: Request) -> Array:
         """The frequencies at which to judge the mesh."""
