@@ -66,7 +66,9 @@ def _series(elements: Elements, masses: Array, loads: Array) -> Array:
     return found
 
 
-def solve_in_two_steps(elements: Elements, references: Array, scales: Array, masses: Array, loads: Array) -> Array:
+def solve_in_two_steps(
+    elements: Elements, references: Array, scales: Array, masses: Array, loads: Array
+) -> Array:
     """A `FullSolve`. The first half of the columns holds the fields y of the sources in their `references`.
 
     The second holds what the scene adds, u, whose load gains Σ_q (m_q − m_q^ref)·M_q·y. The masses are the

@@ -35,12 +35,16 @@ class Balance(NamedTuple):
 
         def join(groups: list[dict[str, Array]]) -> dict[str, Array]:
             return {
-                name: np.concatenate([each.get(name, 0 * part.energy) for each, part in zip(groups, parts)])[order]
+                name: np.concatenate([each.get(name, 0 * part.energy) for each, part in zip(groups, parts)])[
+                    order
+                ]
                 for name in dict.fromkeys(name for each in groups for name in each)
             }
 
         energy = np.concatenate([part.energy for part in parts])[order]
-        return Balance(energy, join([part.radiated for part in parts]), join([part.absorbed for part in parts]))
+        return Balance(
+            energy, join([part.radiated for part in parts]), join([part.absorbed for part in parts])
+        )
 
 
 def self_energy(excitation: Excitation, solved: Solved, frequencies: Array) -> Array:
@@ -71,7 +75,9 @@ def balance(
     if len(patterns) > 1:
         groups = [np.flatnonzero(pattern_of.ravel() == n) for n in range(len(patterns))]
         parts = [
-            balance(excitation, [(model, x[some]) for model, x in solved], frequencies[some], incoming, by_layer)
+            balance(
+                excitation, [(model, x[some]) for model, x in solved], frequencies[some], incoming, by_layer
+            )
             for some in groups
         ]
         return Balance.joined(parts, np.argsort(np.concatenate(groups)))
@@ -88,7 +94,10 @@ def balance(
         places["background"] = np.zeros_like(energy)
     closed, shares = all_escapes(excitation, frequencies), np.zeros((len(touching), len(frequencies)))
     for model, x in solved:
-        parts = {f"object {k}": model.loss(frequencies, x, model.elements.mesh.regions[:, 0] == k) / np.pi for k in section.outlines}
+        parts = {
+            f"object {k}": model.loss(frequencies, x, model.elements.mesh.regions[:, 0] == k) / np.pi
+            for k in section.outlines
+        }
         if radiates(model, frequencies) or len(clear):
             powers = Spectrum(model, frequencies, x, clear, distances[clear].min(initial=np.inf)).powers()
             # By reciprocity the sum is real. The mesh's error in that would make emission differ from absorption.

@@ -65,7 +65,9 @@ class Elements:
         self.mesh, self.degree, self.order = mesh, degree, order
         self._used = (shapes(degree).nodal == order.azimuthal) | (order.m > 0)
         nodes, count = shapes(degree).nodes[self._used], len(mesh.triangles)
-        edges = np.unique((mesh.triangles[:, SIDES] @ [len(mesh.vertices), 1]).ravel(), return_inverse=True)[1]
+        edges = np.unique((mesh.triangles[:, SIDES] @ [len(mesh.vertices), 1]).ravel(), return_inverse=True)[
+            1
+        ]
         owners = np.column_stack([mesh.triangles, edges.reshape(-1, 3), np.arange(count)])
         each = np.bincount(nodes, minlength=7)
         totals = each[::3] * [len(mesh.vertices), edges.max() + 1, count]

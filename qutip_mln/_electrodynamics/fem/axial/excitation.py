@@ -46,7 +46,9 @@ class Excitation:
 
     def sources(self, order: Order) -> Sources:
         if order not in self._sources:
-            self._sources[order] = ring_sources(self.section, self.directions @ self.section.axis.frame.T, order)
+            self._sources[order] = ring_sources(
+                self.section, self.directions @ self.section.axis.frame.T, order
+            )
         return self._sources[order]
 
     def rings(self, clearance: float = np.inf) -> Rings:
@@ -75,7 +77,9 @@ class Excitation:
         far = ~self.meshed[emitters]
         distinct, index = np.unique(emitters[far], return_inverse=True)
         found = np.zeros((len(frequencies), len(rings), 3, len(emitters)), complex)
-        dyads = rings.green(section.background, section.sites[distinct], range(order.m, order.m + 1), frequencies)
+        dyads = rings.green(
+            section.background, section.sites[distinct], range(order.m, order.m + 1), frequencies
+        )
         found[..., far] = (dyads[:, 0][..., index, :] * vectors[far]).sum(axis=4)
         return found
 
@@ -100,7 +104,9 @@ class Table:
 
     def __init__(self, function: Callable[[Array], Array], error: float) -> None:
         def allowed(values: Array, _: Array) -> Array:
-            return (1 + 1j) * 0.01 * error * np.abs(values).max(axis=tuple(range(1, values.ndim)), keepdims=True)
+            return (
+                (1 + 1j) * 0.01 * error * np.abs(values).max(axis=tuple(range(1, values.ndim)), keepdims=True)
+            )
 
         self._function, self._last = Piecewise(function, allowed), (b"", np.empty(0))
 

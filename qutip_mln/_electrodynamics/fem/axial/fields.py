@@ -55,7 +55,10 @@ class Fields:
     def sample(self, frequencies: Array, families: tuple[str, ...], family: "Family") -> FieldSample:
         solved, section = self._solution.solved(frequencies), self._section
         added = self._added(solved, frequencies)
-        tails, density = self._in_space(solved, added) / np.pi, self._in_space(solved, [-x.imag / np.pi for x in added])
+        tails, density = (
+            self._in_space(solved, added) / np.pi,
+            self._in_space(solved, [-x.imag / np.pi for x in added]),
+        )
         bare = np.zeros_like(density)
         for n, reference in enumerate(self._excitation.references):
             members, known = np.flatnonzero(section.reference_of == n), self._known(n)
@@ -104,13 +107,21 @@ class Fields:
         distances = self._section.beyond(self._sites)
         grades = np.where(meshed, np.nan, np.floor(np.log2(np.maximum(distances, 1e-300))).clip(max=4))
         for grade in np.unique(grades[~meshed]) if solved else ():
-            self._add_rings(found, solved, frequencies, np.flatnonzero(grades == grade), distances[grades == grade].min())
+            self._add_rings(
+                found, solved, frequencies, np.flatnonzero(grades == grade), distances[grades == grade].min()
+            )
         return [part / self._section.unit**3 for part in found]
 
-    def _add_rings(self, found: list[Array], solved: Solved, frequencies: Array, sites: Array, clearance: float) -> None:
+    def _add_rings(
+        self, found: list[Array], solved: Solved, frequencies: Array, sites: Array, clearance: float
+    ) -> None:
         rings, ms = self._excitation.rings(clearance), [model.order.m for model, _ in solved]
         orders = range(min(ms), max(min(ms), min(max(ms), rings.highest_order(clearance))) + 1)
-        dipoles = {n: model.polarisation(frequencies, x, rings) for n, (model, x) in enumerate(solved) if ms[n] in orders}
+        dipoles = {
+            n: model.polarisation(frequencies, x, rings)
+            for n, (model, x) in enumerate(solved)
+            if ms[n] in orders
+        }
         size = 9 * len(orders) * len(rings)
         for part in blocks(len(sites), size):
             points = self._sites[sites[part]]
@@ -150,9 +161,13 @@ class Family:
         solution = self._solution
         for order, main in solution.models.items():
             if order not in self._sweeps:
-                model = main.driven_by(self.name, partial(_loss_currents if self.name == "MA" else _returning, main))
+                model = main.driven_by(
+                    self.name, partial(_loss_currents if self.name == "MA" else _returning, main)
+                )
                 sweep = Sweep(model, _distance, _FAMILY_FRACTION * solution.accuracy, solution.settings)
-                for request in reversed(solution.requests) if self.name == "BA" or _absorbs(main, solution) else ():
+                for request in (
+                    reversed(solution.requests) if self.name == "BA" or _absorbs(main, solution) else ()
+                ):
                     sweep.cover(*request)
                 model.elements.release()
                 self._sweeps[order] = sweep

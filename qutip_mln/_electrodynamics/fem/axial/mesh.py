@@ -62,7 +62,9 @@ class Mesh(NamedTuple):
         _, edges = np.unique(sides.ravel(), return_inverse=True)
         owners = np.repeat(np.arange(inner), 3)
         across = (np.bincount(edges, owners)[edges] - owners).astype(int).reshape(-1, 3)
-        choices = np.column_stack([straight, np.where(self.bends[straight], across[straight], straight[:, None])])
+        choices = np.column_stack(
+            [straight, np.where(self.bends[straight], across[straight], straight[:, None])]
+        )
         tried, targets = choices.ravel(), np.repeat(points, 4, axis=0)[:, None]
         reference = (targets - corners[tried, 2:]) @ inverses[tried]
         bent = np.flatnonzero(self.bends[tried].any(axis=1))

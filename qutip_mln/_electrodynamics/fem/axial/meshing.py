@@ -86,7 +86,9 @@ def first_plan(section: Section, band: Band, accuracy: float) -> Plan:
         if gap.width or gap.point:
             seed = np.append(section.meridian(gap.middle[None])[0], round(size / section.unit, 9))
             (seeds if gap.width else corners).append(seed[None])
-    return Plan(band, meshed, degree, np.unique(np.vstack(seeds), axis=0), np.vstack(corners), _PHASE * degree)
+    return Plan(
+        band, meshed, degree, np.unique(np.vstack(seeds), axis=0), np.vstack(corners), _PHASE * degree
+    )
 
 
 def _corners(section: Section, band: Band, accuracy: float) -> Array:
@@ -101,7 +103,9 @@ def _corners(section: Section, band: Band, accuracy: float) -> Array:
         before = np.where(edges.starts.real == 0, leaving.conj(), np.roll(arriving, 1))
         tips, cuts = edges.stops.real == 0, crossings(outline, section.interfaces)
         points = np.concatenate([edges.starts, edges.stops[tips], cuts])
-        turns = np.abs(np.angle(np.concatenate([leaving / before, arriving[tips] ** 2, np.full(len(cuts), 1j)])))
+        turns = np.abs(
+            np.angle(np.concatenate([leaving / before, arriving[tips] ** 2, np.full(len(cuts), 1j)]))
+        )
         lengths = np.minimum(edges.lengths, np.roll(edges.lengths, 1))
         lengths = np.concatenate([lengths, edges.lengths[tips], np.full(len(cuts), edges.lengths.min())])
         own = wavenumbers(section, [section.objects[k].material], band) ** 2
@@ -127,7 +131,9 @@ def seeded_sizes(plan: Plan, points: Array) -> Array:
 
 
 def build_mesh(section: Section, plan: Plan) -> Mesh:
-    outer = [material for each in (section.background, *section.references) for material in each.layers.materials]
+    outer = [
+        material for each in (section.background, *section.references) for material in each.layers.materials
+    ]
     waves = wavenumbers(section, outer, plan.band)
     # In metal a wave dies by itself.
     clear = np.where(waves.imag < waves.real, np.abs(waves), np.abs(waves).min(axis=1, keepdims=True))
@@ -141,7 +147,9 @@ def build_mesh(section: Section, plan: Plan) -> Mesh:
     frame = np.array([1j * low, high[0] + 1j * low, high @ [1, 1j], 1j * high[1]])
     lines = Edges(1j * heights, high[0] + 1j * heights, 0 * heights)
     inner = lines.join(section.surfaces)
-    contacts = [section.meridian(gap.middle[None])[0][0] @ [1, 1j] for gap in section.arrangement.gaps if gap.point]
+    contacts = [
+        section.meridian(gap.middle[None])[0][0] @ [1, 1j] for gap in section.arrangement.gaps if gap.point
+    ]
     junctions = np.append(crossings(surfaces, heights), contacts)
     curves = planar(Edges(frame, np.roll(frame, -1), np.zeros(4)).join(inner), junctions)
     room = partial(_require_room, plan, np.hypot(high[0], high[1] - low) * section.unit)
@@ -181,7 +189,9 @@ def _sizes(section: Section, plan: Plan, surfaces: Edges, points: Array) -> Arra
         return sizes
     # A point on a curve must suit both of its sides.
     nudged = as_pairs(points[:, None] + 2 * SNAP * np.array([1 + 0.9j, -1 - 0.9j])).reshape(-1, 2)
-    regions, index = np.unique(section.regions(np.abs(nudged * [1, 0]) + nudged * [0, 1]), axis=0, return_inverse=True)
+    regions, index = np.unique(
+        section.regions(np.abs(nudged * [1, 0]) + nudged * [0, 1]), axis=0, return_inverse=True
+    )
     depths = surfaces.distances(points)
     for medium in None, *section.references:
         waves = wavenumbers(section, section.materials(regions, medium), plan.band)
@@ -202,7 +212,13 @@ def _require_room(plan: Plan, width: float, points: int) -> None:
 
 
 def _with_pml(
-    section: Section, points: Array, triangles: Array, bends: Array, regions: Array, outward: Array, upward: Array
+    section: Section,
+    points: Array,
+    triangles: Array,
+    bends: Array,
+    regions: Array,
+    outward: Array,
+    upward: Array,
 ) -> Mesh:
     """Add rows of elements at these complex distances: first at the side, then above and below."""
     vertices, parts, labels = points.astype(complex), [triangles], [regions]

@@ -61,7 +61,11 @@ def far_field(model: OrderModel, frequencies: Array, solution: Array, directions
     for sign, mixing in zip((1, -1), model.ring_sources.mixing):
         phases = np.sqrt(2 * np.pi) * (-1j) ** m * np.exp(1j * sign * m * azimuths)
         total = total + ((found * np.array([[1], [sign], [1]])) @ mixing)[:, index] * phases[:, None, None]
-    (along, across, upright), cosine, sine = np.moveaxis(total, 2, 0), np.cos(azimuths)[:, None], np.sin(azimuths)[:, None]
+    (along, across, upright), cosine, sine = (
+        np.moveaxis(total, 2, 0),
+        np.cos(azimuths)[:, None],
+        np.sin(azimuths)[:, None],
+    )
     return np.stack([cosine * along - sine * across, sine * along + cosine * across, upright], axis=2)
 
 
@@ -72,7 +76,12 @@ class Spectrum:
     """
 
     def __init__(
-        self, model: OrderModel, frequencies: Array, solution: Array, absorbers: Array, clearance: float = np.inf
+        self,
+        model: OrderModel,
+        frequencies: Array,
+        solution: Array,
+        absorbers: Array,
+        clearance: float = np.inf,
     ) -> None:
         self._model, section = model, model.section
         self._rings = model.excitation.rings(clearance)
@@ -85,7 +94,12 @@ class Spectrum:
         self._interfaces, self._eps, self._absorbers = interfaces, eps, absorbers
         self._breaks = np.sort(np.column_stack([0 * omega, eps.real[:, [-1, 0]].clip(0)]))
         if len(absorbers):
-            clear = 1.1 * np.maximum(last_singularity(interfaces, eps, omega), omega * self._breaks[:, -1] ** 0.5).max()
+            clear = (
+                1.1
+                * np.maximum(
+                    last_singularity(interfaces, eps, omega), omega * self._breaks[:, -1] ** 0.5
+                ).max()
+            )
             end = np.hypot(clear, 12 / clearance)
             edges = np.geomspace(clear, end, 2 + int(np.log2(end / clear)))
             self._breaks = np.hstack([self._breaks, (edges / omega[:, None]) ** 2])
@@ -97,7 +111,10 @@ class Spectrum:
         """
         (nodes, half), intervals = some.nodes(), some.starts.astype(int)
         low, high = (self._breaks[some.owners, intervals + n][:, None, None] for n in (0, 1))
-        angles, omega = np.pi / 2 * (nodes - intervals[:, None])[:, None], self._frequencies[some.owners, None, None]
+        angles, omega = (
+            np.pi / 2 * (nodes - intervals[:, None])[:, None],
+            self._frequencies[some.owners, None, None],
+        )
         below, above = np.cos(angles) ** 2, np.sin(angles) ** 2
         waves = PartialWaves(
             self._interfaces,
@@ -121,12 +138,16 @@ class Spectrum:
         s, t, n = self._factors(waves, points[:, 1])
         lower, same, higher = _bessel(self._model.order.m, waves.k[:, :, None, :, None] * points[:, 0])
         mean, half = (lower + higher) / 2, (lower - higher) / 2
-        return np.stack([np.stack([s * mean, s * half, 0 * s], -1), np.stack([t * half, t * mean, n * same], -1)], 2)
+        return np.stack(
+            [np.stack([s * mean, s * half, 0 * s], -1), np.stack([t * half, t * mean, n * same], -1)], 2
+        )
 
     def _of_sources(self, waves: PartialWaves, owners: Array) -> tuple[Array, Array]:
         """The amplitudes [panel, place, polarisation, wave, node, source] of the sources, and of the bodies."""
         s, t, n = self._factors(waves, self._rings.heights)
-        lower, same, higher = _ring_sums(self._model.order.m, waves.k[:, 0], self._rings, self._dipoles[owners])
+        lower, same, higher = _ring_sums(
+            self._model.order.m, waves.k[:, 0], self._rings, self._dipoles[owners]
+        )
         over_heights = "pawnz,pnzs->pawns"
         across = np.einsum(over_heights, s, lower + higher)
         along = np.einsum(over_heights, t, lower - higher) + np.einsum(over_heights, n, same)
@@ -140,7 +161,10 @@ class Spectrum:
         def products(waves: PartialWaves, owners: Array) -> tuple[Array, Array]:
             own, added = self._of_sources(waves, owners)
             added = added + own * ~outside
-            left, right = np.concatenate([added, own * outside], 2), np.concatenate([added + own * outside, added], 2)
+            left, right = (
+                np.concatenate([added, own * outside], 2),
+                np.concatenate([added + own * outside, added], 2),
+            )
             return left.conj(), right
 
         return self._integral(products, len(outside), self._sites, tolerance)
@@ -160,7 +184,11 @@ class Spectrum:
         return found.sum(axis=1).reshape(len(found), len(points), 3, -1)
 
     def _integral(
-        self, products: Callable[[PartialWaves, Array], tuple[Array, Array]], rows: int, points: Array, tolerance: float = _TOLERANCE
+        self,
+        products: Callable[[PartialWaves, Array], tuple[Array, Array]],
+        rows: int,
+        points: Array,
+        tolerance: float = _TOLERANCE,
     ) -> Array:
         """(ω²/π)·∫ Σ left·right·k dk as [w, place, row, source]. The waves span the bodies and `points`."""
         omega, places = self._frequencies, 2 + len(self._absorbers)
@@ -173,19 +201,42 @@ class Spectrum:
 
         def evaluate(some: Segments) -> tuple[Array, Array]:
             waves, weights = self._waves(some)
-            left, right = (each.reshape(len(weights), places, -1, NODES, each.shape[-1]) for each in products(waves, some.owners))
+            left, right = (
+                each.reshape(len(weights), places, -1, NODES, each.shape[-1])
+                for each in products(waves, some.owners)
+            )
             flat = left.reshape(len(weights), places, -1, rows).swapaxes(2, 3)
             value, error = (
-                flat @ (right * (weights * column)[:, None, None, :, None]).reshape(*flat.shape[:2], flat.shape[3], -1)
+                flat
+                @ (right * (weights * column)[:, None, None, :, None]).reshape(
+                    *flat.shape[:2], flat.shape[3], -1
+                )
                 for column in rule()[1].T
             )
             # In vacuum the integral is about ω/6π.
             floor = _DARKEST * omega[some.owners, None, None] / (6 * np.pi)
-            sizes = [np.einsum("pavnx,pn->pax", np.abs(each) ** 2, np.abs(weights) * rule()[1][:, 0]) + floor for each in (left, right)]
+            sizes = [
+                np.einsum("pavnx,pn->pax", np.abs(each) ** 2, np.abs(weights) * rule()[1][:, 0]) + floor
+                for each in (left, right)
+            ]
             allowed = tolerance * np.sqrt(sizes[0].max(axis=1)[:, :, None] * sizes[1].max(axis=1)[:, None])
             return value, (np.abs(error) <= allowed[:, None]).all(axis=(1, 2, 3))
 
-        cost = NODES * (places * (4 * rows + len(heights)) + len(self._rings.heights) * len(self._sites) + len(self._interfaces))
-        failure = "The integral over the directions of the light did not converge. Add a little loss to the slabs."
-        integrate(evaluate, whole, totals, most=_MOST_PANELS, failure=failure, batch=1 + 300_000 // cost, narrowest=_NARROWEST)
+        cost = NODES * (
+            places * (4 * rows + len(heights))
+            + len(self._rings.heights) * len(self._sites)
+            + len(self._interfaces)
+        )
+        failure = (
+            "The integral over the directions of the light did not converge. Add a little loss to the slabs."
+        )
+        integrate(
+            evaluate,
+            whole,
+            totals,
+            most=_MOST_PANELS,
+            failure=failure,
+            batch=1 + 300_000 // cost,
+            narrowest=_NARROWEST,
+        )
         return totals * omega[:, None, None, None] ** 2 / np.pi

@@ -46,7 +46,10 @@ class OrderModel(ReducedBasis):
         self.ring_sources = sources = excitation.sources(self.order)
         super().__init__(elements.size, 2 * len(sources.emitters))
         self._name = "emitters"
-        self._references, self._near = self.section.reference_of[sources.emitters], excitation.meshed[sources.emitters]
+        self._references, self._near = (
+            self.section.reference_of[sources.emitters],
+            excitation.meshed[sources.emitters],
+        )
         self._points = np.zeros((elements.size, len(sources.emitters)))
         if probes is not None:
             dofs, fields = elements.at(probes)
@@ -60,7 +63,9 @@ class OrderModel(ReducedBasis):
         self._grams: dict[tuple[Rings, Rings], Array] = {}
         # The scene, each reference, and the background.
         media = None, *self.section.references, self.section.background
-        self._materials = [m for medium in media for m in self.section.materials(elements.mesh.regions, medium)]
+        self._materials = [
+            m for medium in media for m in self.section.materials(elements.mesh.regions, medium)
+        ]
 
     def _balance(self) -> Array:
         """Weights of the unknowns, without which the peak at a source would hide the rest from the basis."""
@@ -68,7 +73,9 @@ class OrderModel(ReducedBasis):
         middles = mesh.vertices[mesh.triangles].real.mean(axis=1)
         sites = self.section.sites[self.excitation.meshed]
         weights = np.linalg.norm(middles[:, None] - sites, axis=2).min(axis=1, initial=1) ** 2
-        np.maximum.at(scales, self.elements.dofs, (weights * (middles[:, 0] if self.order != Order(0) else 1))[:, None])
+        np.maximum.at(
+            scales, self.elements.dofs, (weights * (middles[:, 0] if self.order != Order(0) else 1))[:, None]
+        )
         return scales
 
     def fields(self, columns: slice = slice(None)) -> Array:
@@ -77,13 +84,24 @@ class OrderModel(ReducedBasis):
 
     def fingerprint(self) -> tuple[object, ...]:
         emitters, vectors, _ = self.ring_sources
-        sources = np.round(np.column_stack([self.section.sites[emitters], vectors, self._references]), 9) + 0.0
+        sources = (
+            np.round(np.column_stack([self.section.sites[emitters], vectors, self._references]), 9) + 0.0
+        )
         layers = self.section.interfaces.tolist(), self._near.tolist()
-        return self.elements.mesh.fingerprint(), self.elements.degree, *self.order, self._name, sources.tolist(), layers
+        return (
+            self.elements.mesh.fingerprint(),
+            self.elements.degree,
+            *self.order,
+            self._name,
+            sources.tolist(),
+            layers,
+        )
 
     def permittivities(self, frequencies: Array) -> Array:
         """ε[w, medium, region] of the scene, of each reference, and of the background."""
-        return permittivities(self._materials, frequencies).reshape(len(frequencies), -1, len(self._operators) - 1)
+        return permittivities(self._materials, frequencies).reshape(
+            len(frequencies), -1, len(self._operators) - 1
+        )
 
     def _squares(self, frequencies: Array) -> Array:
         return (self.section.unit * frequencies[:, None, None]) ** 2
@@ -169,7 +187,9 @@ class OrderModel(ReducedBasis):
         if given.smooth:
             fields = given.smooth[1].reshape(len(found), -1, found.shape[2])
             for region, moments in zip(self.bodies, self.moments(given.smooth[0])):
-                found += given.factors[:, region, None, None] * times(moments.reshape(fields.shape[1], -1).T, fields)
+                found += given.factors[:, region, None, None] * times(
+                    moments.reshape(fields.shape[1], -1).T, fields
+                )
         return found
 
     def _padded(self, coefficients: Array) -> Array:
@@ -238,20 +258,29 @@ class OrderModel(ReducedBasis):
 
     def polarisation(self, frequencies: Array, solution: Array, rings: Rings) -> Array:
         """All that the bodies add to the background, as ring dipoles [w, ring, 3, source]."""
-        found = self._ring_dipoles(Given(self.contrasts(frequencies), None, np.add(*np.split(solution, 2, 2))), rings)
+        found = self._ring_dipoles(
+            Given(self.contrasts(frequencies), None, np.add(*np.split(solution, 2, 2))), rings
+        )
         given = self.given(frequencies)
         return found + self._ring_dipoles(given, rings) if given else found
 
     def loss(self, frequencies: Array, solution: Array, regions: Array) -> Array:
         """∫ Im ε·E*·E as [w, source, source] over the regions of this mask."""
-        factors, field = self.permittivities(frequencies)[:, 0].imag * regions, np.add(*np.split(solution, 2, 2))
+        factors, field = (
+            self.permittivities(frequencies)[:, 0].imag * regions,
+            np.add(*np.split(solution, 2, 2)),
+        )
         if not factors.any():
             return np.zeros((len(field), field.shape[2], field.shape[2]), complex)
         found = adjoint(field) @ self._weighted(factors, field)
         if (given := self.given(frequencies)) and given.smooth:
             lossy = Given(factors, given.smooth)
             mixed = adjoint(field) @ self._overlaps(lossy)
-            found += mixed + adjoint(mixed) + _summed(given.smooth[1].conj(), self._ring_dipoles(lossy, given.smooth[0]))
+            found += (
+                mixed
+                + adjoint(mixed)
+                + _summed(given.smooth[1].conj(), self._ring_dipoles(lossy, given.smooth[0]))
+            )
         return found
 
     def slab_regions(self, layer: int) -> Array:

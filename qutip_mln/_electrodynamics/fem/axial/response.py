@@ -53,7 +53,9 @@ class AxialResponse(SceneResponse):
         self._accuracy, self._degree, self._settings = accuracy, degree, settings
         self._sizes = np.linalg.norm(self.dipoles, axis=1)
         sizes = self._sizes[:, None]
-        self._directions = np.where(sizes > 0, self.dipoles, section.axis.direction) / np.where(sizes > 0, sizes, 1)
+        self._directions = np.where(sizes > 0, self.dipoles, section.axis.direction) / np.where(
+            sizes > 0, sizes, 1
+        )
         units = [Emitter(r, self.frequency, d) for r, d in zip(self.positions, self._directions)]
         self._references = [
             (LayeredResponse if isinstance(medium, Layered) else BackgroundResponse)(
@@ -92,7 +94,10 @@ class AxialResponse(SceneResponse):
         requests = [*(old for old in self._requests if not _holds(request, old)), request]
         frequencies = np.concatenate([each.frequencies for each in requests])
         band, pair = (float(frequencies.min()), float(frequencies.max())), self._pair
-        fresh = pair is None or (np.divide(band, pair[0].plan.band) * [-1, 1] > np.multiply(HEADROOM, [-1, 1])).any()
+        fresh = (
+            pair is None
+            or (np.divide(band, pair[0].plan.band) * [-1, 1] > np.multiply(HEADROOM, [-1, 1])).any()
+        )
         if pair is None or fresh:
             pair = self._first_pair(band)
         pair[0].excitation.edges = np.union1d(band, self.knots().clip(*band))
@@ -100,7 +105,10 @@ class AxialResponse(SceneResponse):
         error, worst = (error, worst) if fresh else max((error, worst), (self._error, self._worst))
         while error > self._accuracy and self._degree is None and _may_refine(pair[1]):
             try:
-                finer = pair[1], Solution(pair[1].excitation, pair[1].plan.refined(), self._accuracy, self._settings)
+                finer = (
+                    pair[1],
+                    Solution(pair[1].excitation, pair[1].plan.refined(), self._accuracy, self._settings),
+                )
                 last, (error, worst), pair = error, self._compare(finer, requests), finer
             except (MemoryError, ConvergenceError):
                 break
@@ -115,7 +123,10 @@ class AxialResponse(SceneResponse):
         excitation = Excitation(self._section, self._directions, self._references, plan, self._accuracy)
         plans = [plan, plan.refined()]
         if self._degree is not None:
-            plans = [plan._replace(degree=self._degree), plans[1]._replace(degree=max(self._degree, plan.degree) + 1)]
+            plans = [
+                plan._replace(degree=self._degree),
+                plans[1]._replace(degree=max(self._degree, plan.degree) + 1),
+            ]
         rough, good = (Solution(excitation, each, self._accuracy, self._settings) for each in plans)
         return rough, good
 
@@ -147,15 +158,22 @@ class AxialResponse(SceneResponse):
                     "It cannot be refined further. Sharp metal edges, points of contact and narrow resonances "
                     "converge slowly: round the edges, or pass a larger Scene(accuracy=...)."
                 )
-            warn_accuracy(f"The mesh may put the rates off by {100 * self._error:.2g}% near frequency {self._worst:.6g}. {cure}")
+            warn_accuracy(
+                f"The mesh may put the rates off by {100 * self._error:.2g}% near frequency {self._worst:.6g}. {cure}"
+            )
         return self._error
 
     def _blocks(self, frequencies: Array) -> list[slice]:
-        sources = sum(model.sources * len(model) for model in self._pair[0].models.values()) if self._pair else 0
+        sources = (
+            sum(model.sources * len(model) for model in self._pair[0].models.values()) if self._pair else 0
+        )
         return blocks(len(frequencies), max(sources, 10 * len(self._sizes) ** 2, 2000))
 
     def _balance(self, frequencies: Array, incoming: bool) -> Balance:
-        parts = [self._solution.balance(frequencies[part], incoming, not incoming) for part in self._blocks(frequencies)]
+        parts = [
+            self._solution.balance(frequencies[part], incoming, not incoming)
+            for part in self._blocks(frequencies)
+        ]
         return Balance.joined(parts)
 
     def _factor(self, density: Array) -> Array:
@@ -171,7 +189,9 @@ class AxialResponse(SceneResponse):
         if all_escapes(solution.excitation, frequencies).any():
             energy = self._balance(frequencies, incoming=True).energy
         else:
-            energy = self._in_blocks(lambda some: self_energy(solution.excitation, solution.solved(some), some), frequencies)
+            energy = self._in_blocks(
+                lambda some: self_energy(solution.excitation, solution.solved(some), some), frequencies
+            )
         return energy * np.outer(self._sizes, self._sizes)
 
     def _in_blocks(self, function: Callable[[Array], Array], frequencies: Array) -> Array:
@@ -188,7 +208,9 @@ class AxialResponse(SceneResponse):
 
     def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> FieldSample:
         self._family = self._family or Family(self._solution)
-        return FieldSample(*(part * self._sizes for part in self._at(points).sample(frequencies, families, self._family)))
+        return FieldSample(
+            *(part * self._sizes for part in self._at(points).sample(frequencies, families, self._family))
+        )
 
     def near_field(self, points: Array, frequencies: Array) -> Array:
         return self._at(points).total(frequencies) * self._sizes
@@ -197,14 +219,18 @@ class AxialResponse(SceneResponse):
         origin, frame = self._section.axis.origin, self._section.axis.frame
         solved = self._solution.radiating(frequencies)
         added = sum(far_field(model, frequencies, x, directions @ frame.T) for model, x in solved)
-        phases = self.background.far_index(directions, frequencies) * frequencies[:, None] * (directions @ origin)
+        phases = (
+            self.background.far_index(directions, frequencies) * frequencies[:, None] * (directions @ origin)
+        )
         own = self.background.far_fields(directions, self.positions, self.dipoles.conj(), frequencies)
         return own + np.exp(-1j * phases)[..., None, None] * (frame.T @ added) * self._sizes
 
 
 def _holds(outer: Request, inner: Request) -> bool:
     if outer.continuous:
-        return bool(outer.frequencies[0] <= inner.frequencies[0] and inner.frequencies[-1] <= outer.frequencies[-1])
+        return bool(
+            outer.frequencies[0] <= inner.frequencies[0] and inner.frequencies[-1] <= outer.frequencies[-1]
+        )
     return not inner.continuous and bool(np.isin(inner.frequencies, outer.frequencies).all())
 
 

@@ -73,7 +73,8 @@ class Rings:
         for region, part in elements.chunks(regions):
             points, weights = elements.quadrature(part)[:2]
             left, right = (
-                each.polynomials(elements.mesh.regions[region, 1], points.reshape(-1, 2)) for each in (self, other)
+                each.polynomials(elements.mesh.regions[region, 1], points.reshape(-1, 2))
+                for each in (self, other)
             )
             found[np.searchsorted(regions, region)] += (left.T * weights.ravel()) @ right
         return found
@@ -110,12 +111,16 @@ class Rings:
         for part in blocks(len(sites), 9 * len(points)):
             for some in blocks(len(frequencies), 9 * len(points) * len(targets[part])):
                 if len(sites) > len(self):  # Layers tabulate G for each height of a source.
-                    dyads = background.green(targets[part], points, frequencies[some]).transpose(0, 2, 1, 4, 3)
+                    dyads = background.green(targets[part], points, frequencies[some]).transpose(
+                        0, 2, 1, 4, 3
+                    )
                 else:
                     dyads = background.green(points, targets[part], frequencies[some])
                 dyads = dyads.reshape(len(dyads), len(self), count, -1, 3, 3)
                 for factors, b in (left.real, slice(0, 3, 2)), (-left.imag, slice(1, 2)):
-                    found[some, ..., part, b] = np.einsum("mpca,wrpxcb->wmraxb", factors, dyads[..., b], optimize=True)
+                    found[some, ..., part, b] = np.einsum(
+                        "mpca,wrpxcb->wmraxb", factors, dyads[..., b], optimize=True
+                    )
         return found
 
 

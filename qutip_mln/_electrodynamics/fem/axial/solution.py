@@ -43,7 +43,9 @@ def _relative(change: Array, own: Array) -> Array:
     skew = change - change.conj().swapaxes(1, 2)
     pairs = (skew / 2, rates), (change - skew / 2, np.maximum(np.abs(own.real), _SMALL_SHIFT * rates))
     roots = ((np.abs(part), np.sqrt(sizes)) for part, sizes in pairs)
-    return np.max([(part / root[:, :, None] / root[:, None]).max(axis=(1, 2)) for part, root in roots], axis=0)
+    return np.max(
+        [(part / root[:, :, None] / root[:, None]).max(axis=(1, 2)) for part, root in roots], axis=0
+    )
 
 
 def _diagonal(matrices: Array) -> Array:
@@ -52,13 +54,19 @@ def _diagonal(matrices: Array) -> Array:
 
 def _radiation_floor(frequencies: Array, own: Array) -> Array:
     rates = np.abs(own.imag) / np.pi
-    return np.maximum(_DARKEST * np.minimum(vacuum_density(frequencies)[:, None], rates), _QUENCHED * rates) + 1e-300
+    return (
+        np.maximum(_DARKEST * np.minimum(vacuum_density(frequencies)[:, None], rates), _QUENCHED * rates)
+        + 1e-300
+    )
 
 
 def difference(frequencies: Array, rough: Balance, good: Balance) -> Array:
     """[w]: the largest relative change of a rate, a shift, or the radiation up and down."""
     own = _diagonal(good.energy)
-    before, after = (sum(_diagonal(part).real for name, part in each.radiated.items() if name != "guided") for each in (rough, good))
+    before, after = (
+        sum(_diagonal(part).real for name, part in each.radiated.items() if name != "guided")
+        for each in (rough, good)
+    )
     radiation = np.abs(before - after) / np.maximum(after, _radiation_floor(frequencies, own))
     return np.maximum(_relative(rough.energy - good.energy, own), radiation.max(axis=1))
 
@@ -80,7 +88,12 @@ class Solution:
         # A high order may resonate in a dielectric, however weak the orders below it are.
         waves = wavenumbers(section, [section.objects[k].material for k in section.outlines], plan.band)
         radius = min(section.sites[:, 0].max(), section.bounds[1, 0])
-        self._least_orders = 2 + int(radius * np.maximum(waves.real, wavenumbers(section, section.background.layers.materials, plan.band).real.max()).max())
+        self._least_orders = 2 + int(
+            radius
+            * np.maximum(
+                waves.real, wavenumbers(section, section.background.layers.materials, plan.band).real.max()
+            ).max()
+        )
 
     def cover(self, request: Request) -> None:
         frequencies, sizes, self._radiating = request.frequencies, [], (b"", [])
@@ -99,7 +112,9 @@ class Solution:
             if m >= max(self._least_orders, *(order.m for order in self.models), 0):
                 # The orders fall like a geometric series in the end.
                 ratio = max(sizes[-1] / max(sizes[-2], 1e-300), sizes[-2] / max(sizes[-3], 1e-300))
-                self.tail = max(sizes[-1], sizes[-2] * min(ratio, 1)) * min(ratio, 0.99) / (1 - min(ratio, 0.99))
+                self.tail = (
+                    max(sizes[-1], sizes[-2] * min(ratio, 1)) * min(ratio, 0.99) / (1 - min(ratio, 0.99))
+                )
                 if self.tail < _TAIL_FRACTION * self.accuracy:
                     break
             if m == _MOST_ORDERS:
@@ -115,7 +130,8 @@ class Solution:
             if sources and order not in self.models:
                 elements = Elements(self.mesh, self.plan.degree, order)
                 require_memory(
-                    sum(model.basis.nbytes for model in self.models.values()) + 400.0 * elements.size * sources,
+                    sum(model.basis.nbytes for model in self.models.values())
+                    + 400.0 * elements.size * sources,
                     f"Azimuthal order {m}, with {elements.size:,} unknowns for each of {sources} sources,",
                     'Use fewer emitters at a time, a larger Scene(accuracy=...), or solver="full".',
                 )
@@ -127,7 +143,10 @@ class Solution:
 
     def _energy(self, model: OrderModel, frequencies: Array, solution: Array) -> Array:
         """One order's part of Σ[w, j, k]."""
-        return -model.ring_sources.between_emitters(model.reaction(frequencies, solution)) / model.section.unit**3
+        return (
+            -model.ring_sources.between_emitters(model.reaction(frequencies, solution))
+            / model.section.unit**3
+        )
 
     def _distance(self, model: OrderModel, frequencies: Array, rough: Array, good: Array) -> Array:
         before, after = (self._energy(model, frequencies, x) for x in (rough, good))
@@ -136,10 +155,18 @@ class Solution:
         distances = _relative(before - after, own)
         # The far field costs more, and settles later.
         if distances.max() < 5 * _SWEEP_FRACTION * self.accuracy and radiates(model, frequencies):
-            powers = (Spectrum(model, frequencies, x, np.empty(0, int)).powers(_ROUGH).sum(axis=1) for x in (rough, good))
-            before, after = (_diagonal(model.ring_sources.between_emitters(each)).real / model.section.unit**3 for each in powers)
+            powers = (
+                Spectrum(model, frequencies, x, np.empty(0, int)).powers(_ROUGH).sum(axis=1)
+                for x in (rough, good)
+            )
+            before, after = (
+                _diagonal(model.ring_sources.between_emitters(each)).real / model.section.unit**3
+                for each in powers
+            )
             sizes = np.maximum(np.abs(after), _radiation_floor(frequencies, own))
-            distances = np.maximum(distances, _FAR_FIELD_WEIGHT * (np.abs(before - after) / sizes).max(axis=1))
+            distances = np.maximum(
+                distances, _FAR_FIELD_WEIGHT * (np.abs(before - after) / sizes).max(axis=1)
+            )
         return distances
 
     def with_peaks(self, request: Request) -> Array:

@@ -55,4 +55,6 @@ def ring_sources(section: Section, directions: Array, order: Order) -> Sources:
             vectors.append(vector * np.sign(vector @ [1, 0.7, 0.3]))
             mixing.append(parts @ vectors[-1] * (rings == ring))
     shape = len(emitters), *parts.shape[:2]
-    return Sources(np.array(emitters, int), np.reshape(vectors, (-1, 3)), np.reshape(mixing, shape).swapaxes(0, 1))
+    return Sources(
+        np.array(emitters, int), np.reshape(vectors, (-1, 3)), np.reshape(mixing, shape).swapaxes(0, 1)
+    )

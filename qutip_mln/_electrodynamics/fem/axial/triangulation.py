@@ -42,7 +42,10 @@ def triangulate(curves: Edges, sizes: Sizes, room: Callable[[int], None]) -> tup
         if len(np.unique(triangles)) < len(points):
             break
         # The edge that each side of a triangle follows, or −1.
-        keys, wanted = triangles[:, SIDES] @ [len(points), 1], ends.min(axis=0) * len(points) + ends.max(axis=0)
+        keys, wanted = (
+            triangles[:, SIDES] @ [len(points), 1],
+            ends.min(axis=0) * len(points) + ends.max(axis=0),
+        )
         order = np.argsort(wanted)
         follows = order[np.searchsorted(wanted, keys, sorter=order).clip(max=len(order) - 1)]
         follows[wanted[follows] != keys] = -1
@@ -98,7 +101,9 @@ def _squeezed(points: Array, triangles: Array, bends: Array, follows: Array) -> 
 def _divided(edges: Edges, sizes: Sizes, room: Callable[[int], None]) -> Edges:
     """Equal parts of the largest size wanted on each curve, and then halves where those are too long."""
     largest = sizes(edges.at(np.linspace(0, 1, 9)[:, None]).ravel()).reshape(9, -1).max(axis=0)
-    counts = np.ceil(np.maximum(edges.lengths / largest, np.abs(edges.bends) / _WIDEST_ARC) - 1e-6).astype(int)
+    counts = np.ceil(np.maximum(edges.lengths / largest, np.abs(edges.bends) / _WIDEST_ARC) - 1e-6).astype(
+        int
+    )
     room(counts.sum())
     whole, parts = edges.take(np.repeat(np.arange(len(counts)), counts)), np.repeat(counts, counts)
     place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
