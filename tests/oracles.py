@@ -9,7 +9,11 @@ import qutip
 def wavenumber(stack, x, omega):
     inside = [slab.material for slab in stack.slabs if slab.start <= x <= slab.stop]
     material = inside[0] if inside else stack.background
-    return omega if material is None else omega * np.sqrt(material(np.real(omega)) + 0j)
+    return (
+        omega
+        if material is None
+        else omega * np.sqrt(material(omega if np.imag(omega).any() else np.real(omega)) + 0j)
+    )
 
 
 def green(stack, x, y, omega):
@@ -93,3 +97,58 @@ class TensorModel:
         for time in times:
             step = qutip.Qobj((vectors * np.exp(-1j * energies * time)) @ vectors.conj().T, dims=self.H.dims)
             yield self.reduce(step * start if start.isket else step * start * step.dag())
+
+
+def self_energy(stack, emitters, omega):
+    rows = [
+        [a.dipole * np.conj(b.dipole) * green(stack, a.position, b.position, omega) for b in emitters]
+        for a in emitters
+    ]
+    return -np.moveaxis(np.array(rows) * omega**2, 2, 0)
+
+
+def bromwich(stack, emitters, start, duration, steps, reach):
+    """Populations [j, t] of one quantum at steps + 1 even times, by the trapezoid rule above the real axis."""
+    own, period, damping = np.array([e.frequency for e in emitters]), 8 * duration, 2 / duration
+    size = 8 * steps * int(np.ceil(reach * period / np.pi / (8 * steps)))
+    x = 2 * np.pi * np.fft.fftfreq(size, period / size)
+    z = x + 1j * damping
+    sigma = self_energy(stack, emitters, own.mean() + z)
+    matrices = z[:, None, None] * np.eye(len(own)) - np.diag(own - own.mean()) - sigma
+    exact = np.linalg.solve(matrices, np.broadcast_to(start, (size, len(own)))[..., None])[..., 0]
+    # Two terms of the expansion in 1/z are taken out, and put back in closed form.
+    second, pole = (
+        (np.diag(own - own.mean()) + sigma.mean(axis=0) + 1j * np.eye(len(own))) @ start,
+        z[:, None] + 1j,
+    )
+    rest = 1j * (exact - start / pole - second / pole**2)
+    times = np.linspace(0, duration, steps + 1)[:, None]
+    values = np.fft.fft(rest, axis=0)[:: size // (8 * steps)][: steps + 1] / period * np.exp(damping * times)
+    return np.abs(values + (start - 1j * second * times) * np.exp(-times)).T ** 2
+
+
+def cascade(system, channel, others, envelope, photons, start, times, e_ops):
+    """A Fock pulse by plain QuTiP: a source cavity that holds the photons empties into `channel`.
+
+    `e_ops` takes the lift of an operator and the operator of the light that passes, and returns observables.
+    """
+    fine = np.linspace(times[0], times[-1], 20001)
+    power = np.abs(envelope(fine)) ** 2
+    left = 1 - (np.cumsum(power) - (power + power[0]) / 2) * (fine[1] - fine[0])
+    rate = qutip.coefficient(envelope(fine) / np.sqrt(np.maximum(left, 0) + 1e-9), tlist=fine)
+
+    def lift(operator):
+        return qutip.tensor(qutip.qeye(photons + 1), operator)
+
+    source = qutip.QobjEvo([qutip.tensor(qutip.destroy(photons + 1), qutip.qeye_like(system)), rate])
+    feed = 0.5j * source.dag() * lift(channel)
+    out, options = source + lift(channel), {"atol": 1e-10, "rtol": 1e-8, "max_step": 0.02, "nsteps": 10**7}
+    state = qutip.tensor(qutip.basis(photons + 1, photons), start)
+    return qutip.mesolve(
+        lift(system) + feed + feed.dag(),
+        state,
+        times,
+        [out, *map(lift, others)],
+        e_ops=e_ops(lift, out),
+        options=options,
+    ).expect

@@ -49,16 +49,16 @@ def choose_dynamics(
     if quanta < 2:
         return exact
     work = (exact.radians + 30) * count**2 * (1 + count / 10) * (len(times) + 30)
-    if method.name == "auto" and work > _QUICK_WORK and not pulse and model.modes.structure is not None:
-        allowed = max(goal(model.modes._tol, model.modes.mesh_error), exact.windows.ambiguity)
+    allowed = max(goal(model.modes._tol, model.modes.mesh_error), exact.windows.ambiguity)
+    if method.name == "auto" and (work > _QUICK_WORK or exact.mixing) and not pulse and model.modes.structure:
         with suppress(np.linalg.LinAlgError, ConvergenceError):  # on a lossless line Σ is infinite
             memoryless = MemorylessEvolution(*question)
-            if memoryless.memory < max(allowed, min(work / _WORK_PER_ERROR, 0.1)):
+            if memoryless.memory < max(allowed, exact.mixing, min(work / _WORK_PER_ERROR, 0.1)):
                 return memoryless
     if exact.radians > _MOST_RADIANS:
         raise MemoryError(
-            f"Two quanta with memory or a pulse, in dressed states that beat {exact.radians / np.pi:.3g} times "
-            f"in this run, are past the limit of {_MOST_RADIANS / np.pi:.3g} beats. Shorten the time."
+            f"The dressed states beat {exact.radians / np.pi:.3g} times in this run. For two quanta with "
+            f"memory or a pulse, the limit is {_MOST_RADIANS / np.pi:.3g}. Shorten the time."
         )
     return exact
 

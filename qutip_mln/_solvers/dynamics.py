@@ -167,11 +167,11 @@ class Dynamics(ABC):
 
     def _adding_up(self, numbers: Array) -> Array:
         """Photon numbers [t, channel], with what their sum misses of the total shared out in proportion."""
-        shares = np.abs(numbers) + 1e-150 * numbers.any(axis=0) + 1e-300
+        shares = np.abs(numbers) + 1e-150 * numbers.any(axis=0)
         missing = self.total_photons - numbers.sum(axis=1)
         if np.abs(missing).max() > max(3 * sum(self.errors.values()), _MOST_MISSING):
             warn_accuracy(
                 f"The photons in all channels miss their total by {np.abs(missing).max():.2g}, so each may be "
                 "off by as much. Check that the data are causal, or give a band."
             )
-        return np.maximum(numbers + missing[:, None] * shares / shares.sum(axis=1, keepdims=True), 0)
+        return np.maximum(numbers + missing[:, None] * shares / (shares.sum(axis=1, keepdims=True) + 1e-300), 0)

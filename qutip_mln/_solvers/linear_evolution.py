@@ -231,6 +231,10 @@ class NoBandEvolution(LinearEvolution):
     def _carriers(self) -> Array:
         return self._grouping[0]
 
+    @property
+    def mixing(self) -> float:
+        return self._grouping[1]
+
     def _errors(self) -> dict[str, float]:
         starts = np.eye(self.propagator.columns)
         if self.quanta < 2:
@@ -239,7 +243,7 @@ class NoBandEvolution(LinearEvolution):
             ]
         times = self.times[:: len(self.times) // 500 + 1]
         band = self.propagator.error(starts, times) + self._lost + (self.windows.error == 1)
-        sampling = self.model.modes._tol + self._grid_error + (self._grouping[1] if self.quanta == 2 else 0)
+        sampling = self.model.modes._tol + self._grid_error + (self.mixing if self.quanta == 2 else 0)
         if self.windows.items[0].is_linear:
             sampling += self.windows.error
         return {"band": band, "sampling": sampling, "rotating-wave model": self.windows.ambiguity}
