@@ -108,7 +108,7 @@ def self_energy(stack, emitters, omega):
 
 
 def bromwich(stack, emitters, start, duration, steps, reach):
-    """Populations [j, t] of one quantum at steps + 1 even times, by the trapezoid rule above the real axis."""
+    """Populations [j, t] of one quantum at steps + 1 even times, by a trapezoid rule above the real axis."""
     own, period, damping = np.array([e.frequency for e in emitters]), 8 * duration, 2 / duration
     size = 8 * steps * int(np.ceil(reach * period / np.pi / (8 * steps)))
     x = 2 * np.pi * np.fft.fftfreq(size, period / size)

@@ -99,7 +99,7 @@ def narrow_cavity():
 
 @pytest.fixture(scope="module")
 def with_and_without_band():
-    emitters = [atom(2.5e-7, 0.7, 2e-4), atom(1.2e-6, -0.4, 3e-4)]
+    emitters = [atom(2.5e-7, 0.7, 2e-3), atom(1.2e-6, -0.4, 1e-3)]
     state, times = random_state(np.random.default_rng(3), 2, 2), np.linspace(0, 4, 14)
     bands = None, (OMEGA - 250, OMEGA + 250)
     return [evolve(narrow_cavity(), emitters, state, times, band=band) for band in bands]
@@ -107,7 +107,7 @@ def with_and_without_band():
 
 def test_two_quanta_and_their_light_match_a_very_wide_band(with_and_without_band):
     ours, wide = with_and_without_band
-    assert np.ptp(np.diff(ours.populations)) > 0.05 and ours.stats["method"] == "laplace"
+    assert np.ptp(ours.populations[0]) > 0.15 and ours.stats["method"] == "laplace"
     for one, other in zip(ours.emitter_states, wide.emitter_states):
         assert_allclose(one.full(), other.full(), atol=1e-4)
     for name, values in (wide.destinations() | wide.budget()).items():
@@ -212,14 +212,15 @@ def test_many_emitters_give_the_light_of_the_exact_path():
 
 
 def test_the_spectrum_shows_a_cavity_line_far_from_the_emitter():
-    frequency = 1.3 * eV
-    line, width = frequency + np.linspace(-40, 40, 8001) * meV, 0.02 * meV
-    density = (0.01 * meV) ** 2 * width / np.pi / ((line - frequency - meV) ** 2 + width**2)
-    dot = mln.Emitter(0, frequency, 1)
-    result = evolve(mln.SpectralDensityTable(line, density), [dot], "e", np.linspace(0, 5 * ns, 11))
-    assert_allclose(
-        result.spectrum(frequency + meV), density.max() * (1 + result.populations[0, -1]) / meV**2, rtol=2
-    )
+    frequency, coupling, width = 1.3 * eV, 0.01 * meV, 0.02 * meV
+    line = frequency + meV + width * np.sinh(np.linspace(-8, 8, 1201))
+    density = coupling**2 * width / np.pi / ((line - frequency - meV) ** 2 + width**2)
+    table, time = mln.SpectralDensityTable(line, density), 5 * ns
+    result = evolve(table, [mln.Emitter(0, frequency, 1)], "e", np.linspace(0, time, 11))
+    poles, vectors = np.linalg.eig([[0, coupling], [coupling, meV - 1j * width]])
+    residues = vectors[0] * np.linalg.inv(vectors)[:, 0]
+    emitted = residues @ (np.expm1(1j * (meV - poles) * time) / (meV - poles))
+    assert result.spectrum(frequency + meV) == pytest.approx(density.max() * abs(emitted) ** 2, rel=1e-3)
 
 
 def test_compare_says_when_a_deviation_is_real():
@@ -230,7 +231,7 @@ def test_compare_says_when_a_deviation_is_real():
     assert f"{run.error:.2g}" in ax.get_legend().get_title().get_text() and len(ax.collections) == 1
 
 
-def test_a_stored_run_and_stored_modes_give_the_same_answer(tmp_path, with_and_without_band):
+def test_a_stored_run_and_stored_modes_give_the_same_answer(tmp_path):
     result = evolve(mln.Stack(mirror_left=0), [atom(0.5)], "e")
     again = pickle.loads(pickle.dumps(result))
     assert again.error == result.error

@@ -121,7 +121,7 @@ def test_three_photons_follow_the_cascaded_master_equation():
 def test_the_photons_that_leave_are_those_of_the_budget_and_of_the_spectrum(photons):
     glass = mln.Stack([mln.Slab(0.3, 0.3000004, mln.Dielectric(4 + 0.3j))])
     pair = [FREE, mln.Emitter(0.7000003, OMEGA + 0.5, 1.5 * OMEGA**-0.5)]
-    times, omega = np.linspace(0, 30, 151), np.linspace(-6, 6, 241)
+    times, omega = np.linspace(0, 24, 61), np.linspace(-6, 6, 241)
     pulse = mln.Pulse.gaussian(5, 0.7, OMEGA, photons=photons)
     result = mln.compare(glass, pair, "gg", times, pulse=pulse).non_markovian
     ends = {name: values[-1] for name, values in result.destinations().items()}
@@ -132,8 +132,14 @@ def test_the_photons_that_leave_are_those_of_the_budget_and_of_the_spectrum(phot
         assert result.spectrum(OMEGA + omega, channel=port).sum() * 0.05 == pytest.approx(
             ends[port], abs=2e-3
         )
-    pairs = sum(result.G2(a, b).sum() for a in ("left", "right") for b in ("left", "right")) * times[1] ** 2
-    assert pairs == 0 if photons == 1 else 2 - 2 * ends["slab 0"] < pairs < 2 - ends["slab 0"]
+
+
+def test_the_map_of_two_photons_through_a_lossless_guide_holds_every_pair():
+    times, pulse = np.linspace(0, 18, 61), mln.Pulse.gaussian(5, 0.9, OMEGA, photons=2)
+    result = mln.compare(mln.Stack(), [FREE], "g", times, pulse=pulse).non_markovian
+    left, mixed, right = result.G2("left"), result.G2("left", "right"), result.G2("right")
+    assert (left + 2 * mixed + right).sum() * times[1] ** 2 == pytest.approx(2, abs=0.01)
+    assert np.diagonal(left).max() < 1e-6 * left.max()
 
 
 def test_the_time_reversed_photon_through_a_beam_excites_to_the_fibre_coupling():

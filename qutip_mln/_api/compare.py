@@ -170,7 +170,7 @@ def compare(
     modes = search(structure, checked, times[-1] - times[0], band, families, settings, budget)
     result = TavisCummings(modes, quanta, out_of_band=out_of_band).evolve(initial, times, method, pulse=pulse)
     run = result._evolution
-    drive = run.packet and run.packet.drive(run.horizon)
+    drive = run.packet.drive(run.horizon) if run.packet else None
     lindblad = master_equation.evolve_markovian(
         markov_limit(modes._response, checked), state, run.times, drive
     )

@@ -24,10 +24,10 @@ from .._solvers.propagators.wave_packet import PulseSpectrum
 
 _WARN_ABOVE = 0.02
 _CURES = {
-    "band": "The emitters or the pulse reach frequencies past the band, past the structure's data, or as far "
-    "away as their own, where the rotating-wave model ends. Widen the band or the data, or weaken the coupling.",
+    "band": "The emitters or the pulse reach frequencies past the band, past the structure's data, or so far "
+    "that the rotating-wave model ends. Widen the band or the data, or weaken the coupling.",
     "sampling": "Two quanta over this time need more steps than is affordable. Shorten the time.",
-    "memory": "The Markovian path was taken, though memory matters. Shorten the time, or use method='laplace'.",
+    "memory": "The Markovian path was taken, though memory matters. Use method='laplace'.",
 }
 
 
@@ -134,7 +134,7 @@ class TavisCummings(Model):
                 f"{self.excitations}. Build it with excitations={quanta}."
             )
         with working("evolving", progress_bar):
-            spectrum = pulse and PulseSpectrum(pulse, times)
+            spectrum = PulseSpectrum(pulse, times) if pulse else None
             if not extrapolate:
                 return _run(choose_dynamics, self, state, times, chosen, spectrum)
             self.modes._require_structure("Extrapolation solves narrower bands, which needs")

@@ -75,6 +75,7 @@ class Pulse:
 
     def _series(self, times: Array) -> PanelSeries:
         """The normalised envelope, over the time since `times[0]`."""
+        function: Any
         if isinstance(self.envelope, _Gaussian):
             function = self.envelope
             edges = function.center + 2 * function.width * np.sqrt(-np.log(_FAINT)) * np.linspace(-1, 1, 5)
@@ -143,7 +144,7 @@ class Pulse:
             )
         order = np.argsort(times)
         lit = np.flatnonzero(values[order] >= _FAINT * values.max())
-        times = np.linspace(*times[order][[lit[0] - 1, lit[-1] + 1]], _SCAN)
+        times = np.linspace(times[order[lit[0] - 1]], times[order[lit[-1] + 1]], _SCAN)
         steps = np.abs(np.diff(self._values(times)))
         beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
         jumps = np.flatnonzero((steps > 1.5 * beside) & (steps > 100 * _FAINT * values.max()))

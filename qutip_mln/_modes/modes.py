@@ -138,7 +138,7 @@ class Modes(Summarised):
 
     @property
     def band_error(self) -> float:
-        """Estimated error in populations of the finite model, from cutting the band. NaN for couplings of your own."""
+        """Estimated error in populations of the finite model. NaN for couplings of your own."""
         return self._data.band_error
 
     @property
@@ -330,7 +330,9 @@ class Modes(Summarised):
 
         if channel not in window.channels:
             count, validity = len(self.emitters), self._outline.validity
-            window.channels[channel] = sample_filter(window, density, self._response, validity, group=count)
+            window.channels[channel] = sample_filter(
+                window, density, self._response, validity, group=count, fronts=False
+            )
         return window.channels[channel]
 
     def _whole_data(self) -> ModeData:

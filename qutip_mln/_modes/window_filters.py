@@ -8,13 +8,13 @@ from .._checks import Array
 from .._electrodynamics.interface import Response
 from .._errors import ConvergenceError
 from .._numerics.exponentials import blocks
-from .._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges
+from .._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges, thinned
 from .band_spectrum import Validity
 from .windows import PROBES, Filter, Window
 
-_SHARPNESS, _USUAL_PANELS = 1000.0, 60
-"""The least width of a filter times the duration, and the panels up to which it is wider than that. The
-width sets how sharp a wavefront is, and the cost of a map."""
+_SHARPNESS, _USUAL_PANELS, _MOST_PANELS = 1000.0, 60, 400
+"""The least width of a filter times the duration, and the panels up to which it is wider, for many rows and
+for one. The width sets how sharp a wavefront is, and the cost of a map."""
 _FLAT = 100
 """In units of `tol`: a filter that varies less around the dressed states counts as a constant."""
 
@@ -28,10 +28,12 @@ def sample_filter(
     delay: float = 0.0,
     group: int = 1,
     pieces: int = 1,
+    fronts: bool = True,
 ) -> Filter:
     """`function` gives [w, row, j] at lab frequencies, and oscillates with at most the `delay` of its own.
 
     Errors are held against the size of each `group` of rows. Each flank starts with so many `pieces`.
+    `fronts` says whether sharp wavefronts are worth more panels.
     """
     extent, duration, tol = window.extent, validity.duration, validity.tol
     origin, room = validity.frame + extent.centre, min(extent.below, extent.above, _SHARPNESS / duration / 10)
@@ -42,7 +44,9 @@ def sample_filter(
     sizes = np.maximum(sizes, 1e-6 * sizes.max() + 1e-150)
     if (np.abs(values - values[0]) <= _FLAT * tol * sizes[:, None]).all():
         return Filter(values[0], None, 1.0, sizes)
-    scale = _scale(window, duration, delay)
+    scale = _scale(
+        window, duration, delay, max(_USUAL_PANELS, fronts * _MOST_PANELS / np.sqrt(values[0].size))
+    )
     corners = extent.corners(scale)
 
     def scaled(x: Array) -> Array:
@@ -58,7 +62,7 @@ def sample_filter(
         )
 
     first = np.linspace(corners[:-1], corners[1:], pieces + 1).ravel()
-    edges = merged_edges(corners, first, response.knots() - origin)
+    edges = merged_edges(corners, first, thinned(response.knots() - origin, *corners[::3]))
     series = fit_series(scaled, edges, tolerance, most_panels=len(edges) + 5000, origin=origin)
     series = PanelSeries(series.edges, series.coefficients[:, :, 0] * sizes[:, None])
     asymptote = extent.scaled(scale).asymptote(series)
@@ -66,13 +70,13 @@ def sample_filter(
     return Filter(asymptote, series, scale, sizes)
 
 
-def _scale(window: Window, duration: float, delay: float) -> float:
-    """The widest taper that takes the usual number of panels."""
+def _scale(window: Window, duration: float, delay: float, panels: float) -> float:
+    """The widest taper that takes so many panels."""
     extent, edges, scale = window.extent, window.self_energy.edges, 1.0
     room = max(extent.below, extent.above)
     while room * scale * duration > 1.4 * _SHARPNESS:
         low, *_, high = extent.corners(scale)
-        if ((edges > low) & (edges < high)).sum() + room * scale * delay / 10 < _USUAL_PANELS:
+        if ((edges > low) & (edges < high)).sum() + room * scale * delay / 10 < panels:
             break
         scale /= 1.4
     return scale

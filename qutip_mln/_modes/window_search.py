@@ -9,7 +9,7 @@ from .._electrodynamics.interface import Response
 from .._errors import ConvergenceError, LossyHostError
 from .._memory import require_memory
 from .._numerics.factors import adjoint, hermitian_part
-from .._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges
+from .._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges, thinned
 from .band_spectrum import Validity
 from .windows import PROBES, Extent, Window, Windows, rotating_wave_ambiguity
 
@@ -152,14 +152,19 @@ class WindowSearch(NamedTuple):
 
     def _fit(self, extent: Extent, spacing: float, most_panels: float) -> PanelSeries:
         origin, rate = self.validity.frame + extent.centre, 1 / self.validity.duration
-        tol, noise, height = self.validity.tol, self.response.noise, self._height
+        noise, height = self.response.noise, self._height
+        tol = max(
+            self.validity.tol, self.response.mesh_error() / 100
+        )  # the noise of data is not worth following
 
         def tolerance(centres: Array, widths: Array, sizes: Array) -> Array:
             # An error δΣ moves an amplitude by δΣ·duration near a pole, and by δΣ/distance far from all.
             distances = np.abs(centres) - extent.core - widths / 2
             return tol * np.maximum(rate + np.maximum(distances, 0), rate**2 / widths) / 10 + noise * sizes
 
-        edges = merged_edges(extent.first_edges(), self.response.knots() - origin)
+        edges = merged_edges(
+            extent.first_edges(), thinned(self.response.knots() - origin, *extent.corners()[::3])
+        )
         pieces = np.ceil(np.maximum(np.diff(edges) / spacing, 1)).astype(int)
         edges = merged_edges(edges, *map(np.linspace, edges[:-1], edges[1:], pieces + 1))
         return fit_series(
@@ -171,10 +176,10 @@ class WindowSearch(NamedTuple):
         )
 
     def _assemble(self, windows: list[Window], extra: Band | None) -> tuple[Windows, Array]:
-        """The windows that hold dressed states, and the dressed states that none holds if some are missing."""
+        """The windows that hold dressed states, and the states that none holds if some are missing."""
         dressed = [window.extent.centre + window.poles(self.detunings)[0].real for window in windows]
         held = [window.extent.holds(own).sum() for window, own in zip(windows, dressed)]
-        wanted = [extra is not None and window.extent.holds(np.mean(extra)) for window in windows]
+        wanted = [extra is not None and window.extent.holds(np.array(extra).mean()) for window in windows]
         kept = [window for window, count, needed in zip(windows, held, wanted) if count or needed] or windows
         error, strays = min(max(window.loss() for window in kept), 1.0), np.empty(0)
         if sum(held) != len(self.detunings):

@@ -74,7 +74,7 @@ class Extent:
         """The constant that leaves the least to cut: the mean on the flanks, the nearer one weighing more."""
         flanks = self.on_flanks(series)
         total = sum(np.tensordot(weights, part.values(), 2) / distance for part, weights, distance in flanks)
-        return total / sum(1 / distance for *_, distance in flanks)
+        return np.asarray(total / sum(1 / distance for *_, distance in flanks))
 
 
 class Filter(NamedTuple):
@@ -138,12 +138,12 @@ class Window:
         parts = 2 * hermitian_part(self.variation[0]), self.variation[0] / 2
         if starts is not None:
             return float(sum(np.linalg.norm(part @ starts, axis=0).max() for part in parts))
-        return float(sum(np.linalg.norm(part, axis=0) for part in parts).max())
+        return float(np.linalg.norm(parts, axis=1).sum(axis=0).max())
 
     def poles(self, detunings: Array) -> tuple[Array, Array, Array]:
         """λ[a], and the factors [j, a] and [a, k] of the residues, of 1/(ω − H₀ − Σ_∞) about the centre."""
         matrix = np.diag(detunings - self.extent.centre) + self.asymptote
-        weight = np.eye(len(matrix))
+        weight: Array = np.eye(len(matrix))
         if self.is_linear:
             weight = np.linalg.inv(weight - self.variation[0])
         values, vectors, inverse = eigensystem(weight @ matrix)
@@ -151,7 +151,7 @@ class Window:
 
 
 def eigensystem(matrix: Array) -> tuple[Array, Array, Array]:
-    """Eigenvalues, vectors and their inverse. A matrix that lacks eigenvectors is nudged until it has them."""
+    """Eigenvalues, vectors and their inverse. A matrix that lacks a basis of them is nudged."""
     count = len(matrix)
     scale = np.abs(matrix - adjoint(matrix)).max()
     for nudge in 0, 1e-12, 1e-10, 1e-8, 1e-6:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import special
 
 from .._checks import Array
 from .._errors import ConvergenceError
@@ -24,9 +25,10 @@ from .quadrature import (
 )
 
 NODES = 32
+_MOST_KNOTS = 400
 JITTER = 8 * np.finfo(float).eps
-_PROXIES, _LEAF = 16, 4
-"""Charges that stand for a run of panels twice its half width away, to 1e-9; and the shortest such run."""
+_PROXIES, _LEAF = 20, 4
+"""Charges that stand for a run of panels twice its half width away, to 1e-11; and the shortest such run."""
 
 Tolerance = Callable[[Array, Array, Array], Array]
 """From the panels' centres and widths [panel, 1] and their sizes [panel, group] to the error allowed."""
@@ -61,12 +63,15 @@ class PanelSeries(NamedTuple):
         return PanelSeries(self.edges[first : last + 1], self.coefficients[first:last])
 
     def __call__(self, x: Array, lift: float = 0.0) -> Array:
-        """Values [x, ...] at x + i·lift. Narrow panels, where polynomials cannot follow that far, lift less."""
+        """Values [x, ...] at x + i·lift. Narrow panels, whose series cannot reach that far, lift less."""
         panel = np.clip(np.searchsorted(self.edges, x) - 1, 0, len(self.edges) - 2)
         half = np.diff(self.edges)[panel] / 2
         u = (x - self.edges[panel]) / half - 1
         count, shape = self.coefficients.shape[1], self.coefficients.shape[2:]
-        basis = legendre.legvander(u + 1j * np.minimum(lift / half, 0.1) if lift else u, count - 1)
+        if len(x) < 4 and not lift:  # as an ODE solver asks
+            basis = special.eval_legendre(np.arange(count), u[:, None])
+        else:
+            basis = legendre.legvander(u + 1j * np.minimum(lift / half, 0.1) if lift else u, count - 1)
         flat = self.coefficients.reshape(len(self.coefficients), count, -1)
         result = np.empty((len(x), flat.shape[2]), np.result_type(basis, flat))
         if result.size > 400 * len(flat):
@@ -146,6 +151,12 @@ def merged_edges(*edges: Array) -> Array:
     every = every[np.append(np.diff(every) > 64 * JITTER * np.abs(every[1:]), True)]
     every[0] = first
     return every
+
+
+def thinned(knots: Array, low: float, high: float) -> Array:
+    """Kinks that are worth a panel each. Very many are slight, and bisection finds those that matter."""
+    inside = knots[(knots > low) & (knots < high)]
+    return inside if len(inside) <= _MOST_KNOTS else inside[:: 4 * len(inside) // _MOST_KNOTS]
 
 
 def fit_series(

@@ -1,6 +1,6 @@
 """Remove the band error by Richardson extrapolation in 1 / width.
 
-With P(W) = P_∞ + c/W and a narrower band sW, P_∞ = P(W) + (P(W) − P(sW))·s/(1 − s). A second s gives the error.
+With P(W) = P_∞ + c/W and a narrower band sW, P_∞ = P(W) + (P(W) − P(sW))·s/(1 − s). A second s checks it.
 """
 
 import numpy as np
@@ -83,4 +83,4 @@ class Extrapolation(Summarised):
         return best, np.maximum(envelope, ripple)
 
     def _describe(self, show: LabUnits) -> str:
-        return f"Extrapolation(of {self.finite_band._describe(show)}, error up to {self.populations_error.max():.2g})"
+        return f"Extrapolation(of {self.finite_band._describe(show)}, error {self.error:.2g})"

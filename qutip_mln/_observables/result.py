@@ -104,7 +104,7 @@ class Result(EmitterDynamics):
 
     @reported("finding the coincidences")
     def G2(self, port: PortName, other: PortName | None = None) -> Array:
-        """Coincidences per unit time squared as [t1, t2], with t1 at `port` and t2 at `other` or `port` again.
+        """Coincidences per unit time squared as [t1, t2], with t1 at `port` and t2 at `other` or `port`.
 
         Over ``flux(port)[:, None] * flux(other)`` this is g2. Its integral is the mean number of such pairs.
         """

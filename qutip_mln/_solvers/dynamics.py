@@ -166,7 +166,7 @@ class Dynamics(ABC):
         return series.integral(self.times).real * (self.times > 0)[:, None]
 
     def _adding_up(self, numbers: Array) -> Array:
-        """Photon numbers [t, channel], with what their sum misses of the total shared out in proportion."""
+        """Photon numbers [t, channel], scaled to the total. A large correction is reported."""
         shares = np.abs(numbers) + 1e-150 * numbers.any(axis=0)
         missing = self.total_photons - numbers.sum(axis=1)
         if np.abs(missing).max() > max(3 * sum(self.errors.values()), _MOST_MISSING):
@@ -174,4 +174,6 @@ class Dynamics(ABC):
                 f"The photons in all channels miss their total by {np.abs(missing).max():.2g}, so each may be "
                 "off by as much. Check that the data are causal, or give a band."
             )
-        return np.maximum(numbers + missing[:, None] * shares / (shares.sum(axis=1, keepdims=True) + 1e-300), 0)
+        return np.maximum(
+            numbers + missing[:, None] * shares / (shares.sum(axis=1, keepdims=True) + 1e-300), 0
+        )

@@ -29,7 +29,7 @@ def band_errors(model: Model, pulse: PulseSpectrum | None) -> dict[str, float]:
     ambiguity = rotating_wave_ambiguity(dressing @ dressing.conj().T, modes.out_of_band, modes._frame)
     given, band = (
         np.isnan(modes.band_error),
-        modes.band_error + (lost_from_band(modes, pulse) if pulse else 0),
+        modes.band_error + (2 * lost_from_band(modes, pulse) if pulse else 0),
     )
     return {"band": band, "sampling": modes._tol, "rotating-wave model": 0 if given else ambiguity}
 

@@ -18,7 +18,7 @@ from .sector import Sector
 
 _LEAST_CELLS, _LEAST_SAMPLES, _PROBE_SAMPLES = 128, 1024, 4096
 """Samples follow U between the ends of cells, and a probe's wavefront."""
-_CHECKS = np.arange(1, 14) * (np.sqrt(5) - 1) / 2 % 1
+_CHECKS = np.arange(1, 33) * (np.sqrt(5) - 1) / 2 % 1
 """Fractions of the run at which grids are compared, uneven so that no beat hides between them."""
 _USUAL_WORK, _MOST_CELLS = 5e7, 2**20
 """Cells × emitters² × times, past which only an error above `_ROUGH` is refined. 1e7 take about a second."""
@@ -132,18 +132,20 @@ class Grids:
 class LaunchedTwo(LaunchedSector):
     """`start`[column, column] is symmetric. Two grids and Richardson extrapolation give each answer."""
 
-    def __init__(self, grids: Grids, start: Array, goal: float, outputs: int) -> None:
-        self.start, self._grids, self._forces = start, grids, {}
+    def __init__(self, grids: Grids, start: Array, goal: float, times: Array) -> None:
+        self.start, self._grids = start, grids
+        self._forces: dict[int, Array] = {}
         self._table = lru_cache(2)(grids.probe)
-        self._cells, checks = grids.first_cells(), np.sort(grids.span * _CHECKS)
-        exact, known = grids.exact(checks), {}
+        checks = np.union1d(grids.span * _CHECKS, times[:: len(times) // 12 + 1])
+        self._cells, exact = grids.first_cells(), grids.exact(checks)
+        known: dict[int, Array] = {}
         while True:
             for cells in {self._cells // 4, self._cells // 2, self._cells} - known.keys():
                 known[cells] = self._populations(cells, checks, exact)
             coarse, middle, fine = (known[self._cells // n] for n in (4, 2, 1))
-            # Kinks leave an irregular part that extrapolation does not remove, and that falls slowly.
-            self.error = float(np.abs(4 * fine - 5 * middle + coarse).max() / 3 / 2)
-            work = 2 * self._cells * start.size * (outputs + 2 * len(checks))
+            # What extrapolation leaves falls eightfold with each halving, and fourfold at kinks.
+            self.error = float(np.abs(4 * fine - 5 * middle + coarse).max() / 3 / 3)
+            work = 2 * self._cells * start.size * (len(times) + len(checks))
             dear = work > _USUAL_WORK * (20 if self.error > _ROUGH else 1) or self._cells >= _MOST_CELLS
             if self.error < goal or dear:
                 break

@@ -73,7 +73,7 @@ class LinearEvolution(Dynamics):
         if one.any():
             sectors[1] = LaunchedOne(self.propagator, one, self.model.modes._tol)
         if two.any():
-            sectors[2] = LaunchedTwo(self._grids, two, self._goal, len(self.times))
+            sectors[2] = LaunchedTwo(self._grids, two, self._goal, self.times)
         ground, weight = 0 if self.photons else start[0], float(np.linalg.norm(start) ** 2)
         return KernelBranch(self.space, ground, weight, sectors, self.times)
 
@@ -157,7 +157,10 @@ class NoBandEvolution(LinearEvolution):
         if pulse is None:
             return windows
         covered = modes._require_structure("A pulse needs")._frequency_range()
-        pulse.power_outside(covered, "the range of the structure's data", "Supply data for a wider range.")
+        if covered != (0, np.inf):
+            pulse.power_outside(
+                covered, "the range of the structure's data", "Supply data for a wider range."
+            )
         wanted = pulse.frequency - modes._frame + np.array(pulse.band)
         if any(window.extent.holds(wanted).all() and not window.is_linear for window in windows.items):
             return windows
@@ -242,7 +245,7 @@ class NoBandEvolution(LinearEvolution):
                 :, -max(len(self.sectors), 1) :
             ]
         times = self.times[:: len(self.times) // 500 + 1]
-        band = self.propagator.error(starts, times) + self._lost + (self.windows.error == 1)
+        band = self.propagator.error(starts, times) + 2 * self._lost + (self.windows.error == 1)
         sampling = self.model.modes._tol + self._grid_error + (self.mixing if self.quanta == 2 else 0)
         if self.windows.items[0].is_linear:
             sampling += self.windows.error

@@ -9,7 +9,7 @@ correlations follow by quantum regression. One quantum, solved with and without 
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -107,7 +107,7 @@ class _Redfield(Sector[Filter]):
             self.densities(np.array([time]))[0],
             zip(self._operators(first), self._operators(second)),
         )
-        return sum(self._evolved(state @ adjoint(one), delays) @ two.T.ravel() for one, two in pairs)
+        return np.sum([self._evolved(state @ adjoint(a), delays) @ b.T.ravel() for a, b in pairs], axis=0)
 
     def coincidence(self, first: Filter, second: Filter, time: float, delays: Array) -> Array:
         one, two = self._operators(first), self._operators(second)
@@ -163,7 +163,8 @@ class _Lindblad(Sector[Filter]):
 
     def __init__(self, modes: Modes, initial: Initial) -> None:
         self._limit, self._initial = markov_limit(modes._response, modes.emitters), initial
-        self._lowering, self._runs = Lowering(initial.space), {}
+        self._lowering = Lowering(initial.space)
+        self._runs: dict[bytes, Any] = {}
         self.effective = self._limit.effective
         self.lines = np.linalg.eigvals(self.effective).real
 
@@ -282,11 +283,13 @@ class MemorylessEvolution(Dynamics):
                 f"This run took the Markovian path, which leaves out the time of flight of {delay:.3g} to that "
                 "point. Choose a nearer one, or evolve with method='laplace'."
             )
-        for part in blocks(len(points), 3 * self.space.size * self.space.emitters**2):
-            some = points[part]
-            yield self._filter(
-                lambda w, some=some: modes._response.near_field(some, w).reshape(len(w), some.size, -1)  # type: ignore[misc]
-            )
+
+        def near_field(some: Array, frequencies: Array) -> Array:
+            return modes._response.near_field(some, frequencies).reshape(len(frequencies), some.size, -1)
+
+        size = self.space.size**2 if isinstance(self._sector, _Redfield) else self.space.emitters
+        for part in blocks(len(points), 30 * size):
+            yield self._filter(partial(near_field, points[part]))
 
     def port(self, port: PortName) -> Filter:
         return self._filter(lambda w: leaving(self.model.modes, port, w))

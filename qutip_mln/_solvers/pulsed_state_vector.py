@@ -1,8 +1,8 @@
 """A pulse with any number of quanta, as a state vector of the finite model.
 
-The pulse is the mode Σ_l c_l b†_l, with Σ_l g_jl c_l exp(−iω_l t) = Ω_j(t). The compressed modes hold only what
-the emitters see of it, and one more mode, which is dark, holds the rest. That mode stands in for the whole
-pulse in a field operator, with the weight that gives the right incident light at each time.
+The pulse is the mode Σ_l c_l b†_l, with Σ_l g_jl c_l exp(−iω_l t) = Ω_j(t). The compressed modes hold
+what the emitters see of it, and one dark mode holds the rest. That mode stands in for the whole pulse in a
+field operator, with the weight that gives the right incident light at each time.
 """
 
 from collections.abc import Callable, Iterator
@@ -107,7 +107,7 @@ class PulsedStateVector(Evolution):
         def modes(part: slice) -> FieldOperators:
             own, weights = frequencies[part], np.eye(len(rows[part]))[:, :, None] * rows[part, None, :-1]
             probes = FieldOperators.of(ExponentialSum(own - self.centre, weights))
-            return self._lit(probes, ExponentialSum(own, np.diag(rows[part, -1])))
+            return self._lit(probes, ExponentialSum(own, np.diag(rows[part, -1])).__call__)
 
         groups = [modes(part) for part in blocks(len(rows), 2**17)]
         numbers = sum(sector.intensity(groups, np.array([time]))[0] for sector in self.sectors)

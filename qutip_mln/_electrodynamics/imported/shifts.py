@@ -9,6 +9,7 @@ from ..._checks import Array
 from ..._errors import warn_accuracy
 from ..._numerics.exponentials import blocks
 from ..._numerics.factors import hermitian_part
+from ..._numerics.panel_series import PanelSeries
 from ..._numerics.quadrature import gauss_panels, principal_value_weights
 
 Matrices = Callable[[Array], Array]
@@ -18,6 +19,8 @@ _NODES = 16
 _CLOSEST = 1e-15
 """How near `principal_value_weights` lets a pole come to an end, as a share of the range."""
 _SLIGHT = 1e-2
+_FEW_FREQUENCIES, _FEW_KNOTS = 100, 50
+"""Past both, a tree beats the direct sum."""
 
 
 class HilbertShift:
@@ -30,9 +33,15 @@ class HilbertShift:
     def _at_nodes(self) -> Array:
         return self._density(gauss_panels(self._knots[:-1], self._knots[1:], _NODES)[0].ravel())
 
+    @cached_property
+    def _series(self) -> PanelSeries:
+        return PanelSeries.through(self._knots, self._at_nodes.reshape(-1, _NODES, *self._at_nodes.shape[1:]))
+
     def __call__(self, frequencies: Array) -> Array:
         density = self._at_nodes
         starts, stops, span = self._knots[:-1], self._knots[1:], np.ptp(self._knots)
+        if len(frequencies) > _FEW_FREQUENCIES and len(starts) > _FEW_KNOTS:
+            return hermitian_part(self._series.cauchy(frequencies + 1j * _CLOSEST * span))
         shift = np.empty((len(frequencies), *density.shape[1:]), density.dtype)
         for part in blocks(len(frequencies), len(density)):
             weights = principal_value_weights(starts, stops, _NODES, frequencies[part], span)

@@ -71,4 +71,6 @@ class BandPropagator(Propagator):
 
 def _signal(total: ExponentialSum) -> Signal:
     _, rows, columns = total.weights.shape
-    return Signal([Wave(0.0, Poles(np.empty(0), np.empty((rows, 0)), np.empty((0, columns))), (total,))])
+    return Signal(
+        [Wave(0.0, Poles(np.empty(0), np.empty((rows, 0)), np.empty((0, columns))), (total.__call__,))]
+    )

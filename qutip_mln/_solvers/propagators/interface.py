@@ -55,7 +55,7 @@ class Wave(NamedTuple):
         values = self.poles.weighted(time * np.expm1(phases + 1e-150) / (phases + 1e-150))
         if self.terms:
             series = fit_series(
-                lambda t: sum(term(t) for term in self.terms)[:, None],
+                lambda t: np.sum([term(t) for term in self.terms], axis=0)[:, None],
                 time * np.append(0, np.geomspace(1e-4, 1, 14)),
                 lambda _, widths, sizes: tol * np.minimum(time / widths / 30, 30),
                 what="The spectrum",
@@ -70,7 +70,10 @@ class Signal(NamedTuple):
     waves: list[Wave]
 
     def __call__(self, times: Array) -> Array:
-        return sum(np.exp(-1j * w.carrier * times)[:, None, None] * w.envelope(times) for w in self.waves)
+        first, *rest = (
+            np.exp(-1j * w.carrier * times)[:, None, None] * w.envelope(times) for w in self.waves
+        )
+        return sum(rest, first)
 
 
 Probe = Callable[[Array], Signal]

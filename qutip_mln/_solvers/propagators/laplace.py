@@ -190,13 +190,13 @@ class LaplacePropagator(Propagator):
         parts = blocks(len(points), 2**13 * points.shape[1] * int(np.sqrt(self.emitters)))
         for some in track((points[part] for part in parts), len(parts), "auto", "groups of points"):
             transfers = [field_transfer(modes, part.window, height, part.lift, some) for part in self.parts]
-            yield self._probe(transfers, self.packet and self.packet.field(some))
+            yield self._probe(transfers, self.packet.field(some) if self.packet else None)
 
     def port(self, port: PortName) -> Probe:
         self._prepare()
         transfers = [port_transfer(self._modes, part.window, part.damping, port) for part in self.parts]
-        return self._probe(transfers, self.packet and self.packet.passing(port))
+        return self._probe(transfers, self.packet.passing(port) if self.packet else None)
 
     def channel(self, name: str) -> Probe:
         transfers = [channel_transfer(self._modes, part.window, part.damping, name) for part in self.parts]
-        return self._probe(transfers, self.packet and self.packet.channel(name)[0])
+        return self._probe(transfers, self.packet.channel(name)[0] if self.packet else None)

@@ -25,6 +25,7 @@ _TAIL = 2e-5
 _MOST_HARMONICS = 4096
 """On each side. Each costs about twenty samples of the structure."""
 _MOST_LOST = 0.1
+_FAINT = 1e-3
 
 
 class PulseSpectrum:
@@ -110,14 +111,14 @@ class WavePacket:
         values[passes] = found
         return values
 
-    def filtered(self, response: Callable[[Array], Array]) -> PanelSeries:
-        """f·ξ̂/2π as [row], for f[w, row] at lab frequencies."""
+    def filtered(self, response: Callable[[Array], Array], floor: float = 1e-150) -> PanelSeries:
+        """f·ξ̂/2π as [row], for f[w, row] at lab frequencies. An f below `floor` may be mere rounding."""
         edges = self._amplitude.edges
         # Panels that hold nothing of the pulse need no samples of the structure.
         weights = np.abs(self._amplitude.coefficients).max(axis=(1, 2)) * np.diff(edges)
         lit = np.flatnonzero(weights > 1e-4 * self._tol * weights.max())
         probes = np.clip(self._shift + self.spectrum.width * np.linspace(-1, 1, 7), edges[0], edges[-1])
-        size = np.abs(self._where_open(response, probes)).max() + 1e-150
+        size = max(np.abs(self._where_open(response, probes)).max(), floor)
         series = self._fit(
             lambda x: (self._amplitude(x) * self._where_open(response, x))[:, None],
             edges[lit[0] : lit[-1] + 2],
@@ -142,7 +143,7 @@ class WavePacket:
                 values[passes, 0] = port.transfer(self.spectrum.port, frequencies[passes])
             return values * np.exp(1j * port.distance * (frequencies[:, None] - self._origin + self.carrier))
 
-        return self.filtered(transfer)
+        return self.filtered(transfer, _FAINT)
 
     def _fate(self, name: str | None, frequencies: Array) -> Array:
         """The fraction of the incoming mode that lies in a channel, and then its part of g, as [w, 1 + j]."""
@@ -164,10 +165,12 @@ class WavePacket:
                 name == "BA"
             )
         fraction = self.filtered(
-            lambda w: self._fate(name, w)[:, :1] * self._amplitude(w - self._origin).conj()
+            lambda w: self._fate(name, w)[:, :1] * self._amplitude(w - self._origin).conj(),
+            _FAINT / np.sqrt(self.spectrum.width),
         )
+        floor = _FAINT * np.abs(self.rabi.coefficients).max() * np.sqrt(self.spectrum.width) + 1e-150
         held = fraction.integral(fraction.edges[-1:]).real.item()
-        return self.filtered(lambda w: ROOT * self._fate(name, w)[:, 1:]), self.photons * held
+        return self.filtered(lambda w: ROOT * self._fate(name, w)[:, 1:], floor), self.photons * held
 
     def with_couplings(self, detunings: Array, density: Array, name: str | None) -> Array:
         """The form [w, column, column] whose value at (−i∫c·exp(iωt)dt, 1) is the spectrum of one quantum."""
@@ -183,7 +186,7 @@ class WavePacket:
         """For the master equation, whose times must count from the initial state too."""
         step = min(1 / self.spectrum.width, horizon / 8)
         inner = np.clip(self.spectrum.envelope.edges[[0, -1]], 0, horizon)
-        edges = merged_edges(np.linspace(0, horizon, 9), np.linspace(*inner, 9))
+        edges = merged_edges(np.linspace(0, horizon, 9), np.linspace(inner[0], inner[1], 9))
         size = np.abs(self.rabi.coefficients).max() * self.spectrum.width + 1e-150
         slow = fit_series(
             lambda t: (self.rabi.fourier(t) * np.exp(1j * self._shift * t)[:, None])[:, None],
