@@ -155,7 +155,7 @@ class Search:
                     self._best, least = network, found
             self._errors[networks[0].modes :] = [least]
         while self._errors[-1] <= error and self._best.modes > 1:
-            smaller = prune(self._ladder[-1], self._best, error / self._errors[-1])
+            smaller = prune(self._ladder, self._best, error / self._errors[-1])
             if smaller is None or (found := self._judge(smaller, error)) >= error:
                 break
             self._best, self._errors[-1] = smaller, found

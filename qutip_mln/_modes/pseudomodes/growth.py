@@ -13,8 +13,10 @@ from .target import Target, rate_scales
 _MOST_POINTS = 300
 _WIDTHS = np.array([0.5, 2, 8, 32])
 """Of the trial modes, over the spacing of the samples."""
-_STARTS, _TRIAL_STEPS, _STEPS, _STALL = 2, 3, 60, 0.03
+_STARTS, _STEPS, _STALL = 2, 60, 0.03
 """More starts and steps save a mode now and then, and cost time in proportion."""
+_TRIAL_STEPS, _TRIAL_STALL = 12, 0.7
+"""A trial goes on while it gains fast. The right seed can start worse than a wrong one."""
 _RUNNER_UP = 3.0
 """A fit with up to this multiple of the least cost may still have the least error in the populations."""
 _RECOVERY = 100.0
@@ -42,26 +44,31 @@ def grow(target: Target, ladder: list[Misfit]) -> Iterator[list[Network]]:
     while True:
         fit = minimise(loose, start, _STEPS, _STALL)
         start = fit.network
-        for misfit in ladder[1:]:
-            fit = minimise(misfit, fit.network, _STEPS, _STALL, 1e-7)
-        best = min([fit, *rivals], key=_cost).network
+        best = min([_tighten(ladder, fit), *rivals], key=_cost).network
         yield [best, *(other.network for other in others if other.cost < _RUNNER_UP * fit.cost)]
-        trials = (minimise(loose, seed, _TRIAL_STEPS * min(count, 2), _STALL) for seed in seeds[0](start))
+        trials = (minimise(loose, seed, _TRIAL_STEPS, _TRIAL_STALL) for seed in seeds[0](start))
         first, *others = sorted(trials, key=_cost)
         start = first.network
         if exact is not loose:
             rivals = [minimise(exact, next(seeds[1](best)), _STEPS, _STALL, 1e-7)]
 
 
-def prune(misfit: Misfit, network: Network, room: float) -> Network | None:
+def prune(ladder: list[Misfit], network: Network, room: float) -> Network | None:
     """The best fit with one mode less, or None if its error looks like growing past `room` times.
 
     Later modes often take over the work of an early one.
     """
-    smaller = min(map(misfit.assess, network.without_a_mode()), key=_cost)
-    if smaller.cost > _RECOVERY * room**2 * misfit.assess(network).cost:
+    loose = ladder[0]
+    smaller = min(map(loose.assess, network.without_a_mode()), key=_cost)
+    if smaller.cost > _RECOVERY * room**2 * loose.assess(network).cost:
         return None
-    return minimise(misfit, smaller.network.diagonalised(), _STEPS, _STALL).network
+    return _tighten(ladder, minimise(loose, smaller.network.diagonalised(), _STEPS, _STALL)).network
+
+
+def _tighten(ladder: list[Misfit], fit: Fit) -> Fit:
+    for misfit in ladder[1:]:
+        fit = minimise(misfit, fit.network, _STEPS, _STALL, 1e-7)
+    return fit
 
 
 def _cost(fit: Fit) -> float:
@@ -72,7 +79,7 @@ def misfit_ladder(target: Target) -> list[Misfit]:
     """The misfit with ever higher caps on its weights, and last with none."""
     x, sigma, resolvent = (values[::2] for values in (target.detunings, target.sigma, target.resolvent))
     spacing = np.gradient(x)[:, None, None] / (2 * np.pi)
-    inside = target.in_band(x)[:, None] / rate_scales(sigma, target.linewidths)
+    inside = target.in_band(x)[:, None] / rate_scales(sigma, target.linewidths, target.strength)
     dephased = target.dephased_lines[::2] * np.gradient(x)[:, None]
     floor = (0.2 * inside + dephased)[:, :, None] * np.eye(len(target.own))
     roots = np.sqrt(np.maximum(target.strength, target.loss))
@@ -124,8 +131,13 @@ class _Seeds:
             open_gains[np.abs(self._poles - pole) < 0.8 * np.abs(self._poles - pole.conjugate())] = 0
         # The other modes have taken up what they can of a slope, so its gain looks smaller than it is.
         far = len(gains) - len(_OUTSIDE) + int(np.argmax(gains[-len(_OUTSIDE) :]))
+        before = network.self_energy(misfit.detunings)
         for best in dict.fromkeys([*picks, far]):
-            yield _with_line(network, self._poles[best], overlaps[best] / norms[best], u[best], v[best])
+            seed = _with_line(network, self._poles[best], overlaps[best] / norms[best], u[best], v[best])
+            change = seed.self_energy(misfit.detunings) - before
+            mean = np.tensordot(self._weights**2 / np.sum(self._weights**2), change, 1)
+            seed.hamiltonian[: seed.emitters, : seed.emitters] -= hermitian_part(mean)
+            yield seed
 
 
 def _quadratic(matrices: Array, vectors: Array) -> Array:

@@ -47,7 +47,7 @@ class PopulationError:
         hidden = -poles.imag < np.interp(poles.real, x, np.gradient(x), 0, 0) / 2
         missed = 2 * np.abs(residues[hidden]).sum(axis=0).max() + target.unseen
         error = _SAFETY * found.max() + missed + target.tail(sigma - target.sigma)
-        in_band = relative_misfit(target.sigma, sigma, target.linewidths)[target.in_band(x)]
+        in_band = relative_misfit(target.sigma, sigma, target.linewidths, target.strength)[target.in_band(x)]
         rates = np.gradient(x) @ (target.dephased_lines * np.einsum("wjj->wj", sigma - target.sigma).imag)
         return float(min(max(error, in_band.max(initial=0), np.abs(rates).max()), 1))
 

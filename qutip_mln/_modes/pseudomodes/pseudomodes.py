@@ -155,6 +155,7 @@ class Pseudomodes(Summarised):
                     response.self_energy(probes.ravel()),
                     self._fit.network.self_energy(probes.ravel() - self._frame),
                     self._fit.widths + 1 / duration,
+                    np.inf,
                 )
             own = np.einsum("spjj->spj", misfits.reshape(*probes.shape, -1))
             misfit = np.nanmedian(own, axis=0).max()

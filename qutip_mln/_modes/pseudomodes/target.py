@@ -129,6 +129,7 @@ class Target:
             matters = effect > _UNSEEN * self._tol
             if self.band:
                 scale = _size(new.imag) + self.strength.min()
+                scale += _size(new - np.median(sigma.real, axis=0)) ** 2 / (self.strength.max() + 1e-300)
                 matters |= self.in_band(middle) & (_size(bend) > self._tol * scale)
             split = (kink > _BEND_OF_R) | (rough & matters)
             split &= (width > 4e-15 * self.frame) & (len(x) < _MOST_SAMPLES)
@@ -175,14 +176,19 @@ class Target:
         return np.array([np.interp(fractions, total, self.detunings) for total in totals.T]).T
 
 
-def rate_scales(sigma: Array, linewidths: Array) -> Array:
-    """[w, j]: a misfit δΣ_jj changes the population of an emitter that is moved to ω by δΣ over this."""
-    return 2 * (2 * np.abs(np.diagonal(sigma, axis1=1, axis2=2).imag) + linewidths)
+def rate_scales(sigma: Array, linewidths: Array, couplings: Array | float) -> Array:
+    """[w, j]: a misfit δΣ_jj changes the population of an emitter that is moved to ω by δΣ over this.
+
+    Beside a sharp line Σ ≈ g²/(ω − ω_c), and what counts is the line's own error δω_c = δΣ·(g/Σ)².
+    """
+    local = np.diagonal(sigma, axis1=1, axis2=2)
+    swing = np.abs(local.real - np.median(local.real, axis=0)) / (couplings + 1e-300)
+    return 2 * (2 * np.abs(local.imag) + linewidths * (1 + swing**2))
 
 
-def relative_misfit(sigma: Array, fitted: Array, linewidths: Array) -> Array:
+def relative_misfit(sigma: Array, fitted: Array, linewidths: Array, couplings: Array | float) -> Array:
     """[w, j]: the error in the population of an emitter that a drive moves to each frequency."""
-    roots = np.sqrt(rate_scales(sigma, linewidths))
+    roots = np.sqrt(rate_scales(sigma, linewidths, couplings))
     return np.abs((fitted - sigma) / (roots[:, :, None] * roots[:, None])).max(axis=2)
 
 
