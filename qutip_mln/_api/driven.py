@@ -125,7 +125,7 @@ def compare_driven(
                     stuck.add(cause)
                     continue
                 new = run(best.model.with_photons(photons + 1))
-                cutoff_gain = max(2 * _change(best, new) / best.blocked, 0.1)
+                cutoff_gain = max(2 * _change(best, new) / best.blocked, 0.5)
             else:
                 # More modes reach farther out.
                 speed = speed_of(best.model) / (len(fit) + 1)

@@ -23,6 +23,7 @@ from .interface import Operators
 from .laser import Envelope, Laser, read_laser
 from .photon_source import PhotonSource, measure_source
 from .product_space import ProductSpace
+from .steady_light import SteadyLight
 from .thermal import occupation, thermal_modes, warn_if_heat_fills_the_cutoff
 from .transitions import read_system, two_level, two_level_state
 
@@ -236,6 +237,29 @@ class PseudomodeModel(Operators):
             light = light + _scaled(qutip.qeye(self._dims), source.through(pseudomodes, gain, self._frame)[0])
         return light
 
+    @reported("finding the steady state")
+    def steady_light(
+        self, port: PortName, *, c_ops: Iterable[qutip.Qobj] = (), laser: bool = True
+    ) -> SteadyLight:
+        """The light that leaves through a port in the steady state, such as resonance fluorescence.
+
+        `c_ops` and `laser` are as in `photon_source`, but the scattered laser counts by default.
+
+        Returns
+        -------
+        SteadyLight
+            With `flux`, `coherent_flux`, ``spectrum(frequencies)`` and ``g2(taus)``.
+        """
+        liouvillian, light = self._liouvillian(c_ops), self.output(port, laser=laser)
+        if not (liouvillian.isconstant and isinstance(light, qutip.Qobj)):
+            raise ValueError(
+                "The model depends on time, so it has no steady state. Steady lasers must all have the "
+                "frequency of the frame. For a pulse, use photon_source or qutip.mesolve."
+            )
+        result = SteadyLight(liouvillian(0), light, self._frame, self.photons > 1 or not self._mode_count)
+        self._warn_of_cutoff([result.state])
+        return result
+
     @reported("following the photons")
     def photon_source(
         self,
@@ -270,19 +294,11 @@ class PseudomodeModel(Operators):
             raise ValueError(
                 "A steady laser never stops, so its light has no efficiency. Drive with a pulse."
             )
-        self._space.require_room_for_master_equation(800)
-        jumps = [jump if getattr(jump, "dims", 0) == [self._dims] * 2 else self.lift(jump) for jump in c_ops]
+        light = qutip.QobjEvo(self.output(port, laser=laser))
         source, states = measure_source(
-            qutip.QobjEvo(qutip.liouvillian(self.H, self.c_ops + jumps)),
-            qutip.QobjEvo(self.output(port, laser=laser)),
-            state.proj() if state.isket else state,
-            times,
+            self._liouvillian(c_ops), light, state.proj() if state.isket else state, times
         )
-        if (error := self.cutoff_error(states)) > _CUTOFF_WARNING:
-            warn_accuracy(
-                f"The photon cutoff holds back {error:.2g} of the state. Use "
-                f"with_photons({self.photons + 1})."
-            )
+        self._warn_of_cutoff(states)
         return source
 
     def cutoff_error(self, states: qutip.Qobj | Iterable[qutip.Qobj]) -> float:
@@ -320,6 +336,19 @@ class PseudomodeModel(Operators):
             f"{self.photons} photons, {self.size:,} states, {len(self._lasers)} laser(s), frame "
             f"{show.frequency(self._frame, 8)})"
         )
+
+    def _liouvillian(self, c_ops: Iterable[Any]) -> qutip.QobjEvo:
+        """With a user's further jumps, on the emitters or on the model."""
+        self._space.require_room_for_master_equation(800)
+        listed = [c_ops] if isinstance(c_ops, qutip.Qobj) else c_ops
+        jumps = [jump if getattr(jump, "dims", 0) == [self._dims] * 2 else self.lift(jump) for jump in listed]
+        return qutip.QobjEvo(qutip.liouvillian(self.H, self.c_ops + jumps))
+
+    def _warn_of_cutoff(self, states: list[qutip.Qobj]) -> None:
+        if (error := self.cutoff_error(states)) > _CUTOFF_WARNING:
+            warn_accuracy(
+                f"The photon cutoff holds back {error:.2g} of the state. Use with_photons({self.photons + 1})."
+            )
 
     @property
     def _mode_count(self) -> int:
