@@ -35,6 +35,7 @@ from ._materials.models import Lorentz as Lorentz
 from ._materials.read import read_material as read_material
 from ._model.photon_source import PhotonSource as PhotonSource
 from ._model.pseudomode_model import PseudomodeModel as PseudomodeModel
+from ._model.steady_light import SteadyLight as SteadyLight
 from ._modes.find import find_modes as find_modes
 from ._modes.modes import Modes as Modes
 from ._modes.modes import load_modes as load_modes
