@@ -16,8 +16,7 @@ fractions = ", ".join(f"{name} {fraction[-1]:.3f}" for name, fraction in result.
 
 print(f"Cavity resonance:        {pole.real:.4f} with Q = {pole.real / (-2 * pole.imag):.0f}")
 print(f"Markov decay rate:       {mln.decay_rates(cavity, [atom], atom.frequency).total[0, 0]:.2f}")
-print(f"Modes:                   {len(result.modes)}, with a band error of {result.modes.band_error:.1%}")
-print(f"Deviation from Lindblad: {comparison.max_gap:.2f}")
+print(f"Deviation from Lindblad: {comparison.max_gap:.2f}, with an error of {comparison.error:.1g}")
 print(f"The quantum at the end:  {fractions}")
 
 fig, ax = comparison.plot()

@@ -23,8 +23,8 @@ def ours(delay: float, phase: float) -> Callable[[], Any]:
     pair = [mln.Emitter(x, omega, omega**-0.5) for x in (0, delay)]
 
     def work() -> Any:
-        modes = mln.find_modes(mln.Stack(), pair, duration=5, band=(omega - 100, omega + 100), tol=1e-4)
-        return mln.TavisCummings(modes, 2).evolve("ee", TIMES, extrapolate=True).populations[0]
+        modes = mln.find_modes(mln.Stack(), pair, duration=5)
+        return mln.TavisCummings(modes, 2).evolve("ee", TIMES).populations[0]
 
     return work
 
@@ -48,7 +48,7 @@ if __name__ == "__main__":
     for (tau, angle), reference in CASES.items():
         heading(f"Two delayed emitters, τ = {tau:g}, phase {angle / np.pi:g}π, from the geometry")
         fast = measure(ours, tau, angle)
-        report("qutip-mln, extrapolated", fast, reference)
+        report("qutip-mln, default settings", fast, reference)
         for time_step in (0.05, 0.025, 0.0125):
             run = measure(qwavemps, tau, angle, time_step)
             report(f"QwaveMPS, step {time_step}", run, reference, fast)

@@ -57,4 +57,4 @@ if __name__ == "__main__":
     heading("1 quantum, 200 emitters over 20λ, 151 times to t = 15 (error: plane waves on the band (5, 95))")
     reference = plane_wave_reference(5, 95)
     report("qutip-mln, band (5, 95)", measure(many_emitters, (5, 95)), reference)
-    report("qutip-mln, automatic band", measure(many_emitters, None), reference)
+    report("qutip-mln, no band", measure(many_emitters, None), reference)
