@@ -33,6 +33,7 @@ _GROWTH = 0.4  # the distance from a refined spot
 _LEAST_MARGIN = 0.45  # beside a thin body: a nearer PML sees its near field, a farther one adds elements
 _MARGIN_PHASE = 1.6  # radians of the shortest wave across the margin, at most
 _SKIN_DEPTHS = 2.5  # of a metal half space that the PML keeps at their true size, for surface plasmons
+ECHO = 0.05  # of the accuracy: what the PML may reflect; a third of it takes about one more layer
 DISTANT = 0.5  # the distance from which a second lossy layer's loss is found apart; the cost goes as 1/d³
 _FADED = 3.5  # k·d of the last evanescent wave that counts there
 _LONGEST_WAVE = 3e-6  # of frequency × element size; rounding errors in the curl grow as its inverse square
@@ -194,6 +195,10 @@ def _spots(layout: Layout) -> Array:
         for body, gap in zip(layout.bodies, site.gaps):
             foot = spacing.nearest_surface_point(body, layout.physical(site.position))
             spots.append([*layout.scaled(foot), _FOOT * gap * np.sqrt(gap / site.gaps.min())])
+        # The field of a ball is meshed whole, also where it meets an interface.
+        for height in layout.interfaces if site.host != OUTSIDE else ():
+            gap = max(abs(height - site.position[2]), site.gaps.min())
+            spots.append([*site.position[:2], height, 2 * _FOOT * gap * np.sqrt(gap / site.gaps.min())])
     for pair in layout.arrangement.gaps:
         if pair.width:
             size = min(_WAIST * np.sqrt(pair.width * pair.size / 2), 4 * pair.width)
@@ -216,13 +221,13 @@ def pml_path(plan: Plan, inner: float, outer: float, resolution: Resolution) -> 
     """The complex factors s by which each layer's far side magnifies the hull.
 
     The hull lies between the distances `inner` and `outer`. A wave returns from the last layer with the
-    amplitude exp(−2k·inner·Im s), which is brought below accuracy/20 for the least k. The path stays real
+    amplitude exp(−2k·inner·Im s), which is brought below `ECHO` for the least k. The path stays real
     through the near field, so that its errors cannot pass for loss, and then turns by 1.2 radians: a steeper
     one would absorb sooner, and no longer damp evanescent waves.
     """
     low, high = plan.band
     path = [1.0 + 0j]
-    while low * inner * path[-1].imag < 0.5 * np.log(20 / resolution.accuracy):
+    while low * inner * path[-1].imag < 0.5 * np.log(1 / (ECHO * resolution.accuracy)):
         last = path[-1]
         # One layer follows 1/r³ over these ratios of radii, or 1.8 radians of a wave, or more as it fades.
         static = (0.7 if len(path) == 1 else 1.6) * abs(last)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._checks import Array
 from ... import backend
+from ...background.directions import cross_axes
 from ...bodies.body import rounded
 from ...bodies.objects import Sphere
 from .contacts import footed
@@ -60,8 +61,30 @@ def _solid(layout: Layout, plan: Plan, k: int) -> Any:
     for contact in plan.contacts:
         if contact.body == k:
             solid = footed(solid, contact)
+    solid = solid if isinstance(body, Sphere) else _split_tips(solid)
     solid.faces.maxh = plan.surface_sizes[k]
     return solid
+
+
+def _split_tips(solid: Any) -> Any:
+    """Netgen never ends on a face that runs all round a sharp tip, so such a solid is cut in two."""
+    occ = backend.load("netgen.occ")
+    for face in solid.faces:
+        for edge in face.edges:
+            if edge.mass < 1e-9 and _is_pointed(face, tip := edge.vertices[0].p):
+                along = np.array([*face.center]) - [*tip]
+                normal = cross_axes(along / np.linalg.norm(along)).T @ [0.8, 0.6]
+                half = occ.Cylinder(tip, occ.Dir(*normal), r=8, h=8)
+                return occ.Glue([_split_tips(solid * half), _split_tips(solid - half)])
+    return solid
+
+
+def _is_pointed(face: Any, tip: Any) -> bool:
+    """Whether the face closes around a pole with a cone. One that is cut open has more edges there."""
+    occ, radius = backend.load("netgen.occ"), 1e-2 * np.sqrt(face.mass)
+    rays = {edge for edge in face.edges if edge.mass > 1e-9 and edge.Distance(occ.Vertex(tip)) < 1e-7}
+    cap = (face * occ.Sphere(tip, radius)).faces if len(rays) == 1 else []
+    return bool(len(cap)) and abs(sum(each.mass for each in cap) / (np.pi * radius**2) - 1) > 1e-3
 
 
 def _cell(layout: Layout, plan: Plan, hull: Hull, layer: int) -> Any:

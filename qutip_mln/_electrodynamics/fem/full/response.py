@@ -18,7 +18,7 @@ from ...slab import Slab
 from .layered_radiation import TOLERANCE
 from .layout import Layout
 from .meshing import build_mesh
-from .plan import Resolution, make_plan, open_band
+from .plan import ECHO, Resolution, make_plan, open_band
 from .scattering import Scattering, relative_difference
 
 _TRIALS = 129
@@ -95,7 +95,10 @@ class MeshResponse(SceneResponse):
         return self._scattering
 
     def mesh_error(self) -> float:
-        """The largest difference from elements of the neighbouring order, on the same mesh."""
+        """The largest difference from elements of the neighbouring order, on the same mesh.
+
+        Both orders share the PML, so what it may reflect is added.
+        """
         model, accuracy, degree = self._solved.model, self._resolution.accuracy, self._resolution.degree
         if self._rival is None:
             other = degree - 1 if degree else 2
@@ -108,7 +111,7 @@ class MeshResponse(SceneResponse):
             frequencies = self._solved.sweep.with_peaks(frequencies)
         pair = self._rival.couplings(frequencies), self._solved.couplings(frequencies)
         errors = relative_difference(frequencies, *(pair if degree else pair[::-1]))
-        error = float(errors.max())
+        error = float(errors.max()) + ECHO * accuracy
         if error > 2 * self._warned_of and error > 4 * accuracy:
             self._warned_of = error
             warn_accuracy(
