@@ -143,7 +143,7 @@ def ball(center=(0, 0, 0), material=GLASS):
 
 
 def rates(objects, *emitters):
-    return mln.decay_rates(mln.Scene(objects), emitters, OMEGA)
+    return mln.decay_rates(mln.Scene(objects, solver="full"), emitters, OMEGA)
 
 
 FREE = mln.Antenna(mln.Scene(), atom())

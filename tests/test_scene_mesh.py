@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -21,6 +22,7 @@ PARTICLE = mln.Sphere((0, 0, 0), 20 * nm, SILVER)
 LOSSY = mln.Dielectric(4 + 1j)
 OMEGA = 2 * np.pi
 ROUGH = {"accuracy": 0.2, "order": 2}
+full = partial(mln.Scene, solver="full")
 
 
 def vacuum_rate(omega):
@@ -44,11 +46,12 @@ def test_the_mie_series_gives_the_published_table():
         assert dipole_and_sphere(*case)[:2] == pytest.approx((total, radiative), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_resonance_is_within_half_a_percent_by_default():
-    antenna = mln.Antenna(mln.Scene([PARTICLE]), mln.Emitter((0, 0, 30 * nm), 3.34 * eV, (0, 0, 1)))
+    antenna = mln.Antenna(full([PARTICLE]), mln.Emitter((0, 0, 30 * nm), 3.34 * eV, (0, 0, 1)))
     found = np.array([1, antenna.quantum_efficiency]) * antenna.purcell
     error = np.abs(found / [221.60030, 55.922995] - 1).max()
-    assert error < 0.005
+    assert error < 0.005 and antenna.solver == "full"
     assert error < antenna.mesh_error < 0.02
 
 
@@ -59,9 +62,7 @@ def trio():
     places = center + [[0.3, 0, 0], [0, -0.35, 0], [0.1, 0.2, 0.6]]
     dipoles = (1, 0, 0), (0.6, 0, 0.8j), (0.3j, 1, 0.5)
     emitters = [mln.Emitter(place, OMEGA, dipole) for place, dipole in zip(places, dipoles)]
-    return mln.Antenna(
-        mln.Scene([mln.Sphere(center, 0.2, LOSSY)], accuracy=0.2), emitters, amplitudes=[1, 1j, -1]
-    )
+    return mln.Antenna(full([mln.Sphere(center, 0.2, LOSSY)], accuracy=0.2), emitters, amplitudes=[1, 1j, -1])
 
 
 def test_rates_and_shifts_of_several_emitters_match_mie(trio):
@@ -103,22 +104,23 @@ def test_the_pattern_holds_the_radiated_share_and_is_the_distant_field(trio):
 
 
 def test_an_emitter_inside_glass_matches_mie():
-    scene = mln.Scene([mln.Sphere((0, 0, 0), 0.2, mln.Dielectric(4))], accuracy=0.2)
+    scene = full([mln.Sphere((0, 0, 0), 0.2, mln.Dielectric(4))], accuracy=0.2)
     energy = prepared(scene, mln.Emitter((0, 0.08, 0), OMEGA, (1, 0, 0))).self_energy(np.array([OMEGA]))
     total, _, shift = dipole_and_sphere(0.2, 4, 0.08, OMEGA, radial=False)
     assert energy[0, 0, 0] / vacuum_rate(OMEGA) == pytest.approx(shift - 0.5j * total, rel=0.02)
 
 
 def test_a_gap_of_a_hundredth_of_the_radius_is_resolved():
-    scene = mln.Scene([mln.Sphere((0, 0, 0), 0.04, mln.Dielectric(-4.6 + 2.4j))], accuracy=0.1, order=2)
+    scene = full([mln.Sphere((0, 0, 0), 0.04, mln.Dielectric(-4.6 + 2.4j))], accuracy=0.1, order=2)
     energy = prepared(scene, mln.Emitter((0, 0.0404, 0), OMEGA, (0, 1, 0))).self_energy(np.array([OMEGA]))
     total, _, shift = dipole_and_sphere(0.04, -4.6 + 2.4j, 0.0404, OMEGA)
     assert energy[0, 0, 0] / vacuum_rate(OMEGA) == pytest.approx(shift - 0.5j * total, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_dimer_matches_a_multipole_fit():
     centres, omega = [-25 * nm, 25 * nm], 2.7 * eV
-    scene = mln.Scene([mln.Sphere((z, 0, 0), 20 * nm, SILVER) for z in centres], accuracy=0.2)
+    scene = full([mln.Sphere((z, 0, 0), 20 * nm, SILVER) for z in centres], accuracy=0.2)
     response = prepared(scene, mln.Emitter((0, 0, 0), omega, (1, 0, 0)), omega)
     total, shift = dipole_on_axis(centres, 20 * nm, SILVER(omega), 0, omega)
     energy = response.self_energy(np.array([omega]))[0, 0, 0] / vacuum_rate(omega)
@@ -128,7 +130,7 @@ def test_a_dimer_matches_a_multipole_fit():
 
 
 def test_whitney_elements_have_one_unknown_an_edge_and_admit_their_error():
-    scene = mln.Scene([PARTICLE], accuracy=0.03, order=1)
+    scene = full([PARTICLE], accuracy=0.03, order=1)
     with pytest.warns(mln.AccuracyWarning, match="smaller Scene"):
         antenna = mln.Antenna(scene, mln.Emitter((0, 0, 30 * nm), 2.8 * eV, (0, 0, 1)))
     elements = antenna._response._solved.model.elements
@@ -138,7 +140,7 @@ def test_whitney_elements_have_one_unknown_an_edge_and_admit_their_error():
 
 def test_the_unit_of_length_plays_no_part():
     def energy(unit):
-        scene = mln.Scene([mln.Sphere((unit, 0, 0), 0.1 * unit, LOSSY)], **ROUGH)
+        scene = full([mln.Sphere((unit, 0, 0), 0.1 * unit, LOSSY)], **ROUGH)
         emitter = mln.Emitter((1.2 * unit, 0, 0), OMEGA / unit, (unit, 0, 0))
         return prepared(scene, emitter, OMEGA / unit).self_energy(np.array([OMEGA / unit]))[0, 0, 0] * unit
 
@@ -155,7 +157,7 @@ def test_a_turned_cylinder_on_a_box_equals_the_same_from_a_step_file(tmp_path):
     ]
     at, echoes = np.array([OMEGA]), []
     for objects, axis in (([shape], np.eye(3)[2]), (parts, np.eye(3)[0])):
-        response = prepared(mln.Scene(objects, **ROUGH), mln.Emitter(0.25 * axis, OMEGA, axis))
+        response = prepared(full(objects, **ROUGH), mln.Emitter(0.25 * axis, OMEGA, axis))
         echoes.append(response.self_energy(at)[0, 0, 0] / vacuum_rate(OMEGA) + 0.5j)
     assert echoes[0] == pytest.approx(echoes[1], rel=0.01)
     assert abs(echoes[0]) > 0.03
@@ -164,9 +166,9 @@ def test_a_turned_cylinder_on_a_box_equals_the_same_from_a_step_file(tmp_path):
 def test_bad_shapes_are_refused(tmp_path):
     shell = mln.Shape(occ.Sphere((0, 0, 0), 2) - occ.Sphere((0, 0, 0), 1), LOSSY, scale=0.1)
     with pytest.raises(ValueError, match="overlap"):
-        prepared(mln.Scene([shell, mln.Box((0, 0, 0), 0.15, LOSSY)]), mln.Emitter((0, 0, 1), 1, (0, 0, 1)))
+        prepared(full([shell, mln.Box((0, 0, 0), 0.15, LOSSY)]), mln.Emitter((0, 0, 1), 1, (0, 0, 1)))
     with pytest.raises(ValueError, match="inside object 0"):
-        prepared(mln.Scene([shell]), mln.Emitter((0, 0.15, 0), 1, (0, 0, 1)))
+        prepared(full([shell]), mln.Emitter((0, 0.15, 0), 1, (0, 0, 1)))
     with pytest.raises(ValueError, match="no solid"):
         mln.Shape(occ.Box((0, 0, 0), (1, 1, 1)).faces[0], LOSSY)
     (tmp_path / "cut.step").write_text("ISO-10303-21;\nHEADER;")
@@ -174,18 +176,39 @@ def test_bad_shapes_are_refused(tmp_path):
         mln.Shape(tmp_path / "cut.step", LOSSY)
 
 
-def test_a_mesh_too_large_for_memory_is_refused():
-    with pytest.raises(MemoryError, match="elements would take about .* GB"):
-        prepared(mln.Scene([mln.Sphere((0, 0, 0), 100, LOSSY)]), mln.Emitter((0, 0, 101), OMEGA, (0, 0, 1)))
+@pytest.mark.parametrize(
+    ("objects", "cause"),
+    [
+        (
+            [mln.Sphere((0, 0, -101), 100, mln.Dielectric(1.1))],
+            "space around the objects, which span 2.. wave",
+        ),
+        ([mln.Sphere((0, 0, -3), 2, mln.Dielectric(16))], "the wavelength inside object 0"),
+        ([mln.Sphere((0, 0, -2), 1, mln.Dielectric(-1000 + 10j))], "surface of object 0, .* skin depth"),
+        ([mln.Slab(-900, -0.3, LOSSY), mln.Box((0, 0, -0.2), 0.2, LOSSY)], "Make a thick slab a half space"),
+        ([mln.Slab(-0.3001, -0.3, LOSSY), mln.Box((0, 0, -0.2), 0.2, LOSSY)], "follow the thin layer"),
+    ],
+)
+def test_a_mesh_too_large_for_memory_is_refused_with_its_cause(objects, cause, monkeypatch):
+    monkeypatch.setenv("QUTIP_MLN_MEMORY_GB", "8")
+    with pytest.raises(MemoryError, match=f"elements would take about .* GB.*{cause}"):
+        prepared(full(objects), mln.Emitter((0, 0, 0), OMEGA, (0, 0, 1)))
+
+
+def test_a_cone_with_a_sharp_tip_is_meshed_whole():
+    cone = mln.Revolution([(0, -0.05), (0.05, -0.05), (0, 0.05)], LOSSY)
+    model = prepared(full([cone], **ROUGH), mln.Emitter((0, 0, 0.08), OMEGA, (0, 0, 1)))._solved.model
+    assert model.elements.parts[0].quadrature.weights.sum() == pytest.approx(2 * np.pi / 3, rel=1e-3)
 
 
 @pytest.fixture(scope="module")
 def plasmon():
     """An emitter that couples strongly to the dipolar plasmon, with the band left to the search."""
     emitter = mln.Emitter((0, 0, 35 * nm), 3.3 * eV, (0, 0, 600 * debye))
-    return mln.compare(mln.Scene([PARTICLE], accuracy=0.1), [emitter], "e", np.linspace(0, 100 * fs, 51))
+    return mln.compare(full([PARTICLE], accuracy=0.1), [emitter], "e", np.linspace(0, 100 * fs, 51))
 
 
+@pytest.mark.slow
 def test_a_dozen_solves_give_the_plasmon_band(plasmon):
     modes = plasmon.non_markovian.modes
     response, frequencies = modes._response, np.linspace(*modes.band, 200)
@@ -196,6 +219,7 @@ def test_a_dozen_solves_give_the_plasmon_band(plasmon):
     assert np.abs(total / exact - 1).max() < min(0.03, modes.mesh_error)
 
 
+@pytest.mark.slow
 def test_dynamics_match_those_from_the_mie_series(plasmon):
     result = plasmon.non_markovian
     (emitter,), band = result.modes.emitters, result.modes.band
@@ -209,6 +233,7 @@ def test_dynamics_match_those_from_the_mie_series(plasmon):
     assert np.abs(result.populations - plasmon.markovian.populations).max() > 0.2
 
 
+@pytest.mark.slow
 def test_the_budget_and_the_fields_survive_saving(plasmon, tmp_path):
     result = plasmon.non_markovian
     places = result.destinations()

@@ -21,7 +21,7 @@ def sweep(damping=0.1, which=slice(None), **options):
         """A local function cannot be pickled, so no worker may need it."""
         return 1 - 4 / (omega * (omega + 1j * damping))
 
-    scene = mln.Scene([mln.Sphere((0, 0, 0), 0.5, metal)], accuracy=0.2, order=2)
+    scene = mln.Scene([mln.Sphere((0, 0, 0), 0.5, metal)], solver="full", accuracy=0.2, order=2)
     return mln.decay_rates(scene, mln.Emitter((0, 0, 1), 1, (0, 0, 1)), FREQUENCIES[which], **options).total
 
 
@@ -84,6 +84,7 @@ def test_threads_show_progress_and_another_material_ignores_the_cache(serial, so
     assert len(solves) >= 2
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_the_death_of_a_worker(serial, solves, tmp_path):
     distributed = pytest.importorskip("distributed")
     grave = tmp_path / "died"

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...._checks import Array
 from ... import backend
-from ...background.directions import cross_axes
 from ...bodies.body import rounded
 from ...bodies.objects import Sphere
 from .contacts import footed
@@ -67,15 +66,20 @@ def _solid(layout: Layout, plan: Plan, k: int) -> Any:
 
 
 def _split_tips(solid: Any) -> Any:
-    """Netgen never ends on a face that runs all round a sharp tip, so such a solid is cut in two."""
+    """Netgen never ends on a face that runs all round a sharp tip, so such a solid is quartered."""
     occ = backend.load("netgen.occ")
     for face in solid.faces:
         for edge in face.edges:
             if edge.mass < 1e-9 and _is_pointed(face, tip := edge.vertices[0].p):
                 along = np.array([*face.center]) - [*tip]
-                normal = cross_axes(along / np.linalg.norm(along)).T @ [0.8, 0.6]
-                half = occ.Cylinder(tip, occ.Dir(*normal), r=8, h=8)
-                return occ.Glue([_split_tips(solid * half), _split_tips(solid - half)])
+                # One cut runs along the face's seam, so that no sliver is left beside it.
+                seam = next(each for each in face.edges if each.mass > 1e-9 and each.Distance(edge) < 1e-7)
+                first = np.cross(along, np.array([*seam.center]) - [*tip])
+                pieces = [solid]
+                for normal in first, np.cross(along, first):
+                    half = occ.Cylinder(tip, occ.Dir(*normal), r=8, h=8)
+                    pieces = [part for piece in pieces for part in (piece * half, piece - half)]
+                return occ.Glue([_split_tips(piece) for piece in pieces])
     return solid
 
 
