@@ -43,17 +43,34 @@ def outgoing_steps(count, z):
     return np.array(steps)
 
 
-def outside(radius, eps, distance, omega, radial):
-    """Ratios keep the thousands of orders of a narrow gap within floating point."""
+def through_shell(slopes, start, stop):
+    """f'/f at the argument `stop`, for the sums f of ψ and ξ that have these `slopes` at `start`."""
+    count = len(slopes)
+    steps = [outgoing_steps(count, z) for z in (start, stop)]
+    regular = [regular_slopes(count, z) for z in (start, stop)]
+    outgoing = [1 / each - np.arange(1, count + 1) / z for each, z in zip(steps, (start, stop))]
+    fading = (np.exp(1j * (stop - start)) * np.cumprod(steps[1] / steps[0])) ** 2
+    fading *= (outgoing[1] - regular[1]) / (outgoing[0] - regular[0])
+    ratio = fading * (slopes - regular[0]) / (slopes - outgoing[0])
+    return (regular[1] - ratio * outgoing[1]) / (1 - ratio)
+
+
+def outside(radius, eps, distance, omega, radial, core=None):
+    """`core` is the radius and ε of a sphere within. Ratios keep thousands of orders within floating point."""
     x, y, index = omega * radius, omega * distance, np.sqrt(complex(eps))
     count = int(20 / np.log(distance / radius) + 2 * y + 20)
     n = np.arange(1, count + 1)
     steps_x, steps_y = outgoing_steps(count, x), outgoing_steps(count, y)
-    regular, inner = regular_slopes(count, x), regular_slopes(count, index * x)
+    regular, inner = regular_slopes(count, x), [regular_slopes(count, index * x)] * 2
+    if core:
+        edge, contrast = index * omega * core[0], np.sqrt(complex(core[1])) / index
+        slopes = regular_slopes(count, contrast * edge)
+        inner = [through_shell(s, edge, index * x) for s in (slopes / contrast, slopes * contrast)]
     outgoing, outgoing_y = 1 / steps_x - n / x, 1 / steps_y - n / y
     # ψ(x)/ξ(x) · ξ(y)², by the Wronskian.
     size = 1j / (outgoing - regular) * (np.exp(1j * (y - x)) * np.cumprod(steps_y / steps_x)) ** 2
-    electric, magnetic = (-size * (regular - s) / (outgoing - s) for s in (inner / index, inner * index))
+    slopes = inner[0] / index, inner[1] * index
+    electric, magnetic = (-size * (regular - s) / (outgoing - s) for s in slopes)
     low = usable_orders(y)[:count]
     psi, dpsi, xi, dxi = riccati(low, y)
     if radial:
@@ -89,6 +106,12 @@ def inside(radius, eps, distance, omega, radial):
 
 def dipole_and_sphere(radius, eps, distance, omega, radial=True):
     return (outside if distance > radius else inside)(radius, eps, distance, omega, radial)
+
+
+def in_host(host, radius, eps, distance, omega, radial, core=None):
+    """As `outside`, in a medium of real permittivity `host`. The results are over the vacuum rate still."""
+    index, core = np.sqrt(host), core and (core[0], core[1] / host)
+    return Mie(*index * np.array(outside(radius, eps / host, distance, index * omega, radial, core)))
 
 
 def dipole_on_axis(centres, radius, eps, height, omega, orders=45):
