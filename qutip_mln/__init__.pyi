@@ -38,7 +38,6 @@ from ._model.pseudomode_model import PseudomodeModel as PseudomodeModel
 from ._model.steady_light import SteadyLight as SteadyLight
 from ._modes.find import find_modes as find_modes
 from ._modes.modes import Modes as Modes
-from ._modes.modes import load_modes as load_modes
 from ._modes.pseudomodes.find import find_pseudomodes as find_pseudomodes
 from ._modes.pseudomodes.pseudomodes import Pseudomodes as Pseudomodes
 from ._observables.emitters import EmitterDynamics as EmitterDynamics
@@ -58,6 +57,7 @@ from ._plots.light import plot_g2 as plot_g2
 from ._plots.scene import plot_scene as plot_scene
 from ._plots.structure import plot_mode_profiles as plot_mode_profiles
 from ._plots.structure import plot_spectral_density as plot_spectral_density
+from ._storage.loading import load_modes as load_modes
 from ._version import __version__ as __version__
 from ._weak_coupling.antenna import Antenna as Antenna
 from ._weak_coupling.decay_rates import DecayRates as DecayRates

@@ -110,7 +110,8 @@ def compare_driven(
 
         most = max([1, *(n for n in range(1, 41) if affordable(n, quanta + 1, 0, 1))])
         best = run(PseudomodeModel(search.until(_FIRST_ERROR, min(most, 4 + 2 * count)), quanta))
-        fit_gain, cutoff_gain, stuck = 1.0, 3.0, set()
+        fit_gain, cutoff_gain = 1.0, 3.0
+        stuck: set[str] = set()
         while True:
             fit, photons = best.model.pseudomodes, best.model.photons
             errors = {"fit": fit_gain * fit.error, "cutoff": cutoff_gain * best.blocked}

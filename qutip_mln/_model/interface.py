@@ -1,6 +1,7 @@
 """The states and operators that every model of emitters and modes offers."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import qutip
 
@@ -86,7 +87,7 @@ class Operators(Summarised, ABC):
     def _dims(self) -> list[int]:
         return [self.size]
 
-    def _owns(self, state: object) -> bool:
+    def _owns(self, state: Any) -> bool:
         is_qobj = isinstance(state, qutip.Qobj)
         return is_qobj and state.dims[0] == self._dims and (state.isket or state.dims[1] == self._dims)
 

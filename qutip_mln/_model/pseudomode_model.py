@@ -119,7 +119,7 @@ class PseudomodeModel(Operators):
         """The Hamiltonian in the rotating frame, with the lasers. A QobjEvo if it depends on time."""
         matrix, count = self._pseudomodes._fit.network.hamiltonian.copy(), self._emitters
         matrix[count:, count:] += (self._pseudomodes._frame - self._frame) * np.eye(self._mode_count)
-        total = sum(
+        total: Any = sum(
             self._combine(unit).dag() * self._combine(row) for unit, row in zip(np.eye(len(matrix)), matrix)
         )
         total = (total + total.dag()) / 2 + self._space.embed(self._system.hamiltonian)
@@ -289,7 +289,8 @@ class PseudomodeModel(Operators):
         PhotonSource
             With `efficiency`, `purity` and `indistinguishability`.
         """
-        times, state = _checks.rising_times(tlist), initial if self._owns(initial) else self.state(initial)
+        times = _checks.rising_times(tlist)
+        state: Any = initial if self._owns(initial) else self.state(initial)
         if any(each.envelope is None for each in self._lasers):
             raise ValueError(
                 "A steady laser never stops, so its light has no efficiency. Drive with a pulse."

@@ -27,6 +27,7 @@ class Transitions(NamedTuple):
 
     def in_frame(self, shift: float) -> "Transitions":
         """In a frame that is faster by `shift`."""
+        assert self.quanta is not None
         return self._replace(hamiltonian=self.hamiltonian - shift * self.quanta)
 
     def line_detunings(self) -> Array:

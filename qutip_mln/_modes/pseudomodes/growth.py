@@ -39,7 +39,8 @@ def grow(target: Target, ladder: list[Misfit]) -> Iterator[list[Network]]:
     # A channel with no rate at all could never gain one.
     rates = 1j * (mean - adjoint(mean)) + np.diag(1e-3 * target.strength)
     start = Network(count, hermitian_part(mean), adjoint(square_root(rates)))
-    seeds, rivals = [_Seeds(misfit) for misfit in ladder[:: max(len(ladder) - 1, 1)]], []
+    seeds = [_Seeds(misfit) for misfit in ladder[:: max(len(ladder) - 1, 1)]]
+    rivals: list[Fit] = []
     others: list[Fit] = []
     while True:
         fit = minimise(loose, start, _STEPS, _STALL)

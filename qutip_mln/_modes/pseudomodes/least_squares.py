@@ -33,7 +33,7 @@ class Misfit(NamedTuple):
 
     def assess(self, network: Network) -> "Fit":
         residual = self.residual(network)
-        return Fit(network, residual, np.vdot(residual, residual).real)
+        return Fit(network, residual, float(np.vdot(residual, residual).real))
 
 
 class Fit(NamedTuple):

@@ -30,7 +30,14 @@ _MOST_SAMPLES = 6000
 
 
 class Target:
-    """Attributes: rising `detunings`[w], with `sigma` and `resolvent` as [w, j, k], and `loss`[j]."""
+    """Rising `detunings`[w], with `sigma` and `resolvent` as [w, j, k], and `loss`[j]."""
+
+    detunings: Array
+    sigma: Array
+    resolvent: Array
+    loss: Array
+    _shells: list[Array]
+    """The indices of the samples in the outer half of each margin."""
 
     def __init__(
         self,

@@ -47,7 +47,7 @@ class ArrayIntegrator(Integrator):
             self._generator = rhs if isinstance(rhs, QobjEvo) else None
         self._apply: Derivative = rhs.matmul_data if isinstance(rhs, QobjEvo) else rhs
         self.name = self.method
-        space = getattr(getattr(self._generator, "_dims", None), "to_", None)
+        space: Any = getattr(getattr(self._generator, "_dims", None), "to_", None)
         space = space.oper.to_ if getattr(space, "issuper", False) else space
         self._watched = space if getattr(space, "full", None) is not None else None
         super().__init__(rhs, options)
