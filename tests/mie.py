@@ -56,7 +56,7 @@ def through_shell(slopes, start, stop):
 
 
 def outside(radius, eps, distance, omega, radial, core=None):
-    """`core` is the radius and ε of a sphere within. Ratios keep thousands of orders within floating point."""
+    """`core` is the radius and ε of a sphere within. Ratios keep thousands of orders finite."""
     x, y, index = omega * radius, omega * distance, np.sqrt(complex(eps))
     count = int(20 / np.log(distance / radius) + 2 * y + 20)
     n = np.arange(1, count + 1)

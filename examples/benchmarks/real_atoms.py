@@ -1,6 +1,6 @@
 """Weakly coupled molecules, dots and atoms through `compare`, at default settings and in lab units.
 
-The peer is `qutip.mesolve` on the operators of `lindblad`, where those fit. It gives the Markovian curve alone.
+The peer is `qutip.mesolve` on the operators of `lindblad`, where those fit. It is Markovian.
 The error column is the deviation from that curve. For one quantum in a large array, it is exp(−iH_eff·t).
 """
 

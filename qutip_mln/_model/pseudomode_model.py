@@ -348,7 +348,8 @@ class PseudomodeModel(Operators):
     def _warn_of_cutoff(self, states: list[qutip.Qobj]) -> None:
         if (error := self.cutoff_error(states)) > _CUTOFF_WARNING:
             warn_accuracy(
-                f"The photon cutoff holds back {error:.2g} of the state. Use with_photons({self.photons + 1})."
+                f"The photon cutoff holds back {error:.2g} of the state. "
+                f"Use with_photons({self.photons + 1})."
             )
 
     @property

@@ -58,7 +58,7 @@ class SteadyLight(Summarised):
                 "The model has more than one steady state, as with a dark state or a lossless structure. Add "
                 "a little decay or dephasing as c_ops, or evolve your initial state with qutip.mesolve."
             )
-        # Under a weak laser, pairs of photons are rarer than rounding errors. Refinement recovers their digits.
+        # Under a weak laser, pairs of photons are rarer than rounding errors. Refinement recovers them.
         ground, stacked = np.eye(size**2, 1)[:, 0], np.zeros(size**2, complex)
         for _ in range(_REFINEMENTS):
             stacked += factor.solve(ground - self._regular @ stacked)

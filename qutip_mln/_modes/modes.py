@@ -363,10 +363,3 @@ def check_emitter_of(modes: Modes, emitter: int) -> int:
     if not isinstance(modes, Modes):
         raise TypeError(f"modes must be what find_modes returns, but it is a {type(modes).__name__}.")
     return _checks.integer("emitter", emitter, 0, len(modes._emitter_frequencies) - 1)
-
-
-def load_modes(path: str | os.PathLike[str]) -> Modes:
-    """Read modes that `Modes.save` wrote. Loading runs no code from the file."""
-    from .._storage import modes_file
-
-    return Modes._from_data(modes_file.read(path))

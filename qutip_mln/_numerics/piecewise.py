@@ -35,7 +35,10 @@ class Piecewise:
         """f is smooth between the rising `edges`."""
         inside = (x >= edges[0]) & (x <= edges[-1]) if len(edges) > 1 else np.zeros(len(x), bool)
         homes = np.where(inside, np.searchsorted(edges[:-1], x, side="right"), 0)
-        cells = {(edges[n - 1], edges[n]): np.flatnonzero(homes == n) for n in np.unique(homes[inside])}
+        cells = {
+            (float(edges[n - 1]), float(edges[n])): np.flatnonzero(homes == n)
+            for n in np.unique(homes[inside])
+        }
         parts, direct, worth = [], [np.flatnonzero(~inside)], _WORTH[0]
         while cells:
             self._calls.update({cell: len(members) for cell, members in cells.items()})

@@ -171,8 +171,8 @@ class Dynamics(ABC):
         missing = self.total_photons - numbers.sum(axis=1)
         if np.abs(missing).max() > max(3 * sum(self.errors.values()), _MOST_MISSING):
             warn_accuracy(
-                f"The photons in all channels miss their total by {np.abs(missing).max():.2g}, so each may be "
-                "off by as much. Check that the data are causal, or give a band."
+                f"The photons in all channels miss their total by {np.abs(missing).max():.2g}, so each may "
+                "be off by as much. Check that the data are causal, or give a band."
             )
         return np.maximum(
             numbers + missing[:, None] * shares / (shares.sum(axis=1, keepdims=True) + 1e-300), 0

@@ -280,8 +280,8 @@ class MemorylessEvolution(Dynamics):
         delay = farthest(points, modes.emitters)
         if delay * np.abs(np.diagonal(self._sector.effective).imag).max() > _MOST_RETARDED:
             warn_accuracy(
-                f"This run took the Markovian path, which leaves out the time of flight of {delay:.3g} to that "
-                "point. Choose a nearer one, or evolve with method='laplace'."
+                f"This run took the Markovian path, which leaves out the time of flight of {delay:.3g} to "
+                "that point. Choose a nearer one, or evolve with method='laplace'."
             )
 
         def near_field(some: Array, frequencies: Array) -> Array:

@@ -1,6 +1,7 @@
-"""Where the light ends. The bodies' loss and the far field are integrals of |E|², and one place may take the rest.
+"""Where the light ends.
 
-That is the lossy layer next to the bodies, or with lossless layers the guided modes.
+The bodies' loss and the far field are integrals of |E|². One place may take the rest of Im Σ: the lossy layer
+next to the bodies, or with lossless layers the guided modes.
 """
 
 from typing import NamedTuple
@@ -74,13 +75,13 @@ def balance(
     patterns, pattern_of = np.unique(lossy, axis=0, return_inverse=True)
     if len(patterns) > 1:
         groups = [np.flatnonzero(pattern_of.ravel() == n) for n in range(len(patterns))]
-        parts = [
+        balances = [
             balance(
                 excitation, [(model, x[some]) for model, x in solved], frequencies[some], incoming, by_layer
             )
             for some in groups
         ]
-        return Balance.joined(parts, np.argsort(np.concatenate(groups)))
+        return Balance.joined(balances, np.argsort(np.concatenate(groups)))
     nearest = np.flatnonzero(lossy[0])[np.argsort(distances[lossy[0]], kind="stable")]
     others = nearest[1:] if by_layer else nearest[:0]
     clear = others[distances[others] > _NEAREST]
@@ -100,7 +101,7 @@ def balance(
         }
         if radiates(model, frequencies) or len(clear):
             powers = Spectrum(model, frequencies, x, clear, distances[clear].min(initial=np.inf)).powers()
-            # By reciprocity the sum is real. The mesh's error in that would make emission differ from absorption.
+            # By reciprocity the sum is real. The mesh's error there would set emission and absorption apart.
             powers[closed, 0] -= 1j * (sum(parts.values()) + powers.sum(axis=1)).imag[closed]
             for name, part in zip([*names, *map(layers.name, clear)], powers.swapaxes(0, 1)):
                 parts[name] = parts.get(name, 0) + part
@@ -148,6 +149,6 @@ def radiates(model: OrderModel, frequencies: Array) -> bool:
 
 def _warn_of_split(names: list[str]) -> None:
     warn_accuracy(
-        f"The lossy slabs {' and '.join(names)} all touch the objects, or almost. Their loss is right as a sum, but "
-        "is shared out as it is near the objects, which may differ for the waves that they guide away."
+        f"The lossy slabs {' and '.join(names)} all touch the objects, or almost. Their loss is right as a "
+        "sum, but is divided as it is near the objects, which may differ for the waves that they guide away."
     )

@@ -15,7 +15,7 @@ from .section import Section
 from .sources import Sources, ring_sources
 
 HEADROOM = 0.7, 1.15
-"""A plan serves a band that has grown by these factors. Beyond them its PML or its elements would not suit."""
+"""A plan serves a band that has grown by these factors. Beyond them its PML or elements would not suit."""
 _RING_ERROR = 1e-3  # of the accuracy
 _KEPT = 60
 

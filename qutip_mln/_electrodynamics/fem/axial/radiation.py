@@ -143,7 +143,7 @@ class Spectrum:
         )
 
     def _of_sources(self, waves: PartialWaves, owners: Array) -> tuple[Array, Array]:
-        """The amplitudes [panel, place, polarisation, wave, node, source] of the sources, and of the bodies."""
+        """The amplitudes [panel, place, polarisation, wave, node, source] of the sources and the bodies."""
         s, t, n = self._factors(waves, self._rings.heights)
         lower, same, higher = _ring_sums(
             self._model.order.m, waves.k[:, 0], self._rings, self._dipoles[owners]

@@ -56,7 +56,7 @@ class AxialResponse(SceneResponse):
         self._directions = np.where(sizes > 0, self.dipoles, section.axis.direction) / np.where(
             sizes > 0, sizes, 1
         )
-        units = [Emitter(r, self.frequency, d) for r, d in zip(self.positions, self._directions)]
+        units = [Emitter(r, self.frequency or 1.0, d) for r, d in zip(self.positions, self._directions)]
         self._references = [
             (LayeredResponse if isinstance(medium, Layered) else BackgroundResponse)(
                 medium, [units[j] for j in np.flatnonzero(section.reference_of == n)]
@@ -155,11 +155,12 @@ class AxialResponse(SceneResponse):
             cure = "Leave out Scene(order=...), so that the mesh can refine itself."
             if self._degree is None:
                 cure = (
-                    "It cannot be refined further. Sharp metal edges, points of contact and narrow resonances "
-                    "converge slowly: round the edges, or pass a larger Scene(accuracy=...)."
+                    "It cannot be refined further. Sharp metal edges, points of contact and narrow "
+                    "resonances converge slowly: round the edges, or pass a larger Scene(accuracy=...)."
                 )
             warn_accuracy(
-                f"The mesh may put the rates off by {100 * self._error:.2g}% near frequency {self._worst:.6g}. {cure}"
+                f"The mesh may put the rates off by {100 * self._error:.2g}% near frequency "
+                f"{self._worst:.6g}. {cure}"
             )
         return self._error
 
@@ -181,7 +182,9 @@ class AxialResponse(SceneResponse):
 
     def sample(self, frequencies: Array) -> Sample:
         energy, *places = self._balance(frequencies, incoming=True)
-        couplings = {name: self._factor(sum(parts.values())) for name, parts in zip(("BA", "MA"), places)}
+        couplings = {
+            name: self._factor(sum(parts.values(), 0 * energy)) for name, parts in zip(("BA", "MA"), places)
+        }
         return Sample(couplings, np.diagonal(energy, axis1=1, axis2=2) * self._sizes**2)
 
     def self_energy(self, frequencies: Array) -> Array:

@@ -32,8 +32,9 @@ class Rings:
 
         self.radii = self._radius / 2 * (1 + gauss(count(self._radius / 2, self._fastest))[0])
         faces = np.concatenate([[low], section.interfaces, [high]]).clip(low, high)
-        self._spans, heights = {}, []
-        for layer in np.flatnonzero(np.diff(faces) > 0):
+        self._spans: dict[int, tuple[float, float, slice]] = {}
+        heights: list[float] = []
+        for layer in np.flatnonzero(np.diff(faces) > 0).tolist():
             middle, half = faces[layer : layer + 2].mean(), (faces[layer + 1] - faces[layer]) / 2
             nodes = gauss(count(half, max(abs(wavenumbers[layer]), self._fastest)))[0]
             self._spans[layer] = middle, half, slice(len(heights), len(heights) + len(nodes))

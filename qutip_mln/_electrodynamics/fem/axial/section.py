@@ -47,7 +47,7 @@ class Section:
         self.bounds = self.scaled(np.array([corners.min(axis=0), corners.max(axis=0)]))
         self.outlines = {
             k: [
-                Segment(*(point and tuple(self.scaled(np.array(point)).tolist()) for point in piece))
+                Segment._make(point and tuple(self.scaled(np.array(point)).tolist()) for point in piece)
                 for piece in outline
                 if not piece.on_axis
             ]

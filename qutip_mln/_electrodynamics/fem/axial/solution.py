@@ -38,7 +38,7 @@ class Request(NamedTuple):
 
 
 def _relative(change: Array, own: Array) -> Array:
-    """[w]: the largest of a change of Σ[w, j, k], against the rates and shifts of the emitters' own Σ[w, j]."""
+    """[w]: the largest change of Σ[w, j, k], against the rates and shifts of the emitters' own Σ[w, j]."""
     rates = np.maximum(np.abs(own.imag), 1e-300)
     skew = change - change.conj().swapaxes(1, 2)
     pairs = (skew / 2, rates), (change - skew / 2, np.maximum(np.abs(own.real), _SMALL_SHIFT * rates))
@@ -119,8 +119,8 @@ class Solution:
                     break
             if m == _MOST_ORDERS:
                 raise ConvergenceError(
-                    f"{_MOST_ORDERS} azimuthal orders are too few, as an emitter is far from the axis and close to an "
-                    'object. Use Scene(solver="full"), or a larger accuracy.'
+                    f"{_MOST_ORDERS} azimuthal orders are too few, as an emitter is far from the axis and "
+                    'close to an object. Use Scene(solver="full"), or a larger accuracy.'
                 )
         self.requests.append(request)
 

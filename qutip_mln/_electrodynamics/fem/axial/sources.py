@@ -24,7 +24,7 @@ class Sources(NamedTuple):
 
     def between_emitters(self, matrices: Array) -> Array:
         """Σ c†·h·c as [..., j, k], from h[..., source, source]."""
-        return sum(part.conj().T @ matrices @ part for part in self.mixing)
+        return np.sum([part.conj().T @ matrices @ part for part in self.mixing], axis=0)
 
 
 def harmonics(m: int, azimuths: Array) -> Array:
