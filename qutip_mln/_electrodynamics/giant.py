@@ -73,6 +73,10 @@ class GiantResponse(Response):
     def knots(self) -> Array:
         return self._points.knots()
 
+    @property
+    def has_measured_materials(self) -> bool:
+        return self._points.has_measured_materials
+
     def lines(self, band: Band) -> Lines | None:
         lines = self._points.lines(band)
         return None if lines is None else Lines(lines.frequencies, self._sum(lines.couplings, 1))

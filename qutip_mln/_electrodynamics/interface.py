@@ -145,6 +145,11 @@ class Response(ABC):
         """Frequencies where the response is known not to be smooth."""
         return np.empty(0)
 
+    @property
+    def has_measured_materials(self) -> bool:
+        """Their tables break the Kramers–Kronig relations a little, and so does Σ."""
+        return len(self.knots()) > 0
+
     def lines(self, band: Band) -> Lines | None:
         """The modes in `band` if they are all discrete, and None for a continuum."""
         return None

@@ -22,7 +22,7 @@ from .closed_lines import band_spectrum
 from .discrete_bath import empty_bath
 from .mode_data import ModeData
 from .modes import Modes
-from .out_of_band import out_of_band_term
+from .out_of_band import flat_slope, out_of_band_term
 from .window_search import WindowSearch, goal
 
 _WARN_ABOVE = 0.02
@@ -109,27 +109,19 @@ def search(
         edges = _checks.frequency_band(band)
         require_covered(structure, "band", edges)
         return _warned(_Problem(structure, checked, response, validity, bar).modes(edges))
-    problem, windows = _Problem(structure, checked, response, validity, bar), None
-    confined = structure._support() != covered
-    if budget is None and chosen == FAMILIES:
-        windows = WindowSearch(response, validity, frequencies - frame, covered).find()
-    if windows is None:
+    problem = _Problem(structure, checked, response, validity, bar)
+    best = problem.most_accurate() if budget is None and chosen == FAMILIES else None
+    if best is None:
         return _warned(problem.automatic(covered, budget or Budget()))
-    hull = tuple(np.clip(windows.hull(frame), *covered).tolist())
-    if windows.error > (goal(settings.tol) if confined else _WORTH_A_RIVAL):
-        # Where the data end close to the emitters, a band uses all of them and a window only their middle.
-        with suppress(ConvergenceError, MemoryError, ValueError):
-            finite = problem.automatic(hull if response.costly else covered, Budget())
-            if finite.band_error < windows.error / 2:
-                return _warned(finite)
-    blank, count = empty_bath(len(checked)), len(checked)
-    outline = ModeData(
-        *(replace(validity, band=hull), blank, frequencies, np.zeros((count, count)), np.nan),
-        *(response.mesh_error(), checked, structure),
-        windows=windows,
-        is_outline=True,
-    )
-    return Modes._from_data(outline, _response=response)
+    # The higher plasmons of a narrow gap lie far above the emitters, and are worth the further solves.
+    if response.costly and _error_of(best) > _WORTH_A_RIVAL:
+        wider = problem.most_accurate(far=True)
+        best = best if wider is None or _error_of(wider) > _error_of(best) else wider
+    return best if best._windows else _warned(best)
+
+
+def _error_of(modes: Modes) -> float:
+    return modes._windows.error if modes._windows else modes.band_error
 
 
 @reported("finding the modes of a finite band")
@@ -147,6 +139,33 @@ class _Problem(NamedTuple):
     response: Response
     validity: Validity
     progress_bar: ProgressBar
+
+    def most_accurate(self, far: bool = False) -> Modes | None:
+        """With no band, or with one if that is clearly better. None if Σ has no windows."""
+        frequencies, validity = np.array([e.frequency for e in self.emitters]), self.validity
+        covered, count = self.structure._frequency_range(), len(frequencies)
+        windows = WindowSearch(self.response, validity, frequencies - validity.frame, covered, far).find()
+        if windows is None:
+            return None
+        hull = tuple(np.clip(windows.hull(validity.frame), *covered).tolist())
+        confined = self.structure._support() != covered
+        rival = windows.error > (goal(validity.tol) if confined else _WORTH_A_RIVAL)
+        if rival and self.response.costly and self.response.has_measured_materials:
+            slope = flat_slope(self.response, hull, (frequencies[:, None] + frequencies) / 2)
+            rival = 2 * np.abs(slope).max() < windows.error / 2  # what the band must lose at least
+        if rival:
+            # A band uses all the frequencies at hand, and a window only their middle.
+            with suppress(ConvergenceError, MemoryError, ValueError):
+                finite = self.automatic(hull if self.response.costly else covered, Budget())
+                if finite.band_error < windows.error / 2:
+                    return finite
+        outline = ModeData(
+            *(replace(validity, band=hull), empty_bath(count), frequencies, np.zeros((count, count)), np.nan),
+            *(self.response.mesh_error(), self.emitters, self.structure),
+            windows=windows,
+            is_outline=True,
+        )
+        return Modes._from_data(outline, _response=self.response)
 
     def modes(self, band: Band) -> Modes:
         frequencies = np.array([emitter.frequency for emitter in self.emitters])

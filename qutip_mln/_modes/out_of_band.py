@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._checks import Array
-from .._electrodynamics.interface import FAMILIES
+from .._checks import Array, Band
+from .._electrodynamics.interface import FAMILIES, Response
 from .._errors import warn_accuracy
 from .._numerics.exponentials import ExponentialSum
 from .._numerics.factors import hermitian_part
@@ -14,6 +14,8 @@ _MARGIN = 0.6
 """How far in u the fit reaches past the emitters. More steadies the slope, and takes a higher degree."""
 _OFFSETS = np.outer([0.003, 0.0051, 0.0087], [-1, 1]).ravel()
 """Fractions of the way to the nearer edge: far enough to miss a sharp line, near enough to be linear."""
+_WITHIN = np.array([0.002, 0.013, 0.031, 0.047])
+"""Fractions of the way from an edge to the emitters. Uneven, so that fringes average out."""
 _MOST_DIRECT = 4_000_000
 """Numbers in the matrices at all distinct mean frequencies."""
 
@@ -67,9 +69,22 @@ def out_of_band_term(spectrum: BandSpectrum, detunings: Array) -> tuple[Array, A
             f"The out-of-band term is uncertain by about {misfit:.2g}, because Re G and Im G do not fit the "
             "Kramers–Kronig relations near the emitters' frequencies. Check the materials or the data."
         )
-    term = hermitian_part(term)
+    term, slope = hermitian_part(term), hermitian_part(slope)
+    if spectrum.response.has_measured_materials:
+        # What breaks causality adds to the slope, and may cancel it.
+        flat = flat_slope(spectrum.response, spectrum.validity.band, spectrum.validity.frame + means)
+        slope = max(slope, flat, key=np.linalg.norm)
     real = np.abs(term.imag).max() * duration <= 1e-3 * tol
-    return term.real if real else term, hermitian_part(slope)
+    return term.real if real else term, slope
+
+
+def flat_slope(response: Response, band: Band, means: Array) -> Array:
+    """dS/dω̄ = −Σ J(edge)/|edge − ω̄|, if J keeps beyond each edge the value that it has just within."""
+    edges = np.array(band)[:, None]
+    within = edges + (means.mean() - edges) * _WITHIN
+    sigma = response.self_energy(within.ravel())
+    densities = np.nan_to_num(hermitian_part(1j * sigma) / np.pi).reshape(*within.shape, *sigma.shape[1:])
+    return -(densities.mean(axis=1) / np.abs(edges[..., None] - means)).sum(axis=0)
 
 
 def _supported_terms(design: Array, targets: Array) -> int:

@@ -38,6 +38,8 @@ class WindowSearch(NamedTuple):
     validity: Validity
     detunings: Array
     covered: Band
+    far: bool = False
+    """Whether to reach as high above the emitters with full solves as without."""
 
     def find(self, extra: Band | None = None) -> Windows | None:
         """Windows that also hold the range `extra`, or None if Σ has no continuum that can be sampled."""
@@ -52,6 +54,7 @@ class WindowSearch(NamedTuple):
         margin = max(
             min(phase / duration, frame * (_COSTLY_FIRST if self.response.costly else 1)), 1e-12 * frame
         )
+        margin = frame if self.far else margin
         cores = np.column_stack([self.detunings] * 2)
         if extra is not None:
             cores = np.vstack([cores, np.clip(extra, *self._core_limits())])
@@ -111,7 +114,7 @@ class WindowSearch(NamedTuple):
         lowest, highest = frame + self.detunings.min(), frame + self.detunings.max()
         return (
             max((1 - reach) * lowest, self.covered[0]) - frame,
-            min((1 + reach) * highest, self.covered[1]) - frame,
+            min((1 + (_REACH if self.far else reach)) * highest, self.covered[1]) - frame,
         )
 
     def _core_limits(self) -> Band:

@@ -23,6 +23,8 @@ NARROWER = 0.7
 PROBES = np.array([0.0, -1.0, -0.4142, 0.618, 0.9319])
 """Where to test whether a function is flat. Uneven, so that no echo hides between them."""
 _SMOOTHNESS = 6
+_HELD_LINE = 0.5
+"""The tail g²/ω of a line, cut at ±W, moves a population by g²/4W². This allows twice that."""
 
 
 def taper(x: Array, corners: Array) -> Array:
@@ -135,7 +137,10 @@ class Window:
 
     def slope_loss(self, starts: Array | None = None) -> float:
         """For the initial states [j, state], or for the worst single emitter."""
-        parts = 2 * hermitian_part(self.variation[0]), self.variation[0] / 2
+        values, vectors = np.linalg.eigh(hermitian_part(self.variation[0]))
+        # Σ rises from flank to flank across lines that the window holds, and only their tails are cut.
+        values *= np.where((values > 0) & (not self.is_linear), _HELD_LINE, 2)
+        parts = (vectors * values) @ adjoint(vectors), self.variation[0] / 2
         if starts is not None:
             return float(sum(np.linalg.norm(part @ starts, axis=0).max() for part in parts))
         return float(np.linalg.norm(parts, axis=1).sum(axis=0).max())

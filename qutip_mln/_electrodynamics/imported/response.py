@@ -104,6 +104,10 @@ class SampledResponse(Response):
     def knots(self) -> Array:
         return self._knots.copy()
 
+    @property
+    def has_measured_materials(self) -> bool:
+        return False
+
     def _use(self, intervals: Array) -> None:
         self._used |= intervals
         if not self._warned and self.mesh_error() > COARSE:

@@ -28,8 +28,8 @@ from .section import Section
 from .solution import Request, Solution, difference
 
 _TRIALS = 65
-_SAFETY = 2.0
-"""The error over the difference from the next mesh, if that one halves it. Most do far better."""
+_SAFETY = 2.7
+"""The error over the difference from the next mesh, if that one keeps 0.63 of it. Most do far better."""
 _MOST_LEVELS = 6
 _MOST_UNKNOWNS = 600_000  # of a mesh that is refined once more
 
