@@ -11,7 +11,7 @@ from qutip_mln.units import debye, nm, um, wavelength_to_frequency
 
 DESIGN = 930 * nm
 GAAS, ALAS = 3.5, 2.95
-FREQUENCIES = wavelength_to_frequency(np.linspace(927.5, 924.5, 241) * nm)
+FREQUENCIES = wavelength_to_frequency(np.linspace(925.3, 924.1, 121) * nm)
 
 
 def pillar(accuracy: float | None = None) -> tuple[mln.Scene, mln.Emitter]:

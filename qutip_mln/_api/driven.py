@@ -110,7 +110,7 @@ def compare_driven(
 
         most = max([1, *(n for n in range(1, 41) if affordable(n, quanta + 1, 0, 1))])
         best = run(PseudomodeModel(search.until(_FIRST_ERROR, min(most, 4 + 2 * count)), quanta))
-        fit_gain, cutoff_gain = 1.0, 3.0
+        fit_gain, cutoff_gain = 1.0, 1.0
         stuck: set[str] = set()
         while True:
             fit, photons = best.model.pseudomodes, best.model.photons
@@ -126,7 +126,7 @@ def compare_driven(
                     stuck.add(cause)
                     continue
                 new = run(best.model.with_photons(photons + 1))
-                cutoff_gain = max(2 * _change(best, new) / best.blocked, 0.5)
+                cutoff_gain = max(2 * _change(best, new) / best.blocked, 0.1)
             else:
                 # More modes reach farther out.
                 speed = speed_of(best.model) / (len(fit) + 1)

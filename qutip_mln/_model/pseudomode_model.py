@@ -303,9 +303,11 @@ class PseudomodeModel(Operators):
         return source
 
     def cutoff_error(self, states: qutip.Qobj | Iterable[qutip.Qobj]) -> float:
-        """The largest probability that the modes are full while an emitter, or heat, would add a photon.
+        """The order of the error in populations that comes from the photon cutoff.
 
-        The cutoff is safe where this is small. To see its effect on a result, repeat with `with_photons`.
+        It is 3·√(p·q) at its largest, where p is the probability that the modes are full, and q that an
+        emitter, or heat, would add a photon to full modes. Below 1e-3 it can be ten times too low. For
+        the true change, repeat with `with_photons`.
 
         Parameters
         ----------
@@ -320,9 +322,13 @@ class PseudomodeModel(Operators):
         if not self._mode_count:
             return 0.0
         emitting = sum(operator.dag() * operator for operator in self._system.lowering) + self._occupation
-        full = self._space.photon_numbers == self.photons
-        blocked = qutip.tensor(emitting, qutip.qdiags(full.astype(float), 0))
-        return float(np.clip(np.real(qutip.expect(blocked, listed)).max(), 0, 1))
+        top = qutip.qdiags((self._space.photon_numbers == self.photons).astype(float), 0)
+        full, blocked = (
+            np.real(qutip.expect(qutip.tensor(each, top), listed)).clip(0)
+            for each in (qutip.qeye(self._emitter_dims), emitting)
+        )
+        # A drive lifts the full modes' states coherently, so q alone can be a hundredth of the error.
+        return float(min(3 * np.sqrt(full * blocked).max(), 1))
 
     def with_photons(self, photons: int) -> "PseudomodeModel":
         """The same model, lasers included, with another cutoff."""
@@ -348,7 +354,7 @@ class PseudomodeModel(Operators):
     def _warn_of_cutoff(self, states: list[qutip.Qobj]) -> None:
         if (error := self.cutoff_error(states)) > _CUTOFF_WARNING:
             warn_accuracy(
-                f"The photon cutoff holds back {error:.2g} of the state. "
+                f"The photon cutoff may put populations off by {error:.2g}. "
                 f"Use with_photons({self.photons + 1})."
             )
 

@@ -156,7 +156,10 @@ class _Problem(NamedTuple):
         if rival:
             # A band uses all the frequencies at hand, and a window only their middle.
             with suppress(ConvergenceError, MemoryError, ValueError):
-                finite = self.automatic(hull if self.response.costly else covered, Budget())
+                if self.response.costly and np.ptp(hull) * validity.duration * count / 4 < Budget().usual:
+                    finite = self.modes(hull)  # Its solves are paid for.
+                else:
+                    finite = self.automatic(hull if self.response.costly else covered, Budget())
                 if finite.band_error < windows.error / 2:
                     return finite
         outline = ModeData(

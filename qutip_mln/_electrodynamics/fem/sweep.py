@@ -22,6 +22,7 @@ Distance = Callable[[Array, Array, Array], Array]
 _MOST_SOLVES = 60  # for one request: more would serve wider bands, and take longer to give up
 _PARALLEL_SOLVES = 4  # in one round of an executor: more save rounds, but waste solves
 _USUAL_SOLVES = 6
+_RESOLVED = 1e-3  # the bend of a top across three samples. A narrow line on a slope bends little at first
 
 
 class Sweep:
@@ -31,6 +32,8 @@ class Sweep:
         self._solved: list[float] = []
         self._leading: list[Array] = []
         self._bands: list[Band] = []
+        self.first: float | None = None
+        """Where to solve first, if a coarser model has shown where that pays most."""
 
     def cover(self, frequencies: Array, continuous: bool) -> None:
         """Serve these ascending frequencies, and if `continuous` all between them."""
@@ -45,6 +48,11 @@ class Sweep:
         if continuous:
             self._bands.append(band)
 
+    def sharpest(self, frequencies: Array) -> float | None:
+        """The frequency of a resonance that dwarfs the rest, if there is one."""
+        heights = np.linalg.norm(np.gradient(self.model.solve(frequencies), axis=0), axis=(1, 2))
+        return float(frequencies[heights.argmax()]) if heights.max() > 10 * np.median(heights) else None
+
     def with_peaks(self, frequencies: Array) -> Array:
         """The frequencies, and the tops of the resonances that lie between them."""
 
@@ -56,10 +64,16 @@ class Sweep:
         bends = 2 * heights[1:-1] - heights[2:] - heights[:-2]
         tops = np.array([k for k in _tops(bends)[:12] if bends[k] > 1e-3], int)
         low, high = frequencies[tops], frequencies[tops + 2]
-        for _ in range(8 if len(tops) else 0):
-            trials = np.linspace(low, high, 7, axis=1)
-            best, rows = height(trials).argmax(axis=1).clip(1, 5), np.arange(len(tops))
-            low, high = trials[rows, best - 1], trials[rows, best + 1]
+        sharp = np.arange(len(tops))
+        for _ in range(8):
+            if not len(sharp):
+                break
+            trials = np.linspace(low[sharp], high[sharp], 7, axis=1)
+            heights = height(trials)
+            best, rows = heights.argmax(axis=1).clip(1, 5), np.arange(len(sharp))
+            low[sharp], high[sharp] = trials[rows, best - 1], trials[rows, best + 1]
+            sides = heights[rows, best - 1] + heights[rows, best + 1]
+            sharp = sharp[np.abs(sides / (2 * heights[rows, best] + 1e-300) - 1) > _RESOLVED]
         return np.union1d(frequencies, (low + high) / 2)
 
     def _grow(self, grid: Array, band: Band, continuous: bool) -> Iterator[None]:
@@ -81,6 +95,8 @@ class Sweep:
                         mark.touch()
                     return
                 picks = _tops(doubt)[:count]
+            elif self.first is not None and count == 1:
+                picks = np.abs(trials - self.first).argmin(keepdims=True)
             else:
                 picks = np.unique((np.arange(count) + 0.5) / count * len(trials) // 1).astype(int)
             if len(self._solved) >= limit:

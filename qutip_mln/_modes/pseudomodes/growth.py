@@ -8,6 +8,7 @@ from ..._checks import Array
 from ..._numerics.factors import adjoint, hermitian_part, outer, square_root
 from .least_squares import Fit, Misfit, minimise
 from .network import Network
+from .sharp_lines import sharp_lines
 from .target import Target, rate_scales
 
 _MOST_POINTS = 300
@@ -42,6 +43,7 @@ def grow(target: Target, ladder: list[Misfit]) -> Iterator[list[Network]]:
     seeds = [_Seeds(misfit) for misfit in ladder[:: max(len(ladder) - 1, 1)]]
     rivals: list[Fit] = []
     others: list[Fit] = []
+    lines = sharp_lines(loose)
     while True:
         fit = minimise(loose, start, _STEPS, _STALL)
         start = fit.network
@@ -49,6 +51,8 @@ def grow(target: Target, ladder: list[Misfit]) -> Iterator[list[Network]]:
         yield [best, *(other.network for other in others if other.cost < _RUNNER_UP * fit.cost)]
         trials = (minimise(loose, seed, _TRIAL_STEPS, _TRIAL_STALL) for seed in seeds[0](start))
         first, *others = sorted(trials, key=_cost)
+        if (sharp := next(lines, None)) is not None:
+            first = min(first, minimise(loose, sharp, _STEPS, _STALL), key=_cost)
         start = first.network
         if exact is not loose:
             rivals = [minimise(exact, next(seeds[1](best)), _STEPS, _STALL, 1e-7)]

@@ -22,6 +22,8 @@ _LOSS = 1e-5
 """η over an emitter's coupling to the bath. Less follows dark states for longer, and stiffens the fit."""
 _LOWEST, _HIGHEST = 0.05, 2.0
 """Past these multiples of the emitters' frequencies, the rotating-wave model means nothing."""
+_COSTLY_LOWEST = 0.5
+"""Each octave below takes as many full solves as all the rest, and holds little of J in 3D."""
 _TAIL, _UNSEEN = 0.1, 3e-3
 """The fractions of tol that may lie beyond the samples, and between two of them."""
 _BEND_OF_R, _BEND_OF_SIGMA = 0.02, 0.12
@@ -62,7 +64,8 @@ class Target:
             min(_LOWEST * (frame + own.min()) - frame, core.min()),
             max(_HIGHEST * (frame + own.max()) - frame, core.max()),
         )
-        limits = max(data[0], model[0]), min(data[1], model[1])
+        lowest = min(_COSTLY_LOWEST * response.costly * (frame + own.min()) - frame, core.min())
+        limits = max(data[0], model[0], lowest), min(data[1], model[1])
         response.prepare_at(frame + np.unique(own))
         central = self._evaluate(np.unique(own))
         # Dephasing lifts the tails of the emitters' lines by its ratio to their decay.

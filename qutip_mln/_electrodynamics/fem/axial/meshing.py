@@ -28,14 +28,14 @@ _ARC = 0.3  # the size along an arc, over its chord
 _FARTHEST = 2.0, 12.0  # in units and in radians. Beyond either an emitter costs less as an incident wave
 _DEGREE_STEPS = 3e-2, 2e-3, 5e-5  # the accuracies at which the first degree rises from 2
 _HIGHEST_DEGREE = 8  # beyond it smaller elements cost less
-_CORNER_STEP = 0.1
+_CORNER_STEPS = 0.1, 0.3  # from one level to the next at a metal's corners, and at a dielectric's
 _PADDING = 1.0  # radians of the longest wave before the PML. Less would mix near fields into the radiation
 _MOST_PADDING = 15.0  # radians of the shortest wave
 _WIDEST_BOX = 20.0  # in units. Beyond it, rows of flat elements spare the triangulation's digits
 _DECAY = 15.0  # of the amplitude on the way through the PML and back, as an exponent
 _PML_GROWTH = 2.7  # from one row to the next
 _SHARP = 0.1  # radians by which an outline must turn to count as a corner
-_BYTES = 400.0  # for each element and each fourth power of one more than the degree
+_BYTES = 300.0  # for each element and each fourth power of one more than the degree
 
 
 class Plan(NamedTuple):
@@ -48,7 +48,7 @@ class Plan(NamedTuple):
     seeds: Array
     """[n, 3]: (ρ, z, size). Sizes grow with the distance from each."""
     corners: Array
-    """The same, at the points where the field is singular."""
+    """[n, 4]: the same at the points where the field is singular, and the factor of each refinement."""
     phase: float
     """Radians of a wave across an element."""
     level: int = 0
@@ -60,7 +60,7 @@ class Plan(NamedTuple):
         return self._replace(
             degree=self.degree + raised,
             seeds=self.seeds * [1, 1, shrink],
-            corners=self.corners * [1, 1, _CORNER_STEP],
+            corners=np.column_stack([self.corners[:, :2], self.corners[:, 2:].prod(axis=1), self.corners[:, 3]]),
             phase=self.phase * shrink,
             level=self.level + 1,
         )
@@ -85,7 +85,7 @@ def first_plan(section: Section, band: Band, accuracy: float) -> Plan:
         size = 0.5 * np.sqrt(gap.width * gap.size) if gap.width else 0.02 * gap.size
         if gap.width or gap.point:
             seed = np.append(section.meridian(gap.middle[None])[0], round(size / section.unit, 9))
-            (seeds if gap.width else corners).append(seed[None])
+            (seeds if gap.width else corners).append(np.append(seed, [] if gap.width else _CORNER_STEPS[0])[None])
     return Plan(
         band, meshed, degree, np.unique(np.vstack(seeds), axis=0), np.vstack(corners), _PHASE * degree
     )
@@ -93,7 +93,7 @@ def first_plan(section: Section, band: Band, accuracy: float) -> Plan:
 
 def _corners(section: Section, band: Band, accuracy: float) -> Array:
     """Seeds at the corners of outlines, and where outlines cross interfaces."""
-    found = [np.zeros((0, 3))]
+    found = [np.zeros((0, 4))]
     layers = wavenumbers(section, list(section.background.layers.materials), band) ** 2
     for k, outline in section.outlines.items():
         edges = as_edges(outline)
@@ -112,7 +112,8 @@ def _corners(section: Section, band: Band, accuracy: float) -> Array:
         # The error falls about as fast as the size at the edge of a metal, and faster at a dielectric's.
         metal = min(own.real.min(), layers.real.min()) < 0
         depths = (30 * accuracy) ** (np.minimum(turns / (np.pi / 2), 1) * (0.7 if metal else 0.2))
-        found.append(np.column_stack([as_pairs(points), lengths * np.minimum(depths, 1)])[turns > _SHARP])
+        steps = np.full(len(points), _CORNER_STEPS[0 if metal else 1])
+        found.append(np.column_stack([as_pairs(points), lengths * np.minimum(depths, 1), steps])[turns > _SHARP])
     return np.vstack(found)
 
 
@@ -123,7 +124,7 @@ def wavenumbers(section: Section, materials: Sequence[Material], band: Band) -> 
 
 
 def seeded_sizes(plan: Plan, points: Array) -> Array:
-    seeds = np.vstack([plan.seeds, plan.corners])
+    seeds = np.vstack([plan.seeds, plan.corners[:, :3]])
     places, sizes = seeds[:, :2] @ [1, 1j], np.maximum(seeds[:, 2], 2 * SNAP)
     growth = np.repeat([_GROWTH, _CORNER_GROWTH], [len(plan.seeds), len(plan.corners)])
     blocks = np.array_split(points[:, None], 1 + len(points) * len(seeds) // 1_000_000)
@@ -203,7 +204,7 @@ def _sizes(section: Section, plan: Plan, surfaces: Edges, points: Array) -> Arra
 
 def _require_room(plan: Plan, width: float, points: int) -> None:
     require_memory(
-        _BYTES * 2 * points * (plan.degree + 2) ** 4,
+        _BYTES * 2 * points * (plan.degree + 1 + (plan.level == 0)) ** 4,  # a first mesh has a finer twin
         f"A cross-section of over {2 * points:,} triangles, {width * plan.band[1] / (2 * np.pi):.3g} vacuum "
         "wavelengths across,",
         "Its size follows from the wavelength in each material, the skin depth along each metal surface, and "

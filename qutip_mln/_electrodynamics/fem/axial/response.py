@@ -31,7 +31,7 @@ _TRIALS = 65
 _SAFETY = 2.7
 """The error over the difference from the next mesh, if that one keeps 0.63 of it. Most do far better."""
 _MOST_LEVELS = 6
-_MOST_UNKNOWNS = 600_000  # of a mesh that is refined once more
+_MOST_UNKNOWNS = 400_000  # of a mesh that is refined once more
 
 
 class AxialResponse(SceneResponse):
@@ -120,6 +120,9 @@ class AxialResponse(SceneResponse):
 
     def _first_pair(self, band: Band) -> tuple[Solution, Solution]:
         plan = first_plan(self._section, band, self._accuracy)
+        # A wider band holds the frequencies that asked for the last refinements.
+        for _ in range(self._pair[0].plan.level if self._pair and self._degree is None else 0):
+            plan = plan.refined()
         excitation = Excitation(self._section, self._directions, self._references, plan, self._accuracy)
         plans = [plan, plan.refined()]
         if self._degree is not None:
@@ -134,9 +137,9 @@ class AxialResponse(SceneResponse):
         """The estimated error of the first, and the frequency at which it is largest."""
         found = []
         for request in reversed(requests):
-            for solution in pair:
+            for solution, coarser in zip(pair, (None, pair[0])):
                 if not any(_holds(old, request) for old in solution.requests):
-                    solution.cover(request)
+                    solution.cover(request, coarser)
             frequencies = pair[0].with_peaks(request)
             for part in self._blocks(frequencies):
                 some = frequencies[part]

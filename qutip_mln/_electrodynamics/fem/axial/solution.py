@@ -27,6 +27,7 @@ _ROUGH = 1e-2  # the tolerance of the angles in a sweep, which only compares
 _TAIL_FRACTION = 0.05  # of the accuracy, for the orders left out
 _MOST_ORDERS = 600
 _DARKEST = 1e-2  # radiation below this fraction of the vacuum's is judged by its absolute error
+_FAR_FIELD_CHECKS = 24  # frequencies in one round of a sweep: each costs an integral over the directions
 _QUENCHED = 1e-5  # and so is radiation below this fraction of the total rate
 _SMALL_SHIFT = 0.3  # and a shift below this fraction of half the rate
 
@@ -71,6 +72,13 @@ def difference(frequencies: Array, rough: Balance, good: Balance) -> Array:
     return np.maximum(_relative(rough.energy - good.energy, own), radiation.max(axis=1))
 
 
+def _most_telling(rough: Array, good: Array) -> Array:
+    """In each of a few runs of frequencies, the index at which two solutions differ most."""
+    changes = np.linalg.norm(rough - good, axis=(1, 2)) / (np.linalg.norm(good, axis=(1, 2)) + 1e-300)
+    runs = np.array_split(np.arange(len(changes)), min(len(changes), _FAR_FIELD_CHECKS))
+    return np.array([run[changes[run].argmax()] for run in runs])
+
+
 class Solution:
     def __init__(self, excitation: Excitation, plan: Plan, accuracy: float, settings: Settings) -> None:
         self.excitation, self.plan, self.accuracy, self.settings = excitation, plan, accuracy, settings
@@ -95,7 +103,7 @@ class Solution:
             ).max()
         )
 
-    def cover(self, request: Request) -> None:
+    def cover(self, request: Request, coarser: "Solution | None" = None) -> None:
         frequencies, sizes, self._radiating = request.frequencies, [], (b"", [])
         own = _diagonal(self.excitation.self_energy(frequencies))
         on_axis = not self.excitation.section.sites[:, 0].any()
@@ -104,7 +112,10 @@ class Solution:
             change = np.zeros((len(frequencies), *[own.shape[1]] * 2), complex)
             for model in self._orders(m):
                 self._lower = frequencies, own
-                self._sweeps[model.order].cover(*request)
+                sweep, guide = self._sweeps[model.order], coarser and coarser._sweeps.get(model.order)
+                if guide and not len(model) and len(frequencies) > 2:
+                    sweep.first = guide.sharpest(frequencies)
+                sweep.cover(*request)
                 model.elements.release()
                 energy = self._energy(model, frequencies, model.solve(frequencies))
                 own, change = own + _diagonal(energy), change + energy
@@ -155,18 +166,18 @@ class Solution:
         distances = _relative(before - after, own)
         # The far field costs more, and settles later.
         if distances.max() < 5 * _SWEEP_FRACTION * self.accuracy and radiates(model, frequencies):
+            some = _most_telling(rough, good)
             powers = (
-                Spectrum(model, frequencies, x, np.empty(0, int)).powers(_ROUGH).sum(axis=1)
+                Spectrum(model, frequencies[some], x[some], np.empty(0, int)).powers(_ROUGH).sum(axis=1)
                 for x in (rough, good)
             )
             before, after = (
                 _diagonal(model.ring_sources.between_emitters(each)).real / model.section.unit**3
                 for each in powers
             )
-            sizes = np.maximum(np.abs(after), _radiation_floor(frequencies, own))
-            distances = np.maximum(
-                distances, _FAR_FIELD_WEIGHT * (np.abs(before - after) / sizes).max(axis=1)
-            )
+            sizes = np.maximum(np.abs(after), _radiation_floor(frequencies, own)[some])
+            changes = (np.abs(before - after) / sizes).max(axis=1)
+            distances[some] = np.maximum(distances[some], _FAR_FIELD_WEIGHT * changes)
         return distances
 
     def with_peaks(self, request: Request) -> Array:
