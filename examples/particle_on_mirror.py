@@ -1,4 +1,4 @@
-"""A molecule in the 1 nm gap between a gold sphere and a gold mirror, strongly coupled to the gap plasmon.
+"""A molecule in the 1 nm gap between a gold sphere and a gold mirror, strongly coupled to their plasmons.
 
 It needs the extra fem3d. Gold is a Drude model, unless you pass the path of measured data, such as Au.yml
 from refractiveindex.info.
@@ -14,11 +14,11 @@ from qutip_mln.units import debye, eV, fs, meV, nm
 
 gold = mln.read_material(sys.argv[1]) if sys.argv[1:] else mln.Drude(8.9 * eV, 70 * meV, eps_inf=9.5)
 objects = [mln.Slab(-np.inf, 0, gold), mln.Sphere((0, 0, 41 * nm), 40 * nm, gold)]
-scene = mln.Scene(objects, background=mln.Dielectric(1.96))
-dye = mln.Emitter((0, 0, 0.5 * nm), 1.85 * eV, (0, 0, 12 * debye))
+scene = mln.Scene(objects, background=mln.Dielectric(1.96), accuracy=1e-3)
+dye = mln.Emitter((0, 0, 0.5 * nm), 2.6 * eV, (0, 0, 6 * debye))
 
-comparison = mln.compare(scene, [dye], "e", np.linspace(0, 150 * fs, 601))
-antenna = mln.Antenna(scene, dye, np.linspace(1.3, 2.3, 200) * eV)
+comparison = mln.compare(scene, [dye], "e", np.linspace(0, 80 * fs, 401))
+antenna = mln.Antenna(scene, dye, np.linspace(1.3, 2.8, 200) * eV)
 print(comparison.summary(time_unit="fs"))
 print(antenna.summary(frequency_unit="eV"))
 

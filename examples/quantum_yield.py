@@ -24,12 +24,14 @@ for gap in gaps:
     # By reciprocity, a laser from the side excites the molecule as well as the molecule radiates that way.
     excitations.append(antenna.purcell * antenna.pattern((1, 0, 0)) / bare.pattern((1, 0, 0)))
 fluorescence = np.multiply(yields, excitations)
-print(f"Brightest at {gaps[fluorescence.argmax()] / nm:.1f} nm: {fluorescence.max():.1f} times the bare molecule")
+print(
+    f"Brightest at {gaps[fluorescence.argmax()] / nm:.1f} nm: {fluorescence.max():.1f} times the bare molecule"
+)
 
 figure, axes = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
-curves = {"quantum yield": yields, "excitation rate": excitations, "fluorescence rate": fluorescence}
+curves = {"quantum yield": yields, "gain in excitation": excitations, "gain in fluorescence": fluorescence}
 for ax, (name, values) in zip(axes, curves.items()):
     ax.plot(gaps / nm, values, ".-")
-    ax.set(xlabel="distance (nm)", ylabel=f"{name} over that with no sphere", xlim=(0, 60), ylim=(0, None))
+    ax.set(xlabel="distance (nm)", ylabel=name, xlim=(0, 60), ylim=(0, None))
 figure.savefig("quantum_yield.png", dpi=150)
 print("Saved quantum_yield.png")

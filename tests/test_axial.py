@@ -82,7 +82,9 @@ def test_the_mesh_error_is_between_one_and_ten_times_the_true_one():
 
 def test_a_dimer_matches_multipoles():
     centres = [-26 * nm, 26 * nm]
-    antenna, shift = figures(mln.Scene([mln.Sphere((0, 0, z), 20 * nm, GOLD) for z in centres]), (0, 0, 0), UP)
+    antenna, shift = figures(
+        mln.Scene([mln.Sphere((0, 0, z), 20 * nm, GOLD) for z in centres]), (0, 0, 0), UP
+    )
     exact = mie.dipole_on_axis(centres, 20 * nm, -9 + 1.2j, 0, OMEGA)
     assert_allclose([antenna.purcell, shift], exact, 2e-4)
 
@@ -135,7 +137,10 @@ def test_a_hole_equals_the_ring_around_it():
 def test_a_shift_a_turn_and_a_change_of_scale_change_nothing(seed):
     rng = np.random.default_rng(seed)
     dipole, found = rng.normal(size=3) + 1j * rng.normal(size=3), []
-    moves = (np.eye(3), np.zeros(3), 1), (Rotation.random(random_state=seed).as_matrix(), rng.normal(size=3), 1e3)
+    moves = (
+        (np.eye(3), np.zeros(3), 1),
+        (Rotation.random(random_state=seed).as_matrix(), rng.normal(size=3), 1e3),
+    )
     for turn, origin, scale in moves:
         sizes = np.array([0.01, 0.06, 0.008]) * scale
         rod = mln.Cylinder(origin, *sizes[:2], GOLD, turn[:, 2], rounding=sizes[2])
@@ -169,7 +174,9 @@ def test_the_pattern_integrates_to_the_destinations(on_glass):
 
 def test_an_antenna_survives_pickling(on_glass):
     antenna = on_glass[2]
-    assert_allclose(pickle.loads(pickle.dumps(antenna)).near_field([0.1, 0, 0.1]), antenna.near_field([0.1, 0, 0.1]))
+    assert_allclose(
+        pickle.loads(pickle.dumps(antenna)).near_field([0.1, 0, 0.1]), antenna.near_field([0.1, 0, 0.1])
+    )
 
 
 def test_a_sharp_metal_edge_converges_within_its_estimate():
@@ -205,11 +212,15 @@ def test_dynamics_follow_the_mie_series_and_survive_saving(tmp_path):
 def test_the_error_covers_the_plasmons_far_above_the_emitter(tmp_path):
     """The lossy resonance at 2.4 eV and the plateau above it lie past a first band. The table is not causal."""
     energies = np.linspace(0.7, 6, 40) * eV
-    eps = mln.Drude(8.9 * eV, 0.08 * eV, eps_inf=9)(energies) + 5j / (1 + np.exp((2.5 - energies / eV) / 0.15))
+    eps = mln.Drude(8.9 * eV, 0.08 * eV, eps_inf=9)(energies) + 5j / (
+        1 + np.exp((2.5 - energies / eV) / 0.15)
+    )
     table = np.column_stack([energies / eV, eps.real, eps.imag])
     np.savetxt(tmp_path / "gold.csv", table, delimiter=",", header="energy (eV),eps1,eps2", comments="")
     gold = mln.read_material(tmp_path / "gold.csv")
-    scene = mln.Scene([mln.Slab(-np.inf, 0, gold), mln.Sphere((0, 0, 41 * nm), 40 * nm, gold)], background=WATER)
+    scene = mln.Scene(
+        [mln.Slab(-np.inf, 0, gold), mln.Sphere((0, 0, 41 * nm), 40 * nm, gold)], background=WATER
+    )
     dye, times = mln.Emitter((0, 0, 0.5 * nm), 1.9 * eV, (0, 0, 3 * debye)), np.linspace(0, 30 * fs, 121)
     default, narrow, wide = (
         mln.compare(scene, [dye], "e", times, band=band).non_markovian

@@ -96,7 +96,9 @@ def test_a_lambda_atom_falls_into_its_dark_state():
 
 
 def test_a_ladder_in_the_lab_frame_cascades_down(free):
-    model = mln.PseudomodeModel(free, system=qutip.Qobj(np.diag([0, OMEGA, 2 * OMEGA - 30])), lowering=[qutip.destroy(3)])
+    model = mln.PseudomodeModel(
+        free, system=qutip.Qobj(np.diag([0, OMEGA, 2 * OMEGA - 30])), lowering=[qutip.destroy(3)]
+    )
     times, levels = np.linspace(0, 3, 7), [model.lift(qutip.fock_dm(3, n)) for n in (2, 1)]
     found = qutip.mesolve(model.H, model.state(qutip.basis(3, 2)), times, model.c_ops, e_ops=levels).expect
     assert_allclose(found, [np.exp(-2 * times), 2 * (np.exp(-times) - np.exp(-2 * times))], atol=1e-5)
@@ -105,7 +107,10 @@ def test_a_ladder_in_the_lab_frame_cascades_down(free):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("delay", "phase", "expected"),
-    [(0.5, np.pi, [0.4013, 0.3960, 0.3878, 0.3907, 0.3901]), (1, 0, [0.4561, 0.6190, 0.3152, 0.3287, 0.4298])],
+    [
+        (0.5, np.pi, [0.4013, 0.3960, 0.3878, 0.3907, 0.3901]),
+        (1, 0, [0.4561, 0.6190, 0.3152, 0.3287, 0.4298]),
+    ],
 )
 def test_a_driven_atom_before_a_mirror_matches_matrix_product_states(delay, phase, expected):
     """QwaveMPS 1.0.2, extrapolated to zero time step. Good to 5e-4."""
@@ -126,7 +131,9 @@ def test_a_weak_laser_is_reflected_as_the_closed_form_says(free):
 
 def test_a_lossless_cavity_returns_all_of_a_strong_laser():
     stack, atom, _ = narrow_cavity()
-    model = mln.PseudomodeModel(mln.find_pseudomodes(stack, [atom], band=atom.frequency + np.array([-6, 6])), 8)
+    model = mln.PseudomodeModel(
+        mln.find_pseudomodes(stack, [atom], band=atom.frequency + np.array([-6, 6])), 8
+    )
     light = model.drive("right", 0.8, frequency=atom.frequency + 1.5).steady_light("right")
     assert light.flux == pytest.approx(0.64, rel=1e-3)
     assert light.coherent_flux < 0.9 * light.flux
@@ -181,4 +188,6 @@ def test_a_drive_that_fills_the_gauss_modes_warns():
 
 def test_compare_refuses_a_drive_with_a_pulse():
     with pytest.raises(ValueError, match="put it in H"):
-        mln.compare(mln.Stack(), [ATOM], "g", [0, 9], H=qutip.sigmax(), pulse=mln.Pulse.gaussian(4, 0.5, OMEGA))
+        mln.compare(
+            mln.Stack(), [ATOM], "g", [0, 9], H=qutip.sigmax(), pulse=mln.Pulse.gaussian(4, 0.5, OMEGA)
+        )

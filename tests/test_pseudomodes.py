@@ -18,7 +18,9 @@ def populations(fit, initial, times):
     model = mln.PseudomodeModel(fit, photons=initial.count("e"))
     watched = [model.population(j) for j in range(len(initial))]
     options = {"nsteps": 10**7}
-    return qutip.mesolve(model.H, model.state(initial), times, model.c_ops, e_ops=watched, options=options).expect
+    return qutip.mesolve(
+        model.H, model.state(initial), times, model.c_ops, e_ops=watched, options=options
+    ).expect
 
 
 def paper_cavity(sigma):
@@ -46,7 +48,9 @@ def bragg_cavity(dipole=2e-3):
 
 
 def pair_beside_a_sphere():
-    sphere = mln.Scene([mln.Sphere((0, 0, 0), 10 * nm, mln.Drude(9 * eV, 0.1 * eV, eps_inf=5))], accuracy=1e-3)
+    sphere = mln.Scene(
+        [mln.Sphere((0, 0, 0), 10 * nm, mln.Drude(9 * eV, 0.1 * eV, eps_inf=5))], accuracy=1e-3
+    )
     return sphere, [mln.Emitter((0, 0, z * nm), 3.4 * eV, (0, 0, 15 * debye)) for z in (-14, 14)], 100 * fs
 
 
@@ -161,7 +165,9 @@ def test_it_is_a_tensor_product_for_qutip(one_mode):
     assert_allclose(late.final_state.ptrace(0).full(), steady.ptrace(0).full(), atol=1e-4)
     times, options = np.linspace(0, 20, 5), {"progress_bar": False}
     solvers = qutip.mesolve, lambda *a, **k: qutip.mcsolve(*a, **k, ntraj=100, seeds=1, options=options)
-    mean, sampled = (solve(H, model.state("e"), times, model.c_ops, e_ops=[model.population(0)]) for solve in solvers)
+    mean, sampled = (
+        solve(H, model.state("e"), times, model.c_ops, e_ops=[model.population(0)]) for solve in solvers
+    )
     assert_allclose(mean.expect, sampled.expect, atol=0.1)
 
 

@@ -45,14 +45,14 @@ def our_fit(tol: float) -> Callable[[], NDArray]:
     return lambda: mln.find_pseudomodes(table, [DYE], tol=tol)._fit.network.matrix
 
 
-def their_fit(modes: int) -> Callable[[], NDArray]:
+def their_fit(*tries: int) -> Callable[[], NDArray]:
     from realtimebath import fit_correlation
 
     omega, density = sphere_density()
     correlation = np.exp(-1j * np.outer(TIMES, omega - DYE.frequency)) @ (density * np.gradient(omega))
 
     def work() -> NDArray:
-        model = fit_correlation(TIMES, correlation, n_modes=modes).model
+        model = [fit_correlation(TIMES, correlation, n_modes=modes).model for modes in tries][-1]
         g = np.reshape(model.coupling, (-1, 1))
         return np.block([[0, g.conj().T], [g, model.hamiltonian - 1j * model.damping]])
 
@@ -94,9 +94,10 @@ if __name__ == "__main__":
     heading("A molecule 1 nm from a silver sphere")
     exact = mln.compare(mln.SpectralDensityTable(*sphere_density()), [DYE], "e", TIMES).non_markovian
     ours = measure(our_fit, 1e-3)
-    runs = [("qutip-mln, tol 1e-3", ours), ("qutip-mln, tol 1e-4", measure(our_fit, 1e-4))]
-    for name, run in runs + [("RealTimeBath", measure(their_fit, modes)) for modes in (3, 4, 5, 6)]:
-        label = f"{name}, {len(run.value) - 1} modes"
+    runs = [("qutip-mln, tol 1e-3,", ours), ("qutip-mln, tol 1e-4,", measure(our_fit, 1e-4))]
+    runs += [("RealTimeBath, given", measure(their_fit, modes)) for modes in (3, 4, 5)]
+    for name, run in [*runs, ("RealTimeBath, trying 1 to", measure(their_fit, 1, 2, 3, 4))]:
+        label = f"{name} {len(run.value) - 1} modes"
         report(label, run._replace(value=population(run.value)), exact.populations[0], ours)
 
     heading("Four emitters and a dozen resonances")
@@ -108,4 +109,6 @@ if __name__ == "__main__":
         ours = measure(our_mirror, tau, angle)
         report("qutip-mln, default settings", ours, reference)
         for time_step in 0.1, 0.05, 0.025, 0.0125:
-            report(f"QwaveMPS, step {time_step}", measure(their_mirror, tau, angle, time_step), reference, ours)
+            report(
+                f"QwaveMPS, step {time_step}", measure(their_mirror, tau, angle, time_step), reference, ours
+            )

@@ -1,4 +1,4 @@
-"""A dipole beside a sphere against the Mie series: single frequencies, and a sweep against full solves.
+"""The full 3D solver beside a sphere, against the Mie series: single frequencies, and a sweep.
 
 Needs the extra fem3d. With --table it runs the single frequencies. Otherwise it runs 200 frequencies of the
 Drude sphere from 2.5 to 4 eV, and times a sample of the 200 full solves on the same mesh.
@@ -48,7 +48,7 @@ def solve(
 ) -> Outcome:
     """From geometry to rates and their estimate, and then `extra` full solves with the finished matrices."""
     omega, started = np.atleast_1d(omega), time.process_time()
-    scene = mln.Scene([mln.Sphere((0, 0, 0), radius, material)], accuracy=accuracy)
+    scene = mln.Scene([mln.Sphere((0, 0, 0), radius, material)], solver="full", accuracy=accuracy)
     emitter = mln.Emitter((0, 0, 1.5 * radius), 1, (0, 0, 1) if radial else (1, 0, 0))
     antenna = mln.Antenna(scene, emitter, omega, progress_bar=False)
     seconds = time.process_time() - started

@@ -44,7 +44,9 @@ def sharp_lines(misfit: Misfit) -> Iterator[Network]:
         rest = sigma - (g / (x[:, None, None] - own.real + 1j * np.abs(own.imag))) @ adjoint(g)
         mean = np.tensordot(weights**2 / np.sum(weights**2), rest, 1)
         # A channel with no rate at all could never gain one.
-        rates = square_root(1j * (mean - adjoint(mean))) + np.sqrt(1e-3 * np.abs(own.imag).min()) * np.eye(count)
+        rates = square_root(1j * (mean - adjoint(mean))) + np.sqrt(1e-3 * np.abs(own.imag).min()) * np.eye(
+            count
+        )
         hamiltonian = np.block([[hermitian_part(mean), g], [adjoint(g), np.diag(own.real)]])
         jumps = linalg.block_diag(adjoint(rates), np.diag(np.sqrt(2 * np.abs(own.imag))))
         yield Network(count, hamiltonian, jumps)

@@ -60,7 +60,9 @@ class Plan(NamedTuple):
         return self._replace(
             degree=self.degree + raised,
             seeds=self.seeds * [1, 1, shrink],
-            corners=np.column_stack([self.corners[:, :2], self.corners[:, 2:].prod(axis=1), self.corners[:, 3]]),
+            corners=np.column_stack(
+                [self.corners[:, :2], self.corners[:, 2:].prod(axis=1), self.corners[:, 3]]
+            ),
             phase=self.phase * shrink,
             level=self.level + 1,
         )
@@ -85,7 +87,9 @@ def first_plan(section: Section, band: Band, accuracy: float) -> Plan:
         size = 0.5 * np.sqrt(gap.width * gap.size) if gap.width else 0.02 * gap.size
         if gap.width or gap.point:
             seed = np.append(section.meridian(gap.middle[None])[0], round(size / section.unit, 9))
-            (seeds if gap.width else corners).append(np.append(seed, [] if gap.width else _CORNER_STEPS[0])[None])
+            (seeds if gap.width else corners).append(
+                np.append(seed, [] if gap.width else _CORNER_STEPS[0])[None]
+            )
     return Plan(
         band, meshed, degree, np.unique(np.vstack(seeds), axis=0), np.vstack(corners), _PHASE * degree
     )
@@ -113,7 +117,9 @@ def _corners(section: Section, band: Band, accuracy: float) -> Array:
         metal = min(own.real.min(), layers.real.min()) < 0
         depths = (30 * accuracy) ** (np.minimum(turns / (np.pi / 2), 1) * (0.7 if metal else 0.2))
         steps = np.full(len(points), _CORNER_STEPS[0 if metal else 1])
-        found.append(np.column_stack([as_pairs(points), lengths * np.minimum(depths, 1), steps])[turns > _SHARP])
+        found.append(
+            np.column_stack([as_pairs(points), lengths * np.minimum(depths, 1), steps])[turns > _SHARP]
+        )
     return np.vstack(found)
 
 
