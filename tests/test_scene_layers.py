@@ -62,6 +62,7 @@ def test_a_sphere_in_a_dispersive_host_matches_mie():
         assert found == pytest.approx(mie[:2], rel=min(3e-3, antenna.mesh_error))
 
 
+@pytest.mark.slow
 def test_a_coated_sphere_of_one_material_that_cuts_a_slab_of_the_host_matches_mie():
     matter = D(4 + 1j)
     objects = [mln.Sphere((0, 0, 0), 0.05, matter), mln.Slab(-np.inf, 0.01, D(1))]
@@ -106,6 +107,7 @@ def test_an_emitter_in_an_invisible_object_sees_the_layers_alone(slabs):
         assert np.abs(ours - theirs).max() < tolerance * np.abs(theirs).max()
 
 
+@pytest.mark.slow
 def test_two_lossy_slabs_beside_an_object_are_not_told_apart_in_silence():
     slabs = [mln.Slab(-np.inf, 0, D(2 + 1j)), mln.Slab(0.083, np.inf, D(2 + 1j))]
     response = prepared(mln.Scene([*slabs, BUBBLE], **ROUGH), PAIR[1])

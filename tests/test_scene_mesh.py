@@ -103,6 +103,7 @@ def test_the_pattern_holds_the_radiated_share_and_is_the_distant_field(trio):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_an_emitter_inside_glass_matches_mie():
     scene = full([mln.Sphere((0, 0, 0), 0.2, mln.Dielectric(4))], accuracy=0.2)
     energy = prepared(scene, mln.Emitter((0, 0.08, 0), OMEGA, (1, 0, 0))).self_energy(np.array([OMEGA]))
@@ -110,6 +111,7 @@ def test_an_emitter_inside_glass_matches_mie():
     assert energy[0, 0, 0] / vacuum_rate(OMEGA) == pytest.approx(shift - 0.5j * total, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_gap_of_a_hundredth_of_the_radius_is_resolved():
     scene = full([mln.Sphere((0, 0, 0), 0.04, mln.Dielectric(-4.6 + 2.4j))], accuracy=0.1, order=2)
     energy = prepared(scene, mln.Emitter((0, 0.0404, 0), OMEGA, (0, 1, 0))).self_energy(np.array([OMEGA]))
@@ -138,6 +140,7 @@ def test_whitney_elements_have_one_unknown_an_edge_and_admit_their_error():
     assert 0.01 < abs(antenna.purcell / 13.061494 - 1) < 1.5 * antenna.mesh_error
 
 
+@pytest.mark.slow
 def test_the_unit_of_length_plays_no_part():
     def energy(unit):
         scene = full([mln.Sphere((unit, 0, 0), 0.1 * unit, LOSSY)], **ROUGH)
@@ -147,6 +150,7 @@ def test_the_unit_of_length_plays_no_part():
     assert energy(1e-9) == pytest.approx(energy(1e3), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_turned_cylinder_on_a_box_equals_the_same_from_a_step_file(tmp_path):
     drawing = occ.Cylinder((0, 0, 0), occ.Z, r=50, h=80) + occ.Box((-80, -80, -80), (80, 80, 0))
     drawing.WriteStep(str(tmp_path / "post.step"))
@@ -195,6 +199,7 @@ def test_a_mesh_too_large_for_memory_is_refused_with_its_cause(objects, cause, m
         prepared(full(objects), mln.Emitter((0, 0, 0), OMEGA, (0, 0, 1)))
 
 
+@pytest.mark.slow
 def test_a_cone_with_a_sharp_tip_is_meshed_whole():
     cone = mln.Revolution([(0, -0.05), (0.05, -0.05), (0, 0.05)], LOSSY)
     model = prepared(full([cone], **ROUGH), mln.Emitter((0, 0, 0.08), OMEGA, (0, 0, 1)))._solved.model

@@ -73,6 +73,7 @@ def test_an_interrupted_sweep_resumes_and_repeats_no_solve(serial, solves, tmp_p
     assert solves
 
 
+@pytest.mark.slow
 def test_threads_show_progress_and_another_material_ignores_the_cache(serial, solves, tmp_path, capsys):
     with ThreadPoolExecutor(2) as pool:
         assert np.allclose(
