@@ -32,8 +32,6 @@ class Sweep:
         self._solved: list[float] = []
         self._leading: list[Array] = []
         self._bands: list[Band] = []
-        self.first: float | None = None
-        """Where to solve first, if a coarser model has shown where that pays most."""
 
     def cover(self, frequencies: Array, continuous: bool) -> None:
         """Serve these ascending frequencies, and if `continuous` all between them."""
@@ -47,11 +45,6 @@ class Sweep:
             pass
         if continuous:
             self._bands.append(band)
-
-    def sharpest(self, frequencies: Array) -> float | None:
-        """The frequency of a resonance that dwarfs the rest, if there is one."""
-        heights = np.linalg.norm(np.gradient(self.model.solve(frequencies), axis=0), axis=(1, 2))
-        return float(frequencies[heights.argmax()]) if heights.max() > 10 * np.median(heights) else None
 
     def with_peaks(self, frequencies: Array) -> Array:
         """The frequencies, and the tops of the resonances that lie between them."""
@@ -95,8 +88,6 @@ class Sweep:
                         mark.touch()
                     return
                 picks = _tops(doubt)[:count]
-            elif self.first is not None and count == 1:
-                picks = np.abs(trials - self.first).argmin(keepdims=True)
             else:
                 picks = np.unique((np.arange(count) + 0.5) / count * len(trials) // 1).astype(int)
             if len(self._solved) >= limit:

@@ -137,9 +137,9 @@ class AxialResponse(SceneResponse):
         """The estimated error of the first, and the frequency at which it is largest."""
         found = []
         for request in reversed(requests):
-            for solution, coarser in zip(pair, (None, pair[0])):
+            for solution in pair:
                 if not any(_holds(old, request) for old in solution.requests):
-                    solution.cover(request, coarser)
+                    solution.cover(request)
             frequencies = pair[0].with_peaks(request)
             for part in self._blocks(frequencies):
                 some = frequencies[part]

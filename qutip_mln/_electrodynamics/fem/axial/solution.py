@@ -103,7 +103,7 @@ class Solution:
             ).max()
         )
 
-    def cover(self, request: Request, coarser: "Solution | None" = None) -> None:
+    def cover(self, request: Request) -> None:
         frequencies, sizes, self._radiating = request.frequencies, [], (b"", [])
         own = _diagonal(self.excitation.self_energy(frequencies))
         on_axis = not self.excitation.section.sites[:, 0].any()
@@ -112,10 +112,7 @@ class Solution:
             change = np.zeros((len(frequencies), *[own.shape[1]] * 2), complex)
             for model in self._orders(m):
                 self._lower = frequencies, own
-                sweep, guide = self._sweeps[model.order], coarser and coarser._sweeps.get(model.order)
-                if guide and not len(model) and len(frequencies) > 2:
-                    sweep.first = guide.sharpest(frequencies)
-                sweep.cover(*request)
+                self._sweeps[model.order].cover(*request)
                 model.elements.release()
                 energy = self._energy(model, frequencies, model.solve(frequencies))
                 own, change = own + _diagonal(energy), change + energy
