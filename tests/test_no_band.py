@@ -256,3 +256,25 @@ def test_the_method_in_stats_is_one_that_evolve_takes(initial, band):
     first = evolve(cavity(1e6), pair, initial, band=band)
     again = evolve(cavity(1e6), pair, initial, method=first.stats["method"], band=band)
     assert_allclose(again.populations, first.populations)
+
+
+@pytest.mark.parametrize(("line", "coupling"), [(-2e3, 1.0), (0.0, 6.0)])
+def test_the_bound_on_memory_sees_a_line_that_only_two_quanta_reach(line, coupling):
+    """The cavity is resonant with the upper step of the cascade, or with both photons at once."""
+    exchange, times = 2e3, np.linspace(0, 6, 7)
+    x = line + np.sinh(np.linspace(-15, 15, 1501)) / 4
+    sigma = coupling**2 / (x - line + 0.25j)[:, None, None] + np.array(
+        [[-0.05j, exchange], [exchange, -0.05j]]
+    )
+    table = mln.GreenTable(OMEGA + x, -sigma / (OMEGA + x[:, None, None]) ** 2)
+    modes = mln.find_modes(table, [mln.Emitter(place, OMEGA, 1.0) for place in (0, 1)], duration=6)
+    with pytest.warns(mln.AccuracyWarning, match="memory matters"):
+        result = mln.TavisCummings(modes, 2).evolve("ee", times, "markov")
+    a, b, cavity = (qutip.expand_operator(qutip.destroy(n), [2, 2, 3], j) for j, n in enumerate([2, 2, 3]))
+    half = exchange * a.dag() * b + coupling * (a + b).dag() * cavity + line * cavity.dag() * cavity / 2
+    jumps = [0.1**0.5 * a, 0.1**0.5 * b, 0.5**0.5 * cavity]
+    step = qutip.liouvillian(half + half.dag(), jumps).to("dense").expm()
+    states = [qutip.basis([2, 2, 3], [1, 1, 0]).proj()]
+    for _ in times[1:]:
+        states.append(step(states[-1]))
+    assert 0.01 < np.abs(result.populations[0] - qutip.expect(a.dag() * a, states)).max() < result.error

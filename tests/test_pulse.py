@@ -186,3 +186,12 @@ def test_too_many_quanta_and_g2_without_light_are_refused():
         model.evolve("e", TIMES, pulse=pulse)
     with pytest.raises(ValueError, match="no light"):
         model.evolve("g", TIMES, pulse=pulse).g2("left", "left", 0.5, [0])
+
+
+def test_a_time_bin_long_after_the_run_takes_its_share_of_the_photon():
+    model = mln.TavisCummings(mln.find_modes(mln.Stack(), [FREE], duration=12))
+    early, both = (
+        model.evolve("g", TIMES, pulse=mln.Pulse(envelope, OMEGA)).populations
+        for envelope in (gaussian, lambda t: gaussian(t) + gaussian(t, 45))
+    )
+    assert_allclose(both, early / 2, atol=1e-6)

@@ -1,5 +1,6 @@
 """An incident wave packet with a fixed number of photons."""
 
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
@@ -124,16 +125,24 @@ class Pulse:
             raise ValueError("The envelope must return one finite number for any time, before tlist too.")
         return values
 
+    def _returns(self, scans: Array, known: float, faint: float) -> bool:
+        """Whether a further part, such as a late time bin, lies more than `known` from the scans' middle."""
+        for times in scans:
+            # A formula need not hold that far out.
+            with suppress(ArithmeticError, ValueError, LookupError):
+                if np.abs(self._values(times[np.abs(times - times.mean()) > known])).max() > faint:
+                    return True
+        return False
+
     def _find(self, start: float, span: float) -> Array:
         """Edges of panels that hold the whole envelope, with one at each of its jumps."""
         times = values = np.empty(0)
-        for reach in 1.5 * span * 3.0 ** np.arange(_WIDENINGS):
-            more = np.linspace(-reach, reach, _SCAN) + start + span / 2
+        reaches = 1.5 * span * 3.0 ** np.arange(_WIDENINGS)
+        scans = start + span / 2 + np.outer(reaches, np.linspace(-1, 1, _SCAN))
+        for n, more in enumerate(scans):
             times, values = np.append(times, more), np.append(values, np.abs(self._values(more)))
-            if (
-                values.any()
-                and values[-_SCAN:][np.r_[: _SCAN // 8, -_SCAN // 8 : 0]].max() < _FAINT * values.max()
-            ):
+            ends, faint = values[-_SCAN:][np.r_[: _SCAN // 8, -_SCAN // 8 : 0]], _FAINT * values.max()
+            if ends.max() < faint and not self._returns(scans[n + 1 :], reaches[n], faint):
                 break
         else:
             raise ValueError(

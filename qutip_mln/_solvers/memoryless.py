@@ -5,7 +5,8 @@ Each transition between dressed states takes Σ at its own frequency (Redfield's
     dρ/dt = −i(Kρ − ρK†) + i Σ_j (S_j ρ σ+_j − σ−_j ρ S_j†),      K = H₀ + Σ_j σ+_j S_j,
 
 where S_j is Σ_k Σ_jk(ω)·σ−_k. A field operator is its own filter T(ω) on the σ−_k in the same way, and
-correlations follow by quantum regression. One quantum, solved with and without memory, bounds the error.
+correlations follow by quantum regression. One quantum, solved with and without memory, bounds the error of
+the last step of the cascade. The first step emits at other frequencies, and has a bound of its own.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -19,11 +20,13 @@ from .._checks import Array
 from .._electrodynamics.port import PortName
 from .._emitter_states.emitter_space import EmitterSpace, one_body
 from .._emitter_states.initial import Initial
-from .._errors import warn_accuracy
+from .._errors import ConvergenceError, warn_accuracy
 from .._modes.modes import Modes
-from .._modes.windows import eigensystem
+from .._modes.windows import PROBES, eigensystem
 from .._numerics.exponentials import blocks
 from .._numerics.factors import adjoint, hermitian_part, outer, square_root
+from .._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges
+from .._numerics.quadrature import gauss_panels
 from .._weak_coupling.markov_limit import markov_limit
 from .._weak_coupling.master_equation import evolve_markovian
 from .._weak_coupling.stepping import Lowering
@@ -41,6 +44,8 @@ _MOST_DRESSED = 7
 _PARTING = 3e-7
 """The relative change of the two-quanta rates that parts them from equal rates further down the cascade."""
 _MOST_RETARDED = 0.02
+_FAINTEST_LINE = 1e-4
+"""Σ·duration. A line whose tails are smaller makes no photon pairs to speak of."""
 
 
 class _Redfield(Sector[Filter]):
@@ -57,6 +62,7 @@ class _Redfield(Sector[Filter]):
             self.effective = (
                 np.diag(detunings) + np.einsum("ajk,ka->ja", self_energy(values.real), vectors) @ inverse
             )
+        self._space = space
         self._dress(space, [one_body(space.patterns, n, self.effective).toarray() for n in (1, 2)])
         self.lines = np.unique(self._transitions)
         fields = self._operators(self_energy)
@@ -65,6 +71,7 @@ class _Redfield(Sector[Filter]):
             [generator[space.sector(n), space.sector(n)] for n in (1, 2)]
         )
         top = space.sector(2)
+        self._widths = np.abs(np.diagonal(self._inverse @ generator @ self._vectors).imag)
         energies[top] += (
             1j * _PARTING * energies[top].imag * (1.5 + np.cos(np.arange(len(energies[top])) ** 2))
         )
@@ -80,7 +87,7 @@ class _Redfield(Sector[Filter]):
 
     def _dress(self, space: EmitterSpace, hamiltonians: list[Array]) -> None:
         energies, self._vectors, self._inverse = _block_eigensystem(hamiltonians)
-        self._allowed = space.counts[:, None] + 1 == space.counts
+        self._allowed, self._energies = space.counts[:, None] + 1 == space.counts, energies.real
         self._transitions = (energies - energies[:, None]).real[self._allowed]
 
     def _operators(self, transfer: Filter) -> Array:
@@ -89,6 +96,25 @@ class _Redfield(Sector[Filter]):
         operators = np.zeros((values.shape[1], *self._allowed.shape), complex)
         operators[:, self._allowed] = np.einsum("wpk,kw->pw", values, dressed[:, self._allowed])
         return self._vectors @ operators @ self._inverse
+
+    def first_step_error(self, self_energy: Filter, between: PanelSeries | None, horizon: float) -> float:
+        """The memory that one quantum cannot show: at the upper transitions, and for photons in pairs."""
+        one, two = self._space.sector(1), self._space.sector(2)
+        dressed, energies = self._inverse @ self._lowering @ self._vectors, self._energies
+        worst = 0.0
+        for state in range(two.start, two.stop):
+            upper, lower = energies[state] - energies[one], energies[one]
+            first, last = dressed[:, one, state].T, dressed[:, 0, one].T
+            steps = np.outer([1 / horizon, 1 / horizon + self._widths[state]], PROBES[1:]).ravel()
+            values = self_energy((upper[:, None] + np.append(0, steps)).ravel())
+            values = values.reshape(len(upper), -1, *values.shape[1:])
+            changes = np.einsum("aj,awjk,ak->aw", first.conj(), values[:, 1:] - values[:, :1], first)
+            error = 4 * np.abs(changes / steps).sum(axis=0).max()
+            if between is not None:
+                rate = sum(map(partial(_pair_rate, between, 1 / horizon), upper, lower, first, last))
+                error += rate / (1 / horizon + 2 * self._widths[state])
+            worst = max(worst, float(error))
+        return worst
 
     def _evolved(self, matrix: Array, times: Array) -> Array:
         return (np.exp(np.outer(times, self._rates)) * (self._left @ matrix.ravel())) @ self._right.T
@@ -146,6 +172,25 @@ class _Redfield(Sector[Filter]):
         return np.maximum(((np.exp(np.outer(times, self._rates)) * self._weights) @ diagonal).real, 0).T
 
 
+def _pair_rate(
+    self_energy: PanelSeries, width: float, upper: float, lower: float, first: Array, last: Array
+) -> float:
+    """The golden rule for two photons at once, into the part of J that the steps of a cascade do not see."""
+    total, known = upper + lower, self_energy.edges
+    low, high = max(known[0], total - known[-1]), min(known[-1], total - known[0])
+    if high <= low:
+        return 0.0
+    edges = merged_edges(np.array([low, high]), known, total - known)
+    nodes, weights = (part.ravel() for part in gauss_panels(edges[:-1], edges[1:], NODES))
+
+    def excess(x: Array, line: float, dipole: Array) -> Array:
+        series = PanelSeries(known, (self_energy.coefficients @ dipole @ dipole.conj()).imag / np.pi)
+        return np.abs(series(x) - series(np.array([line])))
+
+    densities = excess(nodes, upper, first) * excess(total - nodes, lower, last)
+    return float(4 * np.pi * weights @ (densities / ((nodes - upper) ** 2 + width**2)))
+
+
 def _integral(rates: Array, time: Array | float) -> Array:
     """∫₀ᵗ exp(rate·s) ds."""
     exponents = rates * time - 1e-150
@@ -167,6 +212,14 @@ class _Lindblad(Sector[Filter]):
         self._runs: dict[bytes, Any] = {}
         self.effective = self._limit.effective
         self.lines = np.linalg.eigvals(self.effective).real
+
+    def first_step_error(self, self_energy: Filter, between: PanelSeries | None, horizon: float) -> float:
+        """A state that is dark for one quantum hides a line at its frequency, which two quanta still feel."""
+        if between is None:
+            return 0.0
+        changes = between.values() - self_energy(np.zeros(1))[0]
+        rates = np.linalg.norm(changes - adjoint(changes), axis=2).max()
+        return float(rates / (1 / horizon + 2 * np.abs(np.diagonal(self.effective).imag).min()))
 
     def _run(self, times: Array) -> Any:
         """From time zero, which comes first."""
@@ -263,7 +316,29 @@ class MemorylessEvolution(Dynamics):
         values, vectors, inverse = eigensystem(self._sector.effective)
         free = vectors @ (np.exp(-1j * np.outer(times, values))[:, :, None] * (inverse @ starts))
         exact = self.exact.propagator.amplitudes(starts)(times)
-        return float(4 * np.linalg.norm(exact - free, axis=1).max())
+        return float(4 * np.linalg.norm(exact - free, axis=1).max()) + self._first_step_error()
+
+    def _first_step_error(self) -> float:
+        modes, lines, rate = self.model.modes, self._sector.lines, 1 / self.horizon
+        if self.exact.windows.items[0].is_linear:
+            return 0.0
+
+        def self_energy(x: Array) -> Array:
+            return modes._prepared(x.min(), x.max()).self_energy(modes._frame + x)
+
+        between, noise = None, modes._response.noise
+        try:
+            if np.ptp(lines) > rate:
+                between = fit_series(
+                    self_energy,
+                    np.array([lines.min(), lines.max()]),
+                    lambda _, widths, sizes: _FAINTEST_LINE * rate + noise * sizes,
+                    most_panels=2000,
+                    origin=modes._frame,
+                )
+        except ConvergenceError:
+            return 1.0
+        return min(self._sector.first_step_error(self_energy, between, self.horizon), 1.0)
 
     def _errors(self) -> dict[str, float]:
         windows = self.exact.windows
