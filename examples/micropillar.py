@@ -1,6 +1,7 @@
 """A quantum dot in a micropillar on its wafer: the Purcell factor across the line, and the fibre coupling.
 
-The pillar is 2 µm wide, with 15 pairs of GaAs and AlAs above the cavity and 25 below. It needs the extra fem3d.
+The pillar is 2 µm wide, with 15 pairs of GaAs and AlAs above the cavity and 25 below.
+It needs the extra fem3d, and 2 GB.
 """
 
 import matplotlib.pyplot as plt

@@ -24,9 +24,8 @@ for gap in gaps:
     # By reciprocity, a laser from the side excites the molecule as well as the molecule radiates that way.
     excitations.append(antenna.purcell * antenna.pattern((1, 0, 0)) / bare.pattern((1, 0, 0)))
 fluorescence = np.multiply(yields, excitations)
-print(
-    f"Brightest at {gaps[fluorescence.argmax()] / nm:.1f} nm: {fluorescence.max():.1f} times the bare molecule"
-)
+best = fluorescence.argmax()
+print(f"Brightest at {gaps[best] / nm:.1f} nm: {fluorescence[best]:.1f} times the bare molecule")
 
 figure, axes = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
 curves = {"quantum yield": yields, "gain in excitation": excitations, "gain in fluorescence": fluorescence}

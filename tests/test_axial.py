@@ -210,7 +210,7 @@ def test_dynamics_follow_the_mie_series_and_survive_saving(tmp_path):
 
 @slow
 def test_the_error_covers_the_plasmons_far_above_the_emitter(tmp_path):
-    """The lossy resonance at 2.4 eV and the plateau above it lie past a first band. The table is not causal."""
+    """The resonance at 2.4 eV and the plateau above it lie past a first band. The table is not causal."""
     energies = np.linspace(0.7, 6, 40) * eV
     eps = mln.Drude(8.9 * eV, 0.08 * eV, eps_inf=9)(energies) + 5j / (
         1 + np.exp((2.5 - energies / eV) / 0.15)

@@ -191,3 +191,43 @@ def test_compare_refuses_a_drive_with_a_pulse():
         mln.compare(
             mln.Stack(), [ATOM], "g", [0, 9], H=qutip.sigmax(), pulse=mln.Pulse.gaussian(4, 0.5, OMEGA)
         )
+
+
+@pytest.mark.parametrize("rate", [1.5e-14, 3e-15])
+def test_compare_drives_a_clock_transition_in_laboratory_units(rate):
+    ion, times = mln.Emitter((0, 0, 0), 8.0, (0, 0, np.sqrt(3 * np.pi * rate / 8**3))), np.linspace(0, 6, 13)
+    drive, dephasing = rate * qutip.sigmax(), rate**0.5 * NUMBER
+    comparison = mln.compare(mln.Scene(), [ion], "g", times / rate, H=drive, c_ops=[dephasing])
+    exact = qutip.mesolve(qutip.sigmax(), qutip.basis(2, 0), times, [LOWER, NUMBER], e_ops=[NUMBER]).expect
+    assert_allclose(comparison.non_markovian.populations, exact, atol=1e-5)
+    assert qutip.settings.core["auto_tidyup"]
+
+
+def test_a_run_past_the_tlist_of_an_unfinished_pulse_warns(free):
+    lit = mln.PseudomodeModel(free).drive(
+        "left", lambda t: np.exp(-((t - 3) ** 2)), tlist=np.linspace(0, 3, 9)
+    )
+    with pytest.warns(mln.AccuracyWarning, match="covers the whole run"):
+        lit.photon_source("left", "g", np.linspace(0, 20, 50))
+
+
+def test_the_tail_of_a_pulse_does_not_stay_on(free):
+    lit = mln.PseudomodeModel(free).drive("left", lambda t: 1e3 / np.cosh(t), tlist=np.linspace(-8, 8, 99))
+    assert not lit.H(100.0).full()[0, 1]
+
+
+@pytest.mark.parametrize("step", [2.0, 2.45])
+def test_a_coarse_tlist_leaves_the_indistinguishability_right(free, step):
+    source = mln.PseudomodeModel(free).photon_source("left", "e", step * np.arange(12))
+    assert source.indistinguishability == pytest.approx(1, abs=1e-4)
+
+
+def test_a_source_takes_qutip_s_forms_of_c_ops_and_needs_a_normalised_state(free):
+    model, times, varying = mln.PseudomodeModel(free), np.linspace(0, 16, 9), [NUMBER, lambda t: 1.0]
+    for c_ops, expected in (None, 1), ([varying], 0.5), (qutip.QobjEvo(varying), 0.5):
+        source = model.photon_source("left", "e", times, c_ops=c_ops)
+        assert source.indistinguishability == pytest.approx(expected, abs=1e-3)
+    with pytest.raises(ValueError, match="normalised"):
+        model.photon_source("left", qutip.basis(2, 0) + qutip.basis(2, 1), times)
+    with pytest.raises(ValueError, match="finite"):
+        mln.compare(mln.Stack(), [ATOM], "g", times, H=np.nan * qutip.sigmax())

@@ -18,7 +18,7 @@ from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.initial import State, read_initial
 from .._errors import warn_accuracy
 from .._memory import memory_limit, require_memory
-from .._model.product_space import master_equation_entries
+from .._model.product_space import keeping_small_rates, master_equation_entries
 from .._model.pseudomode_model import PseudomodeModel
 from .._model.user_drive import UserDrive
 from .._modes.pseudomodes.find import Search
@@ -62,6 +62,7 @@ class _Run(NamedTuple):
     blocked: float
 
 
+@keeping_small_rates()
 def compare_driven(
     structure: Structure,
     emitters: tuple[Emitter, ...],

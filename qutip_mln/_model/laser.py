@@ -11,10 +11,14 @@ from scipy import integrate
 from .. import _checks
 from .._checks import Array
 from .._electrodynamics.port import PortName
+from .._errors import warn_accuracy
 from .._modes.pseudomodes.ports import ROOT, filter_pulse
 from .._modes.pseudomodes.pseudomodes import Pseudomodes
 
 Envelope = Callable[[float], complex]
+
+_ENDED = 1e-3
+"""A pulse has ended below this fraction of its peak field."""
 
 
 class Laser(NamedTuple):
@@ -33,7 +37,7 @@ class Laser(NamedTuple):
             factors = [complex(value) for value in values]
         else:
             times, values = filter_pulse(pseudomodes, self._sample, self.frequency, self.times, gain)
-            factors = [qutip.coefficient(self.amplitude * column, tlist=times) for column in values.T]
+            factors = [_tabulated(times, self.amplitude * column) for column in values.T]
         if self.frequency == frame:
             return factors
         carrier = qutip.coefficient(_Carrier(self.frequency - frame))
@@ -44,6 +48,36 @@ class Laser(NamedTuple):
         with np.errstate(over="ignore"):
             values = [self.envelope(time) for time in times.tolist()]
         return _checks.finite_array("The amplitude", values, complex).reshape(len(times))
+
+
+def _tabulated(times: Array, values: Array) -> Any:
+    """QuTiP holds the ends of a table for ever, which would turn the tail of a pulse into a steady laser."""
+    ended = np.abs(values[[0, -1]]) <= _ENDED * np.abs(values).max()
+    values[[0, -1]] *= ~ended
+    table = qutip.coefficient(values, tlist=times)
+    if ended.all():
+        return table
+    known = np.where(ended, [-np.inf, np.inf], times[[0, -1]])
+    return table * qutip.coefficient(_Window(*known.tolist()))
+
+
+class _Window:
+    """One while the pulse is known."""
+
+    def __init__(self, start: float, stop: float) -> None:
+        self.start, self.stop, self.warned = start, stop, False
+
+    def __call__(self, t: float) -> float:
+        if self.start <= t <= self.stop:
+            return 1.0
+        # QuTiP tries every operator at t = 0.
+        if t and not self.warned:
+            self.warned = True
+            warn_accuracy(
+                f"The run reaches t = {t:.6g}, outside the tlist of drive(). The pulse is cut off there, "
+                "though it has not died away. Give drive() a tlist that covers the whole run."
+            )
+        return 0.0
 
 
 class _Carrier:

@@ -105,21 +105,22 @@ def measure_source(
 
     def cross(start: _Progress, stop: float, longest: float, depth: int = 0) -> list[_Progress]:
         """One panel of s, or its halves if the Gauss nodes miss some of the light."""
-        now, counted, half = start, 0.0, (stop - start.time) / 2
+        now, half, shares, before = start, (stop - start.time) / 2, [], []
         for node, weight in zip(*gauss(3)):
             now = advance(now, start.time + half * (1 + node), longest)
             b, amplitude = emitted(now.time, now.columns)
-            counted += half * weight * np.vdot(b, amplitude).real
+            shares.append(half * weight * np.vdot(b, amplitude).real)
+            before.append(now.totals[0].real)
             now = now._replace(
                 columns=np.column_stack([now.columns, np.sqrt(half * weight) * amplitude.ravel("F")])
             )
         now = advance(now, stop, longest)
-        photons = (now.totals - start.totals)[0].real
+        photons, total = (now.totals - start.totals)[0].real, now.totals[0].real
+        # The overlap is of second order in the light, and varies twice as fast. So does this count of pairs.
+        pairs = 2 * np.dot(shares, total - np.array(before))
+        missed = max(abs(sum(shares) - photons), abs(pairs - photons**2) / (abs(total) + 1e-300))
         noise = 1e-3 * _STEP_ERROR * half * np.abs(b).max() ** 2
-        if (
-            abs(counted - photons) > _PANEL_ERROR * (photons + 0.02 * now.totals[0].real) + noise
-            and depth < 20
-        ):
+        if missed > _PANEL_ERROR * (photons + 0.02 * total) + noise and depth < 20:
             earlier = cross(start, start.time + half, longest, depth + 1)
             return earlier + cross(earlier[-1], stop, longest, depth + 1)
         vectors, values, _ = np.linalg.svd(now.columns[:, 2:], full_matrices=False)

@@ -1,6 +1,8 @@
 """The tensor product of a system and, as its last factor, all states of the modes up to a cutoff."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import comb, prod
 from typing import Any
 
@@ -68,6 +70,13 @@ class ProductSpace:
     def _master_equation_bytes(self, states: int) -> float:
         entries = master_equation_entries(prod(self.system_dims), self.emitters, self.modes, self.photons)[1]
         return _BYTES_PER_ENTRY * entries + (16 * states + 300) * self.size**2
+
+
+@contextmanager
+def keeping_small_rates() -> Iterator[None]:
+    """In laboratory units, a clock transition decays at a rate that QuTiP would round to zero."""
+    with qutip.CoreOptions(auto_tidyup=False, auto_tidyup_atol=0.0):
+        yield
 
 
 def master_equation_entries(levels: int, emitters: int, modes: int, photons: int) -> tuple[int, float]:

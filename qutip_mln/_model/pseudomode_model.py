@@ -22,10 +22,11 @@ from .._summary import LabUnits
 from .interface import Operators
 from .laser import Envelope, Laser, read_laser
 from .photon_source import PhotonSource, measure_source
-from .product_space import ProductSpace
+from .product_space import ProductSpace, keeping_small_rates
 from .steady_light import SteadyLight
 from .thermal import occupation, thermal_modes, warn_if_heat_fills_the_cutoff
 from .transitions import read_system, two_level, two_level_state
+from .user_drive import list_jumps
 
 _CUTOFF_WARNING = 0.01
 
@@ -92,7 +93,8 @@ class PseudomodeModel(Operators):
             pseudomodes._warn_unless_holds("The system", self._frame + self._system.line_detunings())
         self._occupation = occupation(pseudomodes, temperature)
         warn_if_heat_fills_the_cutoff(self._space, self._occupation, pseudomodes._fit.tol)
-        warn_if_qutip_drops(float(pseudomodes._fit.widths.max()))
+        if qutip.settings.core["auto_tidyup"]:
+            warn_if_qutip_drops(float(pseudomodes._fit.widths.max()))
 
     @property
     def pseudomodes(self) -> Pseudomodes:
@@ -186,7 +188,8 @@ class PseudomodeModel(Operators):
             Of the laser; by default `frame`. The first laser sets the frame, unless you have chosen one or
             the `system` holds a drive.
         tlist : 1D array, optional
-            For a pulse: times that cover the run and resolve the pulse.
+            For a pulse: times that resolve it, and cover it until the structure has stopped ringing. Well
+            outside them the laser is off, and a run that needs it there gets a warning.
 
         Returns
         -------
@@ -295,10 +298,14 @@ class PseudomodeModel(Operators):
             raise ValueError(
                 "A steady laser never stops, so its light has no efficiency. Drive with a pulse."
             )
+        density = state.proj() if state.isket else state
+        if not abs(density.tr() - 1) < 1e-6:
+            raise ValueError(
+                f"The state must be normalised, but its probabilities add up to {abs(density.tr()):.6g}. "
+                "Use its unit()."
+            )
         light = qutip.QobjEvo(self.output(port, laser=laser))
-        source, states = measure_source(
-            self._liouvillian(c_ops), light, state.proj() if state.isket else state, times
-        )
+        source, states = measure_source(self._liouvillian(c_ops), light, density, times)
         self._warn_of_cutoff(states)
         return source
 
@@ -344,10 +351,11 @@ class PseudomodeModel(Operators):
             f"{show.frequency(self._frame, 8)})"
         )
 
+    @keeping_small_rates()
     def _liouvillian(self, c_ops: Iterable[Any]) -> qutip.QobjEvo:
         """With a user's further jumps, on the emitters or on the model."""
         self._space.require_room_for_master_equation(800)
-        listed = [c_ops] if isinstance(c_ops, qutip.Qobj) else c_ops
+        listed = [qutip.QobjEvo(jump) if isinstance(jump, list) else jump for jump in list_jumps(c_ops)]
         jumps = [jump if getattr(jump, "dims", 0) == [self._dims] * 2 else self.lift(jump) for jump in listed]
         return qutip.QobjEvo(qutip.liouvillian(self.H, self.c_ops + jumps))
 

@@ -19,9 +19,8 @@ class UserDrive:
     """Attributes: `hamiltonian` and `jumps` as QobjEvo, and the `longest_step` that meets every pulse."""
 
     def __init__(self, H: Any, c_ops: Iterable[Any], emitters: int, times: Array) -> None:
-        listed = [c_ops] if isinstance(c_ops, qutip.Qobj | qutip.QobjEvo) else c_ops
         self.hamiltonian = _checked("H", qutip.qzero([2] * emitters) if H is None else H, emitters)
-        self.jumps = [_checked("Each of c_ops", jump, emitters) for jump in listed]
+        self.jumps = [_checked("Each of c_ops", jump, emitters) for jump in list_jumps(c_ops)]
         varying = [term for term in (self.hamiltonian, *self.jumps) if not term.isconstant]
         self.isconstant, self._span = not varying, times[-1] - times[0]
         self._probes, self.longest_step = times[:1], min(np.diff(times).max(), self._span / 200)
@@ -78,6 +77,13 @@ class UserDrive:
             self.longest_step = min(self.longest_step, area / path[-1])
 
 
+def list_jumps(c_ops: Any) -> list[Any]:
+    """QuTiP takes None, and one operator without a list."""
+    if c_ops is None:
+        return []
+    return [c_ops] if isinstance(c_ops, qutip.Qobj | qutip.QobjEvo) else list(c_ops)
+
+
 def _checked(name: str, operator: Any, emitters: int) -> qutip.QobjEvo:
     dims = [[2] * emitters] * 2
     if not isinstance(operator, qutip.Qobj | qutip.QobjEvo | list):
@@ -88,4 +94,6 @@ def _checked(name: str, operator: Any, emitters: int) -> qutip.QobjEvo:
             f"{name} must act on the {emitters} emitter(s), with dims {dims}, but it has {checked.dims}. "
             "Build it with qutip.tensor or qutip.expand_operator."
         )
+    if checked.isconstant and not np.isfinite(checked(0).full()).all():
+        raise ValueError(f"{name} must be finite, but it holds NaN or infinity.")
     return checked.to("CSR")

@@ -150,7 +150,9 @@ class Target:
             )
             first = (low + np.arange(len(low)))[split]
             active = np.column_stack([first, first + 1]).ravel()
-        self.detunings, self.sigma, self.resolvent = x, sigma, resolvent
+        # Neighbours in floating point have no midpoint of their own.
+        x, distinct = np.unique(x, return_index=True)
+        self.detunings, self.sigma, self.resolvent = x, sigma[distinct], resolvent[distinct]
         self._shells = [np.flatnonzero(np.abs(x - edge) <= np.abs(edge - core).min() / 2) for edge in edges]
 
     def in_band(self, detunings: Array) -> Array:
