@@ -1,5 +1,6 @@
 """A molecule in the 1 nm gap between a gold sphere and a gold mirror, strongly coupled to their plasmons.
 
+Near the surface-plasmon frequency, light is absorbed before it gets out of the gap, and almost none radiates.
 It needs the extra fem3d. Gold is a Drude model, unless you pass the path of measured data, such as Au.yml
 from refractiveindex.info.
 """

@@ -56,8 +56,8 @@ def _poles(x: Array, values: Array) -> Array:
     """Of the approximant to `values`[w, entry], which takes its worst point as a node in each step."""
     values = np.linalg.svd(values, full_matrices=False)[0][:, :4] * linalg.svdvals(values)[:4]
     scales = np.linalg.norm(values, axis=1) + np.median(np.linalg.norm(values, axis=1)) + 1e-300
-    errors, nodes = np.linalg.norm(values - values.mean(axis=0), axis=1) / scales, []
-    weights = np.ones(0)
+    errors, weights = np.linalg.norm(values - values.mean(axis=0), axis=1) / scales, np.ones(0)
+    nodes: list[int] = []
     while len(nodes) <= min(_MOST_POLES, len(x) // 3) and errors.max() > _TOLERANCE:
         nodes.append(int(errors.argmax()))
         others = np.setdiff1d(np.arange(len(x)), nodes)
