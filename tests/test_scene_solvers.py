@@ -41,3 +41,13 @@ def test_the_solvers_agree_within_their_estimates(objects, sources):
         ours, theirs = (getattr(each, method)(places) for each in (full, axial))
         assert np.abs(ours - theirs).max() < error * np.abs(theirs).max()
     assert full.fibre_coupling(0.9) == pytest.approx(axial.fibre_coupling(0.9), rel=error)
+
+
+def test_the_full_estimate_covers_a_plasmon_in_the_cusp_under_a_sphere():
+    objects = [mln.Slab(-np.inf, 0, GLASS), mln.Sphere((0, 0, 0.04), 0.04, mln.Dielectric(-3 + 0.5j))]
+    emitter = mln.Emitter((0, 0, 0.095), OMEGA, (0, 0, 1))
+    axial = mln.Antenna(mln.Scene(objects), emitter)
+    with pytest.warns(mln.AccuracyWarning, match="mesh may put the rates off"):
+        full = mln.Antenna(mln.Scene(objects, solver="full"), emitter)
+    radiated = [each.purcell * each.quantum_efficiency for each in (full, axial)]
+    assert full.mesh_error / 10 < abs(radiated[0] / radiated[1] - 1) < full.mesh_error

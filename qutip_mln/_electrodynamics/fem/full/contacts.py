@@ -2,7 +2,8 @@
 
 So the body gets a flat foot. Its cap of angle α, for the radius of curvature R, gives way to a cone that
 meets the tangent plane at the distance b = 0.35·αR. That adds as much matter as it takes away, each about
-α⁴R³/100 for a sphere, and every other surface stays where it is.
+α⁴R³/100 for a sphere, and every other surface stays where it is. The error goes as α⁴, and a plasmon in
+the cusp magnifies it, so `mesh_error` compares with a wider foot.
 """
 
 from typing import Any, NamedTuple
@@ -15,11 +16,12 @@ from ... import backend
 from ...bodies import spacing
 from ...bodies.arrangement import Gap
 from ...bodies.contact import CONTACT
-from ...bodies.objects import Sphere
+from ...bodies.objects import Box, Sphere
 from .layout import Layout
 
 _FOOT = 0.35
 _ANGLES = 0.15, 0.5  # α: a smaller cap has flatter and more elements
+_WIDER = 1.4  # on α, for the estimate: it more than doubles the error, so that the difference covers it
 _SHALLOW = 1.5  # the slope, in run over rise, from which a wedge counts as a cusp
 
 
@@ -59,6 +61,14 @@ def find(layout: Layout, frequencies: Array, accuracy: float) -> list[Contact]:
                     normal = gap.middle - body.center
                     add(k, gap.middle, normal / np.linalg.norm(normal), gap.size / (2 * layout.unit))
     return found
+
+
+def widened(layout: Layout, found: list[Contact]) -> list[Contact]:
+    """The same contacts with wider feet. Those of a box have none."""
+    return [
+        each if isinstance(layout.bodies[each.body], Box) else each._replace(angle=_WIDER * each.angle)
+        for each in found
+    ]
 
 
 def _check_point(layout: Layout, gap: Gap, frequencies: Array) -> None:

@@ -15,6 +15,7 @@ from ...emitter import Emitter
 from ...interface import FAMILIES, Emission, FieldSample, Sample, Settings
 from ...scene_response import SceneResponse
 from ...slab import Slab
+from .contacts import widened
 from .layered_radiation import TOLERANCE
 from .layout import Layout
 from .meshing import build_mesh
@@ -97,14 +98,17 @@ class MeshResponse(SceneResponse):
     def mesh_error(self) -> float:
         """The largest difference from elements of the neighbouring order, on the same mesh.
 
-        Both orders share the PML, so what it may reflect is added.
+        Where a curved surface touches another, the two differ in its foot as well. They share the PML, so
+        what it may reflect is added.
         """
         model, accuracy, degree = self._solved.model, self._resolution.accuracy, self._resolution.degree
         if self._rival is None:
             other = degree - 1 if degree else 2
-            self._rival = Scattering(
-                self._layout, model.plan, model.elements.data, other, 0.1 * accuracy, self._settings
-            )
+            plan, mesh = model.plan, model.elements.data
+            if (contacts := widened(self._layout, plan.contacts)) != plan.contacts:
+                plan = plan._replace(contacts=contacts)
+                mesh = build_mesh(self._layout, plan, self._resolution)
+            self._rival = Scattering(self._layout, plan, mesh, other, 0.1 * accuracy, self._settings)
         frequencies, continuous = self._requests[-1]
         self._rival.cover(frequencies, continuous)
         if continuous:
