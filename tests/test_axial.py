@@ -209,13 +209,14 @@ def test_dynamics_follow_the_mie_series_and_survive_saving(tmp_path):
 
 
 @slow
-def test_the_error_covers_the_plasmons_far_above_the_emitter(tmp_path):
-    """The resonance at 2.4 eV and the plateau above it lie past a first band. The table is not causal."""
-    energies = np.linspace(0.7, 6, 40) * eV
-    eps = mln.Drude(8.9 * eV, 0.08 * eV, eps_inf=9)(energies) + 5j / (
-        1 + np.exp((2.5 - energies / eV) / 0.15)
-    )
-    table = np.column_stack([energies / eV, eps.real, eps.imag])
+@pytest.mark.parametrize("causal", [True, False])
+def test_the_error_covers_the_plasmons_far_above_the_emitter(tmp_path, causal):
+    """The resonance at 2.4 eV and the interband loss above it lie past a first band."""
+    energies = np.linspace(0.7, 6, 40)
+    line = 3.5 * 3.6**2 / (3.6**2 - energies**2 - 1.5j * energies)
+    step = 4 + 5j / (1 + np.exp((2.5 - energies) / 0.15))
+    eps = mln.Drude(8.9 * eV, 0.08 * eV, eps_inf=5)(energies * eV) + (line if causal else step)
+    table = np.column_stack([energies, eps.real, eps.imag])
     np.savetxt(tmp_path / "gold.csv", table, delimiter=",", header="energy (eV),eps1,eps2", comments="")
     gold = mln.read_material(tmp_path / "gold.csv")
     scene = mln.Scene(
@@ -227,8 +228,10 @@ def test_the_error_covers_the_plasmons_far_above_the_emitter(tmp_path):
         for band in (None, (1.2 * eV, 2.7 * eV), (0.8 * eV, 5 * eV))
     )
     deviations = [np.abs(each.populations - wide.populations).max() for each in (default, narrow)]
-    assert deviations[0] < deviations[1] / 2
     assert deviations[0] < default.error and deviations[1] < narrow.error
+    # A band takes Re Σ from J, and no band takes it from ε. Only causal data make the two converge.
+    if causal:
+        assert deviations[0] < deviations[1] / 2
 
 
 def test_a_scene_that_is_not_round_names_the_object():
