@@ -1,7 +1,7 @@
 """A quantum dot in a micropillar on its wafer: the Purcell factor across the line, and the fibre coupling.
 
 The pillar is 2 µm wide, with 15 pairs of GaAs and AlAs above the cavity and 25 below.
-It needs the extra fem3d, and 2 GB.
+It needs the extra fem3d, two minutes and 3.3 GB.
 """
 
 import matplotlib.pyplot as plt
@@ -28,19 +28,20 @@ def pillar(accuracy: float | None = None) -> tuple[mln.Scene, mln.Emitter]:
 
 
 if __name__ == "__main__":
-    scene, dot = pillar(accuracy=3e-3)
+    scene, dot = pillar(accuracy=1e-3)
     antenna = mln.Antenna(scene, dot, FREQUENCIES)
     print(antenna.summary(frequency_unit="eV"))
     peak = antenna.purcell.argmax()
     fibre = antenna.fibre_coupling(0.7, mode_na=0.4, focus=(0, 0, scene.objects[-1].center[2]))
+    lens = antenna.collection(0.7)
     print(f"At the peak: {antenna.purcell[peak] / GAAS:.1f} times the rate in bulk GaAs,", end=" ")
-    print(f"{antenna.collection(0.7)[peak]:.1%} into a lens of NA 0.7, and {fibre[peak]:.1%} into its fibre")
+    print(f"{lens[peak]:.1%} into a lens of NA 0.7, and {fibre[peak]:.1%} into its fibre")
 
     figure, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
     mln.plot_scene(scene, dot, left, length_unit="um")
     mln.plot_purcell(antenna, middle, frequency_unit="eV")
     wavelengths = 2 * np.pi / FREQUENCIES / nm
-    right.plot(wavelengths, antenna.collection(0.7), label="lens, NA 0.7")
+    right.plot(wavelengths, lens, label="lens, NA 0.7")
     right.plot(wavelengths, fibre, label="fibre")
     right.set(xlabel="wavelength (nm)", ylabel="fraction of all photons", ylim=(0, 1))
     right.legend()
