@@ -91,8 +91,6 @@ class Response(ABC):
     """The name by which results tell what solved the structure."""
     noise: float = 1e-13
     """Relative size of the jitter from one frequency to the next."""
-    knows_shift: bool = True
-    """False where the data hold J over a window only, so that Re Σ is inferred up to a smooth offset."""
     analytic: bool = False
     """Whether `self_energy` and `near_field` also take frequencies above the real axis."""
     costly: bool = False

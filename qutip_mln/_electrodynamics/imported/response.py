@@ -51,7 +51,6 @@ class SampledResponse(Response):
         self._scales = pair_scales(self._knots, self._total)
         self._resolved = self._warned = resolved
         self._used = np.zeros(len(self._knots) - 1, bool)
-        self.knows_shift = samples.shift is not None or not samples.emitters
 
     def prepare(self, band: Band) -> None:
         require_spectrum(self._knots, self._name)
