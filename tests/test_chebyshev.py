@@ -124,12 +124,15 @@ def test_memory_does_not_grow_with_the_times(monkeypatch):
     monkeypatch.setattr(chebyshev, "_BUDGET_BYTES", 0)
     size = 20_000
     matrix = scipy.sparse.diags(np.linspace(-5, 5, size), format="csr")
-    tracemalloc.start()
-    for _ in propagate(matrix, np.full(size, 1j), np.linspace(0, 5, 600)):
-        pass
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 60 * 16 * size
+    peaks = []
+    # The trace also counts what Python allocates once, as when its own tables grow.
+    for _ in range(2):
+        tracemalloc.start()
+        for _ in propagate(matrix, np.full(size, 1j), np.linspace(0, 5, 600)):
+            pass
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert min(peaks) < 60 * 16 * size
 
 
 def test_stepper_goes_to_any_time_in_any_order(workspace):

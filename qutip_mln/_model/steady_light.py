@@ -36,7 +36,7 @@ class SteadyLight(Summarised):
     flux : float
         Photons per unit time.
     coherent_flux : float
-        The part of `flux` at the laser's own frequency, |⟨b⟩|².
+        The part of `flux` at the laser's own frequency, ``|⟨b⟩|²``.
     """
 
     def __init__(self, liouvillian: qutip.Qobj, light: qutip.Qobj, frame: float, holds_pairs: bool) -> None:

@@ -28,6 +28,7 @@ class Antenna(Summarised):
 
     The scene is solved once, here. Every result has a leading axis if `frequency` is an array. Fractions
     are of all the quanta that the emitters give off, and the emitters have no loss of their own.
+    `scene`, `emitters` and `frequency` stay available as attributes.
 
     Parameters
     ----------
@@ -42,7 +43,6 @@ class Antenna(Summarised):
 
     Attributes
     ----------
-    scene, emitters, frequency
     purcell : float or ndarray
         The decay rate over that of the emitters in vacuum, each on its own. For a `GiantEmitter` that is
         the sum over its points, with no interference.
