@@ -40,6 +40,7 @@ if __name__ == "__main__":
     figure, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
     mln.plot_scene(scene, dot, left, length_unit="um")
     mln.plot_purcell(antenna, middle, frequency_unit="eV")
+    middle.locator_params(axis="x", nbins=5)  # Across a narrow line the labels are long.
     wavelengths = 2 * np.pi / FREQUENCIES / nm
     right.plot(wavelengths, lens, label="lens, NA 0.7")
     right.plot(wavelengths, fibre, label="fibre")

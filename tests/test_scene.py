@@ -135,6 +135,8 @@ def test_antenna_plots_show_the_numbers():
     for plot in (mln.plot_efficiency, mln.plot_pattern, mln.plot_near_field):
         fig, ax = plt.subplots()
         assert plot(antenna, ax) == (fig, ax) and ax.has_data()
+    fig, ax = plt.subplots(subplot_kw={"xscale": "log"})
+    assert mln.plot_purcell(antenna, ax) == (fig, ax) and ax.get_xscale() == "log"
     plt.close("all")
 
 

@@ -296,7 +296,6 @@ def _spectrum(antenna: Antenna, ax: Any, frequency_unit: str | None) -> tuple[Ar
     fig, ax = figure(ax)
     ax.set_xlabel("frequency" + scale.suffix)
     ax.margins(x=0)
-    ax.locator_params(axis="x", nbins=5)  # Across a narrow line the labels are long.
     return order, fig, ax, antenna.frequency[order] / scale.factor
 
 
