@@ -34,6 +34,9 @@ class Contact(NamedTuple):
     size: float
     """Half of the body's least width."""
 
+    def widened(self) -> "Contact":
+        return self._replace(angle=_WIDER * self.angle)
+
 
 def find(layout: Layout, frequencies: Array, accuracy: float) -> list[Contact]:
     """Each end of a body that lies on an interface, and each sphere that touches another body."""
@@ -49,6 +52,8 @@ def find(layout: Layout, frequencies: Array, accuracy: float) -> list[Contact]:
 
     heights = layout.background.layers.interfaces
     for k, body in enumerate(layout.bodies):
+        if isinstance(body, Box):
+            continue  # It lies flat, with no cusp.
         for side, end in zip((-1, 1), spacing.bounds([body])[:, 2]):
             for height in heights[np.abs(heights - end) < CONTACT * body._widths().min()]:
                 normal = np.array([0.0, 0.0, side])
@@ -61,14 +66,6 @@ def find(layout: Layout, frequencies: Array, accuracy: float) -> list[Contact]:
                     normal = gap.middle - body.center
                     add(k, gap.middle, normal / np.linalg.norm(normal), gap.size / (2 * layout.unit))
     return found
-
-
-def widened(layout: Layout, found: list[Contact]) -> list[Contact]:
-    """The same contacts with wider feet. Those of a box have none."""
-    return [
-        each if isinstance(layout.bodies[each.body], Box) else each._replace(angle=_WIDER * each.angle)
-        for each in found
-    ]
 
 
 def _check_point(layout: Layout, gap: Gap, frequencies: Array) -> None:

@@ -15,7 +15,6 @@ from ...emitter import Emitter
 from ...interface import FAMILIES, Emission, FieldSample, Sample, Settings
 from ...scene_response import SceneResponse
 from ...slab import Slab
-from .contacts import widened
 from .layered_radiation import TOLERANCE
 from .layout import Layout
 from .meshing import build_mesh
@@ -105,8 +104,8 @@ class MeshResponse(SceneResponse):
         if self._rival is None:
             other = degree - 1 if degree else 2
             plan, mesh = model.plan, model.elements.data
-            if (contacts := widened(self._layout, plan.contacts)) != plan.contacts:
-                plan = plan._replace(contacts=contacts)
+            if plan.contacts:
+                plan = plan._replace(contacts=[contact.widened() for contact in plan.contacts])
                 mesh = build_mesh(self._layout, plan, self._resolution)
             self._rival = Scattering(self._layout, plan, mesh, other, 0.1 * accuracy, self._settings)
         frequencies, continuous = self._requests[-1]
