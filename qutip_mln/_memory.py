@@ -5,8 +5,10 @@ import math
 import mmap
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 _SETTING = "QUTIP_MLN_MEMORY_GB"
@@ -36,7 +38,7 @@ def _limit() -> tuple[float, str]:
     setting = os.environ.get(_SETTING, "").strip()
     if setting:
         return _parse(setting), f"The environment variable {_SETTING} sets the limit."
-    allowed, name = min([_machine(), *_cgroup_limits(), *_resource_limits()])
+    allowed, name = min([_machine(), *_cgroup_limits_at(int(time.monotonic())), *_resource_limits()])
     return (
         _USABLE_FRACTION * allowed,
         f"The limit is half of {name}, unless the environment variable {_SETTING} sets another.",
@@ -63,6 +65,12 @@ def _machine() -> tuple[float, str]:
         return importlib.import_module("psutil").virtual_memory().total, "the machine's memory"
     except ImportError:
         return _UNKNOWN_MACHINE, "a guess at the machine's memory (install psutil to measure it)"
+
+
+@lru_cache(maxsize=1)
+def _cgroup_limits_at(second: int) -> tuple[tuple[float, str], ...]:
+    """Read once a second: the files cost as much as a small solve, but a running job can be resized."""
+    return tuple(_cgroup_limits())
 
 
 def _cgroup_limits() -> Iterator[tuple[float, str]]:

@@ -27,7 +27,9 @@ def machine(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
 
-    return write
+    _memory._cgroup_limits_at.cache_clear()
+    yield write
+    _memory._cgroup_limits_at.cache_clear()
 
 
 def test_half_of_the_machine_is_the_default():
@@ -60,6 +62,13 @@ def test_the_jobs_own_cgroup_counts(machine, layout):
     machine(CGROUPS[layout])
     with pytest.raises(MemoryError, match="limit of 2 GB.*cgroup"):
         require_memory(3e9, "This", "")
+
+
+def test_a_resized_job_is_seen_within_a_second(machine, monkeypatch):
+    for now, allowed, limit in (7.1, 4, 2e9), (7.9, 8, 2e9), (8.1, 8, 4e9):
+        monkeypatch.setattr(_memory, "time", SimpleNamespace(monotonic=lambda now=now: now))
+        machine({"fs/memory.max": allowed * 10**9})
+        assert memory_limit() == limit
 
 
 @pytest.mark.parametrize(("kind", "pages"), [("RLIMIT_AS", 9000), ("RLIMIT_DATA", 5000)])
