@@ -105,6 +105,7 @@ def with_and_without_band():
     return [evolve(narrow_cavity(), emitters, state, times, band=band) for band in bands]
 
 
+@pytest.mark.slow
 def test_two_quanta_and_their_light_match_a_very_wide_band(with_and_without_band):
     ours, wide = with_and_without_band
     assert np.ptp(ours.populations[0]) > 0.15 and ours.stats["method"] == "laplace"

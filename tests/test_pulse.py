@@ -117,7 +117,7 @@ def test_three_photons_follow_the_cascaded_master_equation():
     assert_allclose(run.markovian.populations[0], exact, atol=1e-5)
 
 
-@pytest.mark.parametrize("photons", [1, 2])
+@pytest.mark.parametrize("photons", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_the_photons_that_leave_are_those_of_the_budget_and_of_the_spectrum(photons):
     glass = mln.Stack([mln.Slab(0.3, 0.3000004, mln.Dielectric(4 + 0.3j))])
     pair = [FREE, mln.Emitter(0.7000003, OMEGA + 0.5, 1.5 * OMEGA**-0.5)]
