@@ -111,7 +111,7 @@ def compare(
     pulse: Pulse | None = None,
     band: Band | None = None,
     families: str | Iterable[str] = FAMILIES,
-    tol: float = 1e-6,
+    tol: float | None = None,
     out_of_band: bool = True,
     method: str = "auto",
     executor: Executor | None = None,
@@ -146,7 +146,8 @@ def compare(
     >>> mln.compare(mln.Stack(), [atom], "e", np.linspace(0, 500, 51)).max_gap < 1e-3
     True
     """
-    settings, checked = Settings(tol, executor, cache, progress_bar), check_emitters(emitters)
+    settings = Settings.asking_for(tol, executor, cache, progress_bar)
+    checked = check_emitters(emitters)
     times, state = _checks.rising_times(tlist), read_initial(initial, len(checked))
     if times[-1] == times[0]:
         raise ValueError(

@@ -9,13 +9,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array, Band
+from .._numerics.panel_series import PanelSeries
 from .._progress import ProgressBar, check_progress_bar
 from .emitter import Emitter, GiantEmitter, check_emitters
 from .port import Port, PortName
@@ -39,6 +40,13 @@ class Settings:
     shared_points: bool = False
     """Whether emitters at one point of a Scene are transitions of one atom, which exchange by the scattered
     field alone."""
+    target: float | None = None
+    """The error in populations that the user asked for. Without one, each route has its own aim."""
+
+    @classmethod
+    def asking_for(cls, tol: float | None, *others: Any) -> "Settings":
+        """For a call whose `tol` is the error of its answer, or None."""
+        return cls(cls.tol if tol is None else tol, *others, target=tol)  # type: ignore[misc]
 
     def __post_init__(self) -> None:
         if not 1e-12 <= _checks.real("tol", self.tol) <= 0.1:
@@ -134,6 +142,17 @@ class Response(ABC):
             f"This structure has no port {port!r}. Light enters a Stack from 'left' or 'right', and a Scene "
             "through a Beam. Imported data hold no incident light."
         )
+
+    def bulk_density(self, frequencies: Array) -> Array | float:
+        """J_jj[w, j] if each emitter's own medium filled all space. Its Lamb shift is part of the frequency.
+
+        It is zero for data that are the whole bath, and no window on a structure.
+        """
+        return 0.0
+
+    def transformed_density(self) -> PanelSeries | None:
+        """For data without Re G: the J[j, k] whose Hilbert transform stands in for it, by lab frequency."""
+        return None
 
     def mesh_error(self) -> float:
         """Estimated relative error of the rates at the prepared frequencies."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .background.homogeneous import Vacuum
+from .background.homogeneous import Vacuum, vacuum_density
 from .background.interface import Background
 from .beam import Beam
 from .beam_port import BeamPort
@@ -55,6 +55,10 @@ class SceneResponse(Response):
     @abstractmethod
     def near_field(self, points: Array, frequencies: Array) -> Array:
         """ω²G(x, r_j)·d*_j as [w, x, c, j]."""
+
+    def bulk_density(self, frequencies: Array) -> Array:
+        indices = np.sqrt(self.background.permittivity(self.positions, frequencies) + 0j).real
+        return indices * np.outer(vacuum_density(frequencies), np.linalg.norm(self.dipoles, axis=1) ** 2)
 
     def collected(self, aperture: float, upward: bool, frequencies: Array) -> Array | None:
         """J[w, j, k] of the light that enters a lens on the z axis, if that needs no `far_field`."""
