@@ -158,6 +158,10 @@ class Response(ABC):
         """Estimated relative error of the rates at the prepared frequencies."""
         return 0.0
 
+    def coarser(self) -> "Response | None":
+        """The same data with their interpolation changed, whose answer differs by the error of this one's."""
+        return None
+
     def knots(self) -> Array:
         """Frequencies where the response is known not to be smooth."""
         return np.empty(0)
