@@ -113,6 +113,18 @@ def test_a_background_that_goes_on_past_the_table_gives_no_shift():
     assert response(table, ATOM).self_energy(probes)[:, 0, 0].real == pytest.approx(line, abs=0.01)
 
 
+def test_the_part_of_a_table_that_has_counter_rotating_terms():
+    line = lorentzian(BETWEEN)
+    bulk = BETWEEN**3 * 0.01 / (6 * np.pi**2)
+    window = response(mln.PurcellTable(OMEGA, 1 + lorentzian(OMEGA)), UPRIGHT)
+    assert_close(window.bulk_density(BETWEEN)[:, 0], bulk, 1e-12)
+    assert_close(window.transformed_density()(BETWEEN)[:, 0, 0], bulk * line, 1e-6)
+    whole = response(mln.SpectralDensityTable(OMEGA, lorentzian(OMEGA)), ATOM)
+    assert whole.bulk_density(BETWEEN) == 0
+    assert_close(whole.transformed_density()(BETWEEN)[:, 0, 0], line, 1e-6)
+    assert response(mln.GreenTable(OMEGA, mirror_green(OMEGA)), CHAIN).transformed_density() is None
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_rough_samples_give_one_positive_polynomial_per_interval(seed):
     random = np.random.default_rng(seed)

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ..._checks import Array, Band
 from ..._errors import warn_accuracy
 from ..._numerics.factors import outer, square_root
+from ..._numerics.panel_series import PanelSeries
+from ..background.homogeneous import vacuum_density
 from ..emitter import Emitter
 from ..interface import Emission, Response, Sample
 from .interpolant import Interpolant, require_spectrum
@@ -96,6 +98,19 @@ class SampledResponse(Response):
 
     def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> NoReturn:
         self.check_points(points)
+
+    def bulk_density(self, frequencies: Array) -> Array | float:
+        if not self._samples.emitters:
+            return 0.0
+        vacuum = vacuum_density(frequencies, self._samples.power)
+        return np.outer(vacuum, np.abs(self._samples.dipoles) ** 2)
+
+    def transformed_density(self) -> PanelSeries | None:
+        """Of a window on a structure, only the scattered part is transformed."""
+        if self._samples.shift is not None:
+            return None
+        shift = self._inferred_shift
+        return shift.series if isinstance(shift, HilbertShift | ContinuedShift) else None
 
     def mesh_error(self) -> float:
         return 0.0 if self._resolved or not self._used.any() else float(self._errors[self._used].max())

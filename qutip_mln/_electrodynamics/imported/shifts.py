@@ -34,14 +34,14 @@ class HilbertShift:
         return self._density(gauss_panels(self._knots[:-1], self._knots[1:], _NODES)[0].ravel())
 
     @cached_property
-    def _series(self) -> PanelSeries:
+    def series(self) -> PanelSeries:
         return PanelSeries.through(self._knots, self._at_nodes.reshape(-1, _NODES, *self._at_nodes.shape[1:]))
 
     def __call__(self, frequencies: Array) -> Array:
         density = self._at_nodes
         starts, stops, span = self._knots[:-1], self._knots[1:], np.ptp(self._knots)
         if len(frequencies) > _FEW_FREQUENCIES and len(starts) > _FEW_KNOTS:
-            return hermitian_part(self._series.cauchy(frequencies + 1j * _CLOSEST * span))
+            return hermitian_part(self.series.cauchy(frequencies + 1j * _CLOSEST * span))
         shift = np.empty((len(frequencies), *density.shape[1:]), density.dtype)
         for part in blocks(len(frequencies), len(density)):
             weights = principal_value_weights(starts, stops, _NODES, frequencies[part], span)
@@ -66,6 +66,11 @@ class ContinuedShift:
         self._inside = HilbertShift(knots, scattered)
         self._at_ends = scattered(self._ends)
         _check_exchange(self._at_ends, density(self._ends), name)
+
+    @property
+    def series(self) -> PanelSeries:
+        """The scattered J between the ends."""
+        return self._inside.series
 
     def __call__(self, frequencies: Array) -> Array:
         # The far parts of the two tails are unknown. They are taken to cancel at the middle of the range.
