@@ -51,7 +51,6 @@ SOLIDS = [
 @pytest.mark.fem3d
 @pytest.mark.parametrize(("body", "volume"), SOLIDS)
 def test_solid_distance_and_reach_agree_with_opencascade(body, volume):
-    pytest.importorskip("netgen.occ")
     solid = body._solid(np.zeros(3), 2.0)
     assert 8 * sum(part.mass for part in solid.solids) == pytest.approx(volume, rel=1e-6)
     shape, rng = mln.Shape(solid, GLASS, scale=2.0), np.random.default_rng(1)
