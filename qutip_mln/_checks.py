@@ -56,6 +56,12 @@ def integer(name: str, value: Any, low: int, high: int | None = None) -> int:
     return int(value)
 
 
+def boolean(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, but it is {reprlib.repr(value)}.")
+    return bool(value)
+
+
 def frequency_band(value: Any) -> Band:
     edges = finite_array("band", value)
     if edges.shape != (2,) or edges[0] >= edges[1]:

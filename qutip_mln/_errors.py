@@ -2,10 +2,15 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
 from ._summary import plain_text
+
+_QUIET = ContextVar("quiet", default=False)
 
 
 class AccuracyWarning(UserWarning):
@@ -20,8 +25,20 @@ class LossyHostError(ValueError):
     """An emitter's medium absorbs at some of these frequencies. A narrower range may avoid them."""
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For a second calculation, whose warnings do not concern the user. Other threads still warn."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn_accuracy(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the user's own line."""
+    if _QUIET.get():
+        return
     try:
         message.encode(getattr(sys.stderr, "encoding", None) or "utf-8")
     except UnicodeError:

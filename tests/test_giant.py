@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from samples import random_stack
 
 import qutip_mln as mln
-from qutip_mln._electrodynamics.giant import GiantResponse
+from qutip_mln._electrodynamics.forwarding import ForwardingResponse
 from qutip_mln._electrodynamics.interface import FAMILIES, Response, Settings, respond
 
 OMEGA = np.array([41.0, 50.0])
@@ -83,7 +83,9 @@ def test_two_points_follow_their_delay_equation(delay, phase):
 
 
 def test_the_wrapper_passes_on_every_method_of_a_response():
-    assert {name for name, value in vars(Response).items() if callable(value)} <= set(vars(GiantResponse))
+    assert {name for name, value in vars(Response).items() if callable(value)} <= set(
+        vars(ForwardingResponse)
+    )
 
 
 def test_it_is_a_value():

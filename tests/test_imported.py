@@ -117,10 +117,10 @@ def test_the_part_of_a_table_that_has_counter_rotating_terms():
     line = lorentzian(BETWEEN)
     bulk = BETWEEN**3 * 0.01 / (6 * np.pi**2)
     window = response(mln.PurcellTable(OMEGA, 1 + lorentzian(OMEGA)), UPRIGHT)
-    assert_close(window.bulk_density(BETWEEN)[:, 0], bulk, 1e-12)
+    assert_close(window.bulk_self_energy(BETWEEN)[:, 0], -1j * np.pi * bulk, 1e-12)
     assert_close(window.transformed_density()(BETWEEN)[:, 0, 0], bulk * line, 1e-6)
     whole = response(mln.SpectralDensityTable(OMEGA, lorentzian(OMEGA)), ATOM)
-    assert whole.bulk_density(BETWEEN) == 0
+    assert whole.bulk_self_energy(BETWEEN) == 0
     assert_close(whole.transformed_density()(BETWEEN)[:, 0, 0], line, 1e-6)
     assert response(mln.GreenTable(OMEGA, mirror_green(OMEGA)), CHAIN).transformed_density() is None
 

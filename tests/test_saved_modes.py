@@ -140,8 +140,8 @@ def test_foreign_and_newer_files(tmp_path):
     for name in ("other.npz", "table.txt"):
         with pytest.raises(ValueError, match="not a file of qutip-mln modes"):
             mln.load_modes(tmp_path / name)
-    with pytest.raises(ValueError, match="version 2.*Upgrade"):
-        mln.load_modes(rewritten(tmp_path / "newer", lambda document, _: document.update(version=2)))
+    with pytest.raises(ValueError, match="version 3.*Upgrade"):
+        mln.load_modes(rewritten(tmp_path / "newer", lambda document, _: document.update(version=3)))
 
 
 def with_objects(document, members):

@@ -88,6 +88,8 @@ class Comparison(Summarised):
                 f" Memory changes populations by less than {memory:.2g}, so our side took the Markovian path "
                 "too, and is no independent check."
             )
+        if doubt := self.non_markovian._doubt(show):
+            verdict += f" {doubt}"
         return (
             f"Comparison(largest gap to Lindblad {self.max_gap:.3g}, for emitter {emitter} at time "
             f"{show.time(self.times[index], 4)}. {verdict})"

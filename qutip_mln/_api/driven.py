@@ -54,6 +54,9 @@ class DrivenDynamics(EmitterDynamics):
         super().__init__(times, _populations(states), space, factors)
         self.error, self.model = float(min(error, 1)), model
 
+    def _doubt(self, show):
+        return ""
+
 
 class _Run(NamedTuple):
     model: PseudomodeModel

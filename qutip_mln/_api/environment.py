@@ -13,6 +13,7 @@ from .._checks import Array, Band
 from .._electrodynamics.emitter import Emitter
 from .._electrodynamics.imported.correlation import density_of_correlation
 from .._electrodynamics.imported.densities import SpectralDensityTable
+from .._electrodynamics.interface import Settings
 from .._modes.find import find_modes
 from .._modes.modes import Modes, check_emitter_of
 from .._numerics.exponentials import ExponentialSum
@@ -83,7 +84,7 @@ def from_environment(
     *,
     duration: float,
     band: Band | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
 ) -> Modes:
     """Modes for one emitter that couples to a `qutip.BosonicEnvironment` by the rotating-wave terms.
 
@@ -119,7 +120,7 @@ def from_environment(
         )
     emitter = Emitter(0.0, frequency, 1.0)
     duration = _checks.positive("duration", duration)
-    table = _table(environment, emitter.frequency, duration, band, _checks.positive("tol", tol))
+    table = _table(environment, emitter.frequency, duration, band, Settings.asking_for(tol).tol)
     return find_modes(table, [emitter], duration=duration, band=band, tol=tol)
 
 

@@ -23,11 +23,16 @@ from .._solvers.method_choice import Method
 from .._solvers.propagators.wave_packet import PulseSpectrum
 
 _WARN_ABOVE = 0.02
+"""Without a target, for an error that the model, the data or the user's own choice sets."""
 _CURES = {
     "band": "The emitters or the pulse reach frequencies past the band, past the structure's data, or so far "
     "that the rotating-wave model ends. Widen the band or the data, or weaken the coupling.",
-    "sampling": "Two quanta over this time need more steps than is affordable. Shorten the time.",
-    "memory": "The Markovian path was taken, though memory matters. Use method='laplace'.",
+    "echoes": "Sharper kinks at the echoes take too many frequencies. A shorter duration buys more.",
+    "automatic band": "The error of a finite band falls as 1 / width. A wider band= buys more, and so does "
+    "evolve(..., extrapolate=True).",
+    "sampling": "Two quanta over this time need more steps than is affordable. Fewer or earlier times in "
+    "tlist buy more.",
+    "memory": "The Markovian path was taken, though memory matters. method='laplace' buys more.",
 }
 
 
@@ -122,7 +127,7 @@ class TavisCummings(Model):
         Warns
         -----
         AccuracyWarning
-            If the numerical part of the error passes 2%.
+            If the numerical part of the error passes the `tol` of the modes.
         """
         chosen = Method(method, dict(options or {}), progress_bar)
         times, state = _checks.rising_times(tlist), self._initial(initial)
@@ -160,10 +165,32 @@ def _run(
 ) -> Result:
     started = time.perf_counter()
     run = choose(model, initial, times - times[0], method, pulse)
-    result, errors = Result(run, times, started), run.errors
-    # A finite band has warned of its own error already.
-    errors = errors | {"band": errors["band"] - np.nan_to_num(result.stats["band error"]) * run.has_band}
-    cause = max(errors.keys() & _CURES.keys(), key=errors.__getitem__)
-    if errors[cause] > _WARN_ABOVE:
-        warn_accuracy(f"The populations may be off by {result.error:.2g}. {_CURES[cause]}")
+    result = Result(run, times, started)
+    _warn_if_inaccurate(run)
     return result
+
+
+def _warn_if_inaccurate(run: Dynamics) -> None:
+    """What an automatic choice gave up to save work must be within `tol`. So must the rest, if `tol` was
+    given."""
+    validity, errors = run.modes._outline.validity, dict(run.numerical_errors)
+    if run.has_band:
+        # A band has warned of its own error already, unless it is past a target.
+        own = float(np.nan_to_num(run.modes.band_error))
+        errors["band"] -= own
+        errors["automatic band"] = own * bool(
+            validity.target and validity.automatic and run.method.name == "auto"
+        )
+    elif run.modes._windows and run.modes._windows.is_limited_by_echoes(validity.frame):
+        errors["echoes"] = errors.pop("band")
+    cause = max(errors, key=errors.__getitem__)
+    if validity.target and validity.automatic:
+        tolerated = validity.target
+    elif cause == "band" or run.has_band or run.method.name == "markov":
+        tolerated = max(validity.tolerated, _WARN_ABOVE)
+    else:
+        tolerated = np.clip(run.ambiguity, validity.tolerated, _WARN_ABOVE)
+    if sum(errors.values()) > tolerated:
+        asked = f", above tol = {validity.target:g}" if validity.target else ""
+        reached = min(sum(run.numerical_errors.values()), 1)
+        warn_accuracy(f"The populations may be off by {reached:.2g}{asked}. {_CURES[cause]}")

@@ -1,7 +1,7 @@
 """Two-level emitters, with one coupling point or several."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from .. import _checks
 from .._checks import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Emitter:
     """A two-level emitter with a point dipole.
 
@@ -22,11 +22,17 @@ class Emitter:
         Angular transition frequency.
     dipole : complex or complex 3-vector
         Transition dipole d. The coupling to a mode with field E is g = −d·E, with no conjugate.
+    observed : bool
+        Whether `frequency` is the line as measured in place, and so holds the structure's shift already.
+        By default it is the line in the emitter's own medium, and the structure shifts it.
     """
 
     position: Any
     frequency: float
     dipole: Any
+    observed: bool = field(default=False, kw_only=True)
+
+    _ARGUMENTS: ClassVar[tuple[str, ...]] = ("position", "frequency", "dipole")
 
     def __post_init__(self) -> None:
         position = _checks.finite_array("position", self.position)
@@ -39,6 +45,11 @@ class Emitter:
         for name, value in (("position", position), ("dipole", dipole if dipole.imag.any() else dipole.real)):
             object.__setattr__(self, name, tuple(value.tolist()) if value.ndim else value.item())
         object.__setattr__(self, "frequency", _checks.positive("frequency", self.frequency))
+        object.__setattr__(self, "observed", _checks.boolean("observed", self.observed))
+
+    def __repr__(self) -> str:
+        names = [*self._ARGUMENTS, *["observed"] * self.observed]
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def _points(self) -> tuple["Emitter", ...]:
         return (self,)
@@ -58,6 +69,8 @@ class GiantEmitter(Emitter):
         Angular transition frequency.
     dipoles : complex or complex 3-vector, or a list of them
         One for all points, or one for each. Their phases are the coupling phases.
+    observed : bool
+        As in `Emitter`.
 
     Examples
     --------
@@ -73,7 +86,9 @@ class GiantEmitter(Emitter):
     position: ClassVar[Any]  # type: ignore[misc]
     dipole: ClassVar[Any]  # type: ignore[misc]
 
-    def __init__(self, positions: Any, frequency: float, dipoles: Any) -> None:
+    _ARGUMENTS: ClassVar[tuple[str, ...]] = ("positions", "frequency", "dipoles")
+
+    def __init__(self, positions: Any, frequency: float, dipoles: Any, *, observed: bool = False) -> None:
         places = _checks.finite_array("positions", positions)
         moments = _checks.finite_array("dipoles", dipoles, complex)
         if not places.ndim or not len(places) or places.shape[1:] not in ((), (3,)):
@@ -89,9 +104,7 @@ class GiantEmitter(Emitter):
         object.__setattr__(self, "positions", tuple(point.position for point in points))
         object.__setattr__(self, "frequency", points[0].frequency)
         object.__setattr__(self, "dipoles", tuple(point.dipole for point in points))
-
-    def __repr__(self) -> str:
-        return f"GiantEmitter(positions={self.positions}, frequency={self.frequency}, dipoles={self.dipoles})"
+        object.__setattr__(self, "observed", _checks.boolean("observed", observed))
 
     def _points(self) -> tuple[Emitter, ...]:
         return tuple(Emitter(x, self.frequency, d) for x, d in zip(self.positions, self.dipoles))

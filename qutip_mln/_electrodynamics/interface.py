@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array, Band
+from .._numerics.exponentials import blocks
 from .._numerics.panel_series import PanelSeries
 from .._progress import ProgressBar, check_progress_bar
 from .emitter import Emitter, GiantEmitter, check_emitters
@@ -143,11 +144,21 @@ class Response(ABC):
             "through a Beam. Imported data hold no incident light."
         )
 
-    def bulk_density(self, frequencies: Array) -> Array | float:
-        """J_jj[w, j] if each emitter's own medium filled all space. Its Lamb shift is part of the frequency.
+    def own_self_energy(self, frequencies: Array) -> Array:
+        """Σ_jj[w, j], with the `absorbed_shifts` still in it."""
+        first = self.self_energy(frequencies[:1])
+        parts = blocks(len(frequencies), first.size)
+        return np.concatenate([np.einsum("wjj->wj", self.self_energy(frequencies[p])).copy() for p in parts])
+
+    def bulk_self_energy(self, frequencies: Array) -> Array | float:
+        """Σ_jj[w, j] if each emitter's own medium filled all space. Its Lamb shift is part of the frequency.
 
         It is zero for data that are the whole bath, and no window on a structure.
         """
+        return 0.0
+
+    def absorbed_shifts(self) -> Array | float:
+        """[j]: what `self_energy` leaves out of Δ_jj, because an observed frequency holds it."""
         return 0.0
 
     def transformed_density(self) -> PanelSeries | None:
@@ -205,11 +216,17 @@ def respond(
 ) -> tuple[Response, tuple[Emitter, ...]]:
     """Check a user's structure and emitters, and return the response with the emitters as a tuple."""
     from .giant import GiantResponse
+    from .observed import ObservedResponse
 
     checked = check_emitters(emitters)
+    check_structure(structure)
     if any(isinstance(emitter, GiantEmitter) for emitter in checked):
-        return GiantResponse(check_structure(structure), checked, settings), checked
-    return check_structure(structure)._respond(checked, settings), checked
+        response: Response = GiantResponse(structure, checked, settings)
+    else:
+        response = structure._respond(checked, settings)
+    if any(emitter.observed for emitter in checked):
+        response = ObservedResponse(response, checked)
+    return response, checked
 
 
 def check_structure(structure: Structure) -> Structure:

@@ -56,9 +56,10 @@ class SceneResponse(Response):
     def near_field(self, points: Array, frequencies: Array) -> Array:
         """ω²G(x, r_j)·d*_j as [w, x, c, j]."""
 
-    def bulk_density(self, frequencies: Array) -> Array:
+    def bulk_self_energy(self, frequencies: Array) -> Array:
         indices = np.sqrt(self.background.permittivity(self.positions, frequencies) + 0j).real
-        return indices * np.outer(vacuum_density(frequencies), np.linalg.norm(self.dipoles, axis=1) ** 2)
+        vacuum = np.outer(vacuum_density(frequencies), np.linalg.norm(self.dipoles, axis=1) ** 2)
+        return -1j * np.pi * indices * vacuum
 
     def collected(self, aperture: float, upward: bool, frequencies: Array) -> Array | None:
         """J[w, j, k] of the light that enters a lens on the z axis, if that needs no `far_field`."""

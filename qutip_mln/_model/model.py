@@ -33,9 +33,8 @@ class Model(Operators):
     def __init__(self, modes: Modes, excitations: int = 1, *, out_of_band: bool = True) -> None:
         if not isinstance(modes, Modes):
             raise TypeError(f"modes must come from find_modes, load_modes or Modes, but it is {modes!r}.")
-        if not isinstance(out_of_band, bool | np.bool_):
-            raise TypeError(f"out_of_band must be True or False, but it is {out_of_band!r}.")
-        self._modes, self._out_of_band = modes, bool(out_of_band)
+        self._modes = modes
+        self._out_of_band = _checks.boolean("out_of_band", out_of_band)
         self._excitations = _checks.integer("excitations", excitations, 1, _MOST_QUANTA)
         self._emitters = len(modes._emitter_frequencies)
         if self._excitations > 2:
@@ -138,10 +137,12 @@ class Model(Operators):
         )
 
     def _describe(self, show: LabUnits) -> str:
+        size = f"no band yet, up to {self._excitations} quanta"
+        if self._modes._has_band:
+            size = f"{len(self._modes)} modes, up to {self._excitations} quanta, {self.size:,} states"
         return (
-            f"{type(self).__name__}({self._emitters} emitter(s), {len(self._modes)} modes, up to "
-            f"{self._excitations} quanta, {self.size:,} states, frame {show.frequency(self.frame, 8)}, "
-            f"duration {show.time(self._modes.duration)})"
+            f"{type(self).__name__}({self._emitters} emitter(s), {size}, "
+            f"frame {show.frequency(self.frame, 8)}, duration {show.time(self._modes.duration)})"
         )
 
     @property

@@ -36,6 +36,13 @@ def empty_bath(emitters: int) -> DiscreteBath:
     return DiscreteBath(np.empty(0), np.empty((emitters, 0)))
 
 
+def pulls(bath: DiscreteBath, detunings: Array) -> Array:
+    """Σ_l |g_jl|²/(ω_j − ω_l) as [j], which is infinite for an emitter on a mode that it couples to."""
+    strengths = np.abs(bath.couplings) ** 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(strengths > 0, strengths / (detunings[:, None] - bath.detunings), 0).sum(axis=1)
+
+
 def join(baths: Iterable[DiscreteBath]) -> DiscreteBath:
     detunings, couplings = zip(*baths)
     return DiscreteBath(np.concatenate(detunings), np.concatenate(couplings, axis=1))

@@ -17,13 +17,13 @@ from .._errors import ConvergenceError, warn_accuracy
 from .._progress import ProgressBar, reported
 from .auto_band import Budget, widen_until_converged
 from .band_error import estimate_band_error
-from .band_spectrum import Validity
+from .band_spectrum import SHARES, Validity
 from .closed_lines import band_spectrum
 from .discrete_bath import empty_bath
 from .mode_data import ModeData
 from .modes import Modes
 from .out_of_band import flat_slope, out_of_band_term
-from .window_search import WindowSearch, goal
+from .window_search import WindowSearch
 
 _WARN_ABOVE = 0.02
 _WORTH_A_RIVAL = 5e-3
@@ -38,7 +38,7 @@ def find_modes(
     duration: float,
     band: Band | None = None,
     families: str | Iterable[str] = FAMILIES,
-    tol: float = 1e-6,
+    tol: float | None = None,
     executor: Executor | None = None,
     cache: str | os.PathLike[str] | None = None,
     progress_bar: ProgressBar = "auto",
@@ -59,9 +59,9 @@ def find_modes(
         takes a band that is chosen for a band error of about 0.5%.
     families : ("BA", "MA"), ("MA",) or ("BA",)
         ``("MA",)`` gives the older theory, which misses radiation.
-    tol : float
-        Error in populations from sampling and compression, and from the mesh in 1D. With no band, the
-        kink at an echo is followed to 50·tol.
+    tol : float, optional
+        The numerical error in populations that `evolve` must meet, or else warn of. By default it aims for
+        5e-5 with no band, and warns above 1e-3. With your own `band`, `tol` covers all but the band's error.
     executor : concurrent.futures.Executor, optional
         Runs the full solves of a `Scene`.
     cache : path, optional
@@ -86,7 +86,9 @@ def find_modes(
     >>> mln.TavisCummings(modes).evolve("e", [0, 5, 10]).error < 0.01
     True
     """
-    return search(structure, emitters, duration, band, families, Settings(tol, executor, cache, progress_bar))
+    return search(
+        structure, emitters, duration, band, families, Settings.asking_for(tol, executor, cache, progress_bar)
+    )
 
 
 def search(
@@ -104,7 +106,8 @@ def search(
     frequencies = np.array([emitter.frequency for emitter in checked])
     require_covered(structure, "An emitter's frequency", frequencies)
     covered, frame, bar = structure._frequency_range(), mean_frequency(frequencies), settings.progress_bar
-    validity = Validity(covered, duration, chosen, settings.tol, frame, band is None)
+    tol = settings.tol / SHARES if settings.target and band is None else settings.tol
+    validity = Validity(covered, duration, chosen, tol, frame, band is None, settings.target)
     if band is not None:
         edges = _checks.frequency_band(band)
         require_covered(structure, "band", edges)
@@ -149,7 +152,7 @@ class _Problem(NamedTuple):
             return None
         hull = tuple(np.clip(windows.hull(validity.frame), *covered).tolist())
         confined = self.structure._support() != covered
-        rival = windows.error > (goal(validity.tol) if confined else _WORTH_A_RIVAL)
+        rival = windows.error > (validity.goal() if confined else _WORTH_A_RIVAL)
         if rival and self.response.costly and self.response.has_measured_materials:
             slope = flat_slope(self.response, hull, (frequencies[:, None] + frequencies) / 2)
             rival = 2 * np.abs(slope).max() < windows.error / 2  # what the band must lose at least
@@ -179,7 +182,8 @@ class _Problem(NamedTuple):
             _require_inside(frequencies, band)
         spectrum = band_spectrum(self.response, validity, len(frequencies), self.progress_bar)
         bath = spectrum.modes()
-        term, slope = (zero, zero) if whole else out_of_band_term(spectrum, detunings)
+        absorbed = zero - self.response.absorbed_shifts() * np.eye(len(zero))
+        term, slope = (absorbed, zero) if whole else out_of_band_term(spectrum, detunings)
         error = 0.0 if whole else estimate_band_error(bath, detunings, term, slope, validity)
         mesh_error = self.response.mesh_error()
         data = ModeData(validity, bath, frequencies, term, error, mesh_error, self.emitters, self.structure)
@@ -198,10 +202,31 @@ class _Problem(NamedTuple):
         )
 
 
+def narrower_band(modes: Modes, share: float, carrier: float | None = None) -> Band:
+    """With this share of the room beside the emitters, and beside the `carrier` of a pulse."""
+    low, high = modes.band
+    frequencies = np.append(modes._emitter_frequencies, np.clip(carrier, low, high) if carrier else [])
+    first, last = frequencies.min(), frequencies.max()
+    return first - share * (first - low), last + share * (high - last)
+
+
 def with_band(modes: Modes, band: Band) -> Modes:
     """The modes of the same problem for a part of their band."""
     structure = modes._require_structure("Extrapolation solves narrower bands, which needs")
     return _Problem(structure, modes.emitters, modes._response, modes._data.validity, "auto").modes(band)
+
+
+def with_response(modes: Modes, response: Response) -> Modes | None:
+    """The modes of the same problem, by the same route, from another response."""
+    structure, validity = modes._require_structure("A second calculation needs"), modes._outline.validity
+    problem = _Problem(structure, modes.emitters, response, validity, False)
+    if modes._windows is None:
+        response.prepare(validity.band)
+        return problem.modes(validity.band)
+    search = WindowSearch(response, validity, modes._emitter_detunings, structure._frequency_range())
+    windows = search.find()
+    outline = replace(modes._outline, windows=windows, is_outline=True, by_family=None, by_destination=None)
+    return windows and Modes._from_data(outline, _response=response)
 
 
 def _warned(modes: Modes) -> Modes:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._electrodynamics.emitter import Emitter, check_emitters, mean_frequency
 from .._electrodynamics.interface import FAMILIES
+from .._electrodynamics.observed import require_finite_shifts
 from .._numerics.factors import adjoint, hermitian_part
 from .band_spectrum import Validity
-from .discrete_bath import DiscreteBath
+from .discrete_bath import DiscreteBath, pulls
 from .mode_data import ModeData
 
 
@@ -22,7 +23,6 @@ def data_from_couplings(
     known = check_emitters(listed) if any(isinstance(item, Emitter) for item in listed) else ()
     own = _checks.finite_vector("emitters", [emitter.frequency for emitter in known] or listed)
     omega = _checks.finite_vector("frequencies", frequencies)
-    _checks.positive("Every frequency", min(own.min(), omega.min()))
     g = np.atleast_2d(_checks.finite_array("couplings", couplings, complex))
     if g.shape != (len(own), len(omega)):
         raise ValueError(
@@ -40,6 +40,9 @@ def data_from_couplings(
         (float(omega.min()), float(omega.max())), duration, FAMILIES, 1e-6, mean_frequency(own)
     )
     bath = DiscreteBath(omega - validity.frame, g)
+    if any(observed := [emitter.observed for emitter in known]):
+        whole = np.diagonal(shifts).real + pulls(bath, own - validity.frame)
+        shifts = shifts - np.diag(require_finite_shifts(np.where(observed, whole, 0)))
     return ModeData(
         validity, bath, own, shifts, np.nan, np.nan, known, None, "they were made from couplings", {}, {}
     )

@@ -8,6 +8,7 @@ from .._electrodynamics.emitter import Emitter
 from .._electrodynamics.interface import Structure
 from .._old_pickles import renamed
 from .band_spectrum import Validity
+from .counter_rotating import CounterRotating
 from .discrete_bath import DiscreteBath
 from .windows import Windows
 
@@ -30,6 +31,8 @@ class ModeData:
     """What the model with no band needs. None if the band was given, or nothing better is known."""
     is_outline: bool = False
     """Whether the finite band is yet to be found. Until then `bath`, `out_of_band` and the band are blank."""
+    counter_rotating: CounterRotating | None = None
+    """None until it is first needed."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(renamed(state, scope="validity"))

@@ -14,18 +14,25 @@ from .. import _checks
 from .._checks import Array, Band, read_only
 from .._electrodynamics.emitter import Emitter
 from .._electrodynamics.interface import FAMILIES, Response, Settings, Structure, check_frequencies, respond
+from .._errors import quietly
 from .._numerics.exponentials import ExponentialSum
 from .._numerics.factors import outer
 from .._summary import LabUnits, Summarised
+from . import counter_rotating
 from .band_spectrum import BandSpectrum
 from .closed_lines import TRAPPED, LineSpectrum, band_spectrum
 from .continuum import ContinuousSpectrum
-from .discrete_bath import DiscreteBath
+from .counter_rotating import CounterRotating
+from .discrete_bath import DiscreteBath, empty_bath, pulls
 from .given_couplings import data_from_couplings
 from .mode_data import ModeData
 from .out_of_band import out_of_band_field
 from .window_filters import sample_filter
 from .windows import Filter, Window, Windows
+
+_MOST_SAVED_PHASE = 2e4
+"""The emitters' spread of frequencies times the duration, which takes a quarter as many modes. Past it a
+finite band is left to be found after loading, by whoever needs one."""
 
 
 class Modes(Summarised):
@@ -34,12 +41,14 @@ class Modes(Summarised):
     `find_modes` and `load_modes` return these. Call the class itself for couplings that you already have.
 
     If no band was given, `evolve` needs none. One is chosen when you first ask for the modes themselves:
-    for `len`, `band`, `frequencies`, `couplings`, `model.H` or `save`.
+    for `len`, `band`, `frequencies`, `couplings` or `model.H`.
 
     Parameters
     ----------
     emitters : list of Emitter, or their transition frequencies
     frequencies : array [l]
+        If any frequency is zero or negative, all are taken to be in a rotating frame. The error of the
+        rotating wave is then unknown, and left out.
     couplings : array [j, l]
         g_jl in the Hamiltonian Σ g_jl σ+_j b_l + h.c.
     out_of_band : array [j, k], optional
@@ -162,9 +171,12 @@ class Modes(Summarised):
     def __len__(self) -> int:
         return len(self._data.bath.detunings)
 
+    def __bool__(self) -> bool:
+        return True
+
     def _describe(self, show: LabUnits) -> str:
         parts = [f"{len(self._emitter_frequencies)} emitter(s)", f"duration {show.time(self.duration)}"]
-        if "_data" in vars(self):
+        if self._has_band:
             parts[:1] = f"{len(self)} modes for {parts[0]}", f"band {show.frequency.span(*self.band)}"
             if not np.isnan(self.band_error):
                 parts += "+".join(self.families), f"band error {self.band_error:.2g}"
@@ -187,12 +199,17 @@ class Modes(Summarised):
             reason = "their structure holds a function that cannot be pickled"
             return Modes._from_data, (replace(self._whole_data(), structure=None, why_no_structure=reason),)
         # A band that takes no full solves can just as well be found after loading.
-        lazy = "_data" not in vars(self) and not self._response.costly
+        lazy = not self._has_band and not self._response.costly
         return Modes._from_data, (self._outline if lazy else self._whole_data(),)
 
     @property
     def _windows(self) -> Windows | None:
         return self._outline.windows
+
+    @property
+    def _has_band(self) -> bool:
+        """Whether the finite band has been found yet."""
+        return "_data" in vars(self)
 
     @property
     def _tol(self) -> float:
@@ -222,6 +239,54 @@ class Modes(Summarised):
     @property
     def _band_is_automatic(self) -> bool:
         return self._outline.validity.automatic
+
+    @property
+    def _in_rotating_frame(self) -> bool:
+        return min(self._outline.validity.band[0], self._emitter_frequencies.min()) <= 0 and self._are_given
+
+    @property
+    def _are_given(self) -> bool:
+        """Whether the couplings are the user's own."""
+        return bool(np.isnan(self.mesh_error))
+
+    @property
+    def _has_cheap_response(self) -> bool:
+        """Whether the response is at hand, or takes no full solves."""
+        if self.structure is None:
+            return False
+        return "_response" in vars(self) or not respond(self.structure, self.emitters, Settings())[0].costly
+
+    @property
+    def _cheap_range(self) -> Band:
+        if self._response.costly:
+            return self._outline.validity.band
+        return self._require_structure("The response needs")._frequency_range()
+
+    @cached_property
+    def _counter_rotating(self) -> CounterRotating:
+        frequencies = self._emitter_frequencies
+        if self._outline.counter_rotating is not None:
+            return self._outline.counter_rotating
+        if self._are_given:
+            return counter_rotating.of_couplings(frequencies, self._frame, self.frequencies, self.couplings)
+        if not self._has_cheap_response:
+            # A file of version 1 does not hold them.
+            nearby = self.out_of_band if self._windows is None else self._windows.nearest(0).asymptote
+            return counter_rotating.of_shifts(np.diagonal(nearby).real)
+        with quietly():
+            return counter_rotating.of_response(self._response, frequencies, self._frame, self._cheap_range)
+
+    def _own_self_energy(self, detunings: Array) -> Array:
+        """Σ_jj[w, j], as far as it is known."""
+        if self._has_cheap_response:
+            return self._response.own_self_energy(np.clip(self._frame + detunings, *self._cheap_range))
+        if self._windows is None:
+            return np.array(
+                [np.diagonal(self.out_of_band) + pulls(self._bath, x) for x in detunings[:, None]]
+            )
+        windows = map(self._windows.nearest, detunings)
+        values = [w.self_energy(x - w.extent.centre)[0] for w, x in zip(windows, detunings[:, None])]
+        return np.einsum("wjj->wj", values)
 
     @cached_property
     def _response(self) -> Response:
@@ -340,7 +405,17 @@ class Modes(Summarised):
         for window in self._windows.items if self._windows and not self._is_closed else ():
             for channel in self._family_names + self._destination_names:
                 self._channel_filter(window, channel)
-        return replace(self._data, by_family=self._by_family, by_destination=self._by_destination)
+        terms = None if self._are_given else self._counter_rotating
+        if not self._has_band and np.ptp(self._emitter_frequencies) * self.duration > _MOST_SAVED_PHASE:
+            blank = empty_bath(len(self.emitters))
+            families = dict.fromkeys(self._family_names, blank)
+            destinations = dict.fromkeys(self._destination_names, blank)
+            return replace(
+                self._outline, by_family=families, by_destination=destinations, counter_rotating=terms
+            )
+        return replace(
+            self._data, by_family=self._by_family, by_destination=self._by_destination, counter_rotating=terms
+        )
 
     @cached_property
     def _spectrum(self) -> BandSpectrum:

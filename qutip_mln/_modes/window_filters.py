@@ -79,4 +79,4 @@ def _scale(window: Window, duration: float, delay: float, panels: float) -> floa
         if ((edges > low) & (edges < high)).sum() + room * scale * delay / 10 < panels:
             break
         scale /= 1.4
-    return scale
+    return scale if scale == 1 else scale * window.sharpness

@@ -13,8 +13,6 @@ from .._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edge
 from .band_spectrum import Validity
 from .windows import PROBES, Extent, Window, Windows, rotating_wave_ambiguity
 
-_GOAL = 50
-"""The error to aim for, in units of `tol`. The cost of an echo grows as its inverse."""
 _FIRST_PHASE = 1000.0
 """The first margin times the duration. It also sets how sharp a wavefront of the field is."""
 _REACH, _COSTLY_REACH, _COSTLY_FIRST = 0.98, 0.4, 0.1
@@ -24,11 +22,6 @@ _MOST_PANELS, _MOST_NUMBERS = 3000, 4e7
 _FEW_EMITTERS = 16
 """Up to here a full window is cheap. More emitters first try a straight line for Σ."""
 _STEEPEST_LINE = 1e-3
-
-
-def goal(tol: float, mesh_error: float = 0.0) -> float:
-    """The error in populations that is worth reaching."""
-    return max(min(_GOAL * tol, max(tol, 1e-3)), mesh_error / 2)
 
 
 class WindowSearch(NamedTuple):
@@ -96,9 +89,7 @@ class WindowSearch(NamedTuple):
 
     def _goal(self, found: Windows) -> float:
         # Full solves are not worth spending on less than the model itself defines.
-        return max(
-            goal(self.validity.tol, self.response.mesh_error()), self.response.costly * found.ambiguity
-        )
+        return max(self.validity.goal(self.response.mesh_error()), self.response.costly * found.ambiguity)
 
     @property
     def _most_panels(self) -> float:
@@ -223,7 +214,7 @@ class WindowSearch(NamedTuple):
         slope = np.tensordot(places, values, 1) / (places @ places)
         remainder = np.linalg.norm(values - places[:, None, None] * slope, axis=1).max()
         steepness = np.linalg.norm(slope, axis=0).max()
-        if not (2 * remainder * duration < goal(self.validity.tol) and steepness < _STEEPEST_LINE):
+        if not (2 * remainder * duration < self.validity.goal() and steepness < _STEEPEST_LINE):
             return None
         window = Window(extent, PanelSeries(np.array([-half, half]), np.array([[middle[0], half * slope]])))
         return Windows((window,), 0.0, 2 * (remainder * duration + steepness), self._ambiguity(window))

@@ -103,6 +103,8 @@ class Window:
     """Σ[j, k], or a straight line on one panel where that is enough."""
     channels: dict[str, Filter] = field(default_factory=dict)
     """J of the families and destinations that have been asked for."""
+    sharpness: float = 1.0
+    """Narrows the filters too that are narrower than the window, for a second calculation."""
 
     @property
     def is_linear(self) -> bool:
@@ -182,6 +184,11 @@ class Windows:
     """Estimated largest error of a population, for any initial state and time."""
     ambiguity: float
     """How well the rotating-wave model defines a population."""
+
+    def is_limited_by_echoes(self, frame: float) -> bool:
+        """Whether ripples cause most of the error, in windows that end well before the model does."""
+        ripples = all(window.loss() > 2 * window.slope_loss() for window in self.items)
+        return ripples and self.error < 1 and self.hull(frame)[0] > frame / 2
 
     def nearest(self, detuning: float) -> Window:
         return min(self.items, key=lambda window: abs(window.extent.centre - detuning) - window.extent.core)

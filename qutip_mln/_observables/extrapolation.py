@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Array, Band
 from .._errors import warn_accuracy
+from .._modes.find import narrower_band
 from .._modes.modes import Modes
 from .._summary import LabUnits, Summarised
 from .result import Result
@@ -16,9 +17,7 @@ SHARES = (1 / 2, 1 / 3)
 
 
 def narrower_bands(modes: Modes) -> list[Band]:
-    frequencies, (low, high) = modes._emitter_frequencies, modes.band
-    first, last = frequencies.min(), frequencies.max()
-    return [(first - share * (first - low), last + share * (high - last)) for share in SHARES]
+    return [narrower_band(modes, share) for share in SHARES]
 
 
 class Extrapolation(Summarised):

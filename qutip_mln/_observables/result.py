@@ -1,6 +1,7 @@
 """What `evolve` returns."""
 
 import time
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,18 @@ from scipy import special
 from .. import _checks
 from .._checks import Array
 from .._electrodynamics.port import PortName
+from .._error_of import HasErrors, SecondCalculation
 from .._memory import require_memory
 from .._modes.modes import Modes
 from .._progress import reported
 from .._solvers.dynamics import Dynamics
+from .._summary import LabUnits
 from . import fields, photons
 from .correlations import Detections, coincidence_map
 from .emitters import EmitterDynamics
 
 
-class Result(EmitterDynamics):
+class Result(EmitterDynamics, HasErrors):
     """The emitters and their light over time. All but the populations is computed when you ask for it.
 
     Fields are in the lab frame, and hold the incident pulse if there is one. A point is a number in 1D and a
@@ -37,20 +40,39 @@ class Result(EmitterDynamics):
         the number of "modes", which with no band is that of the frequencies sampled.
     """
 
+    _seconds: list[SecondCalculation] | None = None
+    _MEASURED = (
+        *("populations", "concurrence", "entropy", "field", "intensity", "flux", "G2", "g1", "g2"),
+        *("photons", "budget", "destinations", "spectrum"),
+    )
+
     def __init__(self, evolution: Dynamics, times: Array, started: float) -> None:
         super().__init__(times, evolution.populations, evolution.space, evolution.factors)
         self._evolution, self._origin = evolution, float(times[0])
         self._photons: dict[str, Array] = {}
-        self._errors, response = evolution.errors, vars(self.modes).get("_response")
-        self.stats: dict[str, Any] = {
-            "method": next((m for m in evolution.methods if m != "spectral"), "spectral"),
+        self._run_time = time.perf_counter() - started
+
+    @cached_property
+    def stats(self) -> dict[str, Any]:
+        run, response = self._evolution, vars(self.modes).get("_response")
+        return {
+            "method": next((m for m in run.methods if m != "spectral"), "spectral"),
             "solver": response and response.solver,
-            "run time": time.perf_counter() - started,
-            "modes": evolution.size,
+            "run time": self._run_time,
+            "modes": run.size,
             "errors": dict(self._errors),
-            "band error": self.modes.band_error if evolution.has_band else self._errors["band"],
+            "band error": self.modes.band_error if run.has_band else self._errors["band"],
             "mesh error": self.modes.mesh_error,
         }
+
+    @cached_property
+    @reported("measuring the error")
+    def _errors(self) -> dict[str, float]:
+        return self._evolution.errors
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The errors go with it, since a costly structure would have to be solved again for them."""
+        return vars(self) | {"stats": self.stats, "_errors": self._errors, "_seconds": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_origin": float(state["times"][0])} | state)
@@ -62,11 +84,31 @@ class Result(EmitterDynamics):
 
     @property
     def error(self) -> float:
-        """The estimated largest error of the populations: the sum of ``stats["errors"]``.
+        """The largest error of the populations: the sum of ``stats["errors"]``.
 
-        It covers the band, the sampling, the mesh and the ambiguity of the rotating-wave model.
+        It covers the band, the sampling, the mesh and the rotating wave. For other observables, see
+        `error_of`.
         """
-        return min(sum((vars(self).get("_errors") or self._evolution.errors).values()), 1.0)
+        return min(sum(self._errors.values()), 1.0)
+
+    def _second_calculations(self) -> list[SecondCalculation]:
+        if self._seconds is None:
+            self._seconds = [
+                SecondCalculation(Result(run, self.times, 0.0), weight)
+                for run, weight in self._evolution.second_calculations()
+            ]
+        return self._seconds
+
+    def _rounding_error(self, name: str, values: Any) -> float:
+        return self._evolution.unmeasured_error * float(np.abs(values).max(initial=0))
+
+    def _describe(self, show: LabUnits) -> str:
+        return " ".join(filter(None, [super()._describe(show), self._doubt(show)]))
+
+    def _doubt(self, show: LabUnits) -> str:
+        """A sentence on a line whose position is uncertain, if there is one."""
+        line = self._evolution.model_errors.uncertain_line()
+        return line.describe(show) if line else ""
 
     def entropy(self, base: float = np.e) -> Array:
         """The entanglement entropy between the emitters and the field, for a pure state, as [t]."""

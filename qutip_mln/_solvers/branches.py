@@ -77,6 +77,9 @@ class KernelBranch(Branch):
             partner = sectors[1].start if 1 in sectors else np.zeros(len(sectors[2].start))
             self._pairs, self._grams = sectors[2].emitter_moments(times, partner)
 
+    def at(self, times: Array) -> "KernelBranch":
+        return KernelBranch(self._space, self._ground, self._weight, self.sectors, times)
+
     def populations(self) -> Array:
         populations = np.abs(self._singles) ** 2
         if 2 in self.sectors:

@@ -9,7 +9,6 @@ from .._emitter_states.initial import Initial
 from .._errors import ConvergenceError
 from .._memory import require_memory
 from .._model.model import Model
-from .._modes.window_search import goal
 from .dynamics import Dynamics
 from .evolution import Evolution
 from .linear_evolution import NoBandEvolution, PulsedEvolution
@@ -18,9 +17,8 @@ from .method_choice import NO_BAND_METHODS, Method
 from .propagators.wave_packet import PulseSpectrum
 from .pulsed_state_vector import PulsedStateVector
 
-_QUICK_WORK, _WORK_PER_ERROR, _MOST_RADIANS = 3e5, 1e9, 5e5
-"""Radians × emitters² × times of the exact method, of which 1e6 take about a second. The dearer it is, the
-more memory is worth leaving out."""
+_QUICK_WORK, _MOST_RADIANS = 3e5, 5e5
+"""Radians × emitters² × times of the exact method, of which 1e6 take about a second; and its radians."""
 
 
 def choose_dynamics(
@@ -49,11 +47,10 @@ def choose_dynamics(
     if quanta < 2:
         return exact
     work = (exact.radians + 30) * count**2 * (1 + count / 10) * (len(times) + 30)
-    allowed = max(goal(model.modes._tol, model.modes.mesh_error), exact.windows.ambiguity)
     if method.name == "auto" and (work > _QUICK_WORK or exact.mixing) and not pulse and model.modes.structure:
         with suppress(np.linalg.LinAlgError, ConvergenceError):  # on a lossless line Σ is infinite
             memoryless = MemorylessEvolution(*question)
-            if memoryless.memory < max(allowed, exact.mixing, min(work / _WORK_PER_ERROR, 0.1)):
+            if memoryless.memory < max(exact.worth_leaving_out(work), exact.mixing):
                 return memoryless
     if exact.radians > _MOST_RADIANS:
         raise MemoryError(

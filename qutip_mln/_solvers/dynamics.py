@@ -11,19 +11,24 @@ from .._checks import Array
 from .._electrodynamics.port import PortName
 from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.initial import Initial
+from .._error_of import SecondCalculation
 from .._errors import warn_accuracy
 from .._model.model import Model
+from .._modes.modes import Modes
 from .._numerics.exponentials import blocks
 from .._numerics.panel_series import fit_series
 from .branches import Branch
 from .method_choice import Method
+from .model_errors import ModelErrors
 from .propagators.wave_packet import PulseSpectrum, WavePacket
 from .sector import Sector
 
 _QUESTION = ("model", "initial", "times", "method", "pulse")
 _MOST_MISSING = 5e-3
-_PHASE_ERROR = 0.4
-"""The least that a relative error of the rates moves a population: the largest of Γt·exp(−Γt)."""
+SCAN = np.concatenate([np.geomspace(1e-4, 1, 40), np.arange(1, 100) * (np.sqrt(5) - 1) / 2 % 1])
+"""Fractions of the run, uneven so that no oscillation hides between them."""
+_MOST_COMPARED = 60
+"""Of the user's times, for a second calculation."""
 
 
 class Dynamics(ABC):
@@ -42,6 +47,10 @@ class Dynamics(ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: state.get(name) for name in _QUESTION})
+
+    @property
+    def modes(self) -> Modes:
+        return self.model.modes
 
     @property
     def photons(self) -> int:
@@ -84,7 +93,22 @@ class Dynamics(ABC):
 
     @abstractmethod
     def _errors(self) -> dict[str, float]:
-        """Those of "band", "sampling" and "rotating-wave model"."""
+        """Those of "band", and of "sampling" or "memory"."""
+
+    @property
+    @abstractmethod
+    def ambiguity(self) -> float:
+        """The weight of the virtual quanta, by which the rotating-wave model leaves a population
+        undefined."""
+
+    @abstractmethod
+    def _numerical_twins(self) -> Iterator[SecondCalculation]:
+        """The same run with each of its numerical knobs turned."""
+
+    @property
+    def unmeasured_error(self) -> float:
+        """What no second calculation shows, relative to the largest value of an observable."""
+        return self.modes._tol + self.ambiguity
 
     @abstractmethod
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Any]:
@@ -115,17 +139,40 @@ class Dynamics(ABC):
         """[j, t]."""
         return np.sum([branch.populations() for branch in self._branches], axis=0).T
 
+    def populations_at(self, times: Array) -> Array:
+        return self.with_modes(self.modes, times).populations
+
+    @cached_property
+    def check_times(self) -> Array:
+        """Where second calculations are compared: all along the run, whichever times the user asked for."""
+        times = [self.horizon * SCAN, self.times[:: len(self.times) // _MOST_COMPARED + 1], [self.horizon]]
+        if self.pulse is not None:
+            first, last = self.pulse.envelope.edges[[0, -1]]
+            times += [first + (last - first) * SCAN[-30:], last + (self.horizon - last) * SCAN[:40:2]]
+        return np.unique(np.clip(np.concatenate(times), 0, self.horizon))
+
+    @cached_property
+    def numerical_errors(self) -> dict[str, float]:
+        """The largest errors of a population against the exact answer of the same model, by cause."""
+        return {cause: float(np.nan_to_num(error)) for cause, error in self._errors().items()}
+
+    @cached_property
+    def model_errors(self) -> ModelErrors:
+        return ModelErrors(self)
+
     @cached_property
     def errors(self) -> dict[str, float]:
-        """The estimated largest errors of a population, by cause.
+        return self.numerical_errors | self.model_errors.by_cause
 
-        A relative error ε of Σ acts like one of the time, and so moves a population P by ε·t·dP/dt.
-        """
-        steps = np.diff(self.times)
-        rates = np.abs(np.diff(self.populations))[:, steps > 0] / steps[steps > 0]
-        lever = max((rates * self.times[1:][steps > 0]).max(initial=0), _PHASE_ERROR)
-        errors = self._errors() | {"mesh": self.model.modes.mesh_error * lever}
-        return {cause: float(np.nan_to_num(error)) for cause, error in errors.items()}
+    def second_calculations(self) -> Iterator[SecondCalculation]:
+        yield from self._numerical_twins()
+        for modes, weight in self.model_errors.second_modes():
+            yield SecondCalculation(self.with_modes(modes, self.times), weight)
+
+    def with_modes(self, modes: Modes, times: Array) -> "Dynamics":
+        """The same question, by the same method."""
+        model = Model(modes, self.model.excitations, out_of_band=self.model._out_of_band)
+        return type(self)(model, self.initial, times, self.method, self.pulse)
 
     @property
     def sectors(self) -> list[Sector[Any]]:
@@ -169,7 +216,7 @@ class Dynamics(ABC):
         """Photon numbers [t, channel], scaled to the total. A large correction is reported."""
         shares = np.abs(numbers) + 1e-150 * numbers.any(axis=0)
         missing = self.total_photons - numbers.sum(axis=1)
-        if np.abs(missing).max() > max(3 * sum(self.errors.values()), _MOST_MISSING):
+        if np.abs(missing).max() > _MOST_MISSING and np.abs(missing).max() > 3 * sum(self.errors.values()):
             warn_accuracy(
                 f"The photons in all channels miss their total by {np.abs(missing).max():.2g}, so each may "
                 "be off by as much. Check that the data are causal, or give a band."

@@ -7,9 +7,10 @@ import numpy as np
 
 from .._checks import Array
 from .._electrodynamics.port import PortName
-from .._model.model import Model
+from .._error_of import SecondCalculation
 from .._modes.discrete_bath import DiscreteBath
 from .._modes.field_operators import FieldOperators
+from .._modes.find import narrower_band, with_band
 from .._modes.windows import rotating_wave_ambiguity
 from .._numerics.arrow import Arrow
 from .._numerics.exponentials import ExponentialSum, blocks
@@ -18,26 +19,47 @@ from .branches import Branch, make_branch
 from .dynamics import Dynamics
 from .method_choice import MethodChoice
 from .propagators.banded import lost_from_band
-from .propagators.wave_packet import PulseSpectrum
 from .sector import BandSector
 
-
-def band_errors(model: Model, pulse: PulseSpectrum | None) -> dict[str, float]:
-    """Couplings of the user's own define their model, and so have neither a band error nor an ambiguity."""
-    modes = model.modes
-    dressing = modes.couplings / (modes.frequencies + modes._frame)
-    ambiguity = rotating_wave_ambiguity(dressing @ dressing.conj().T, modes.out_of_band, modes._frame)
-    given, band = (
-        np.isnan(modes.band_error),
-        modes.band_error + (2 * lost_from_band(modes, pulse) if pulse else 0),
-    )
-    return {"band": band, "sampling": modes._tol, "rotating-wave model": 0 if given else ambiguity}
+_SAFETY = 1.5
+"""On the change from halving the band, which is its error to first order. As in `band_error`."""
 
 
-class Evolution(Dynamics):
-    """The methods work in a frame at the centre of the spectrum."""
+class FiniteBand(Dynamics):
+    """The errors of any run on the finite model. Couplings of the user's own have no band error."""
 
     has_band = True
+
+    def _errors(self) -> dict[str, float]:
+        lost = lost_from_band(self.modes, self.pulse) if self.pulse else 0
+        return {"band": self.modes.band_error + 2 * lost, "sampling": self.modes._tol}
+
+    @cached_property
+    def ambiguity(self) -> float:
+        modes = self.modes
+        if modes._in_rotating_frame:
+            return 0.0
+        dressing = modes.couplings / (modes.frequencies + modes._frame)
+        return rotating_wave_ambiguity(dressing @ dressing.conj().T, modes.out_of_band, modes._frame)
+
+    @property
+    def _can_narrow(self) -> bool:
+        return self.modes.band_error > 0 and self.modes._has_cheap_response
+
+    def _numerical_twins(self) -> Iterator[SecondCalculation]:
+        if self._can_narrow:
+            narrower = with_band(
+                self.modes, narrower_band(self.modes, 1 / 2, self.pulse and self.pulse.frequency)
+            )
+            yield SecondCalculation(self.with_modes(narrower, self.times), _SAFETY)
+
+    @property
+    def unmeasured_error(self) -> float:
+        return super().unmeasured_error + self.numerical_errors["band"] * (not self._can_narrow)
+
+
+class Evolution(FiniteBand):
+    """The methods work in a frame at the centre of the spectrum."""
 
     @cached_property
     def _edges(self) -> tuple[float, float]:
@@ -80,9 +102,6 @@ class Evolution(Dynamics):
     @property
     def methods(self) -> list[str]:
         return sorted({name for branch, name in self._made if branch.sectors}) or ["none"]
-
-    def _errors(self) -> dict[str, float]:
-        return band_errors(self.model, self.pulse)
 
     def _centred(self, probes: FieldOperators) -> FieldOperators:
         frequencies, weights = probes.kernel

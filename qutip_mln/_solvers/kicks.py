@@ -32,23 +32,36 @@ class Table(NamedTuple):
     """∫₀ᵗ R·exp(i·carrier_k·t) dt, for the emitters' columns k."""
 
     @classmethod
-    def of(cls, times: Array, samples: Array, carriers: Array, emitters: int) -> "Table":
-        spline = interpolate.CubicSpline(times, samples * np.exp(1j * np.outer(times, carriers))[:, None])
-        integral = interpolate.PPoly.construct_fast(spline.c[..., :emitters].copy(), times).antiderivative()
+    def of(cls, spline: interpolate.PPoly, carriers: Array, emitters: int) -> "Table":
+        """From a spline of R·exp(i·carrier·t)."""
+        integral = interpolate.PPoly.construct_fast(
+            spline.c[..., :emitters].copy(), spline.x
+        ).antiderivative()
         return cls(lambda t: spline(t) * np.exp(-1j * np.outer(t, carriers))[:, None], integral)
 
 
 class Grid:
-    """What all initial states share. `samples` holds U·exp(i·carrier·t) at the ends and middles of cells."""
+    """Equal cells from `start` to `stop`, outside which f vanishes. `slow` gives U·exp(i·carrier·t)."""
 
     def __init__(
-        self, samples: Array, squares: Callable[[Array], Array], carriers: Array, span: float
+        self,
+        slow: Callable[[Array], Array],
+        squares: Callable[[Array], Array],
+        carriers: Array,
+        start: float,
+        stop: float,
+        cells: int,
     ) -> None:
-        self.cells, self.emitters = len(samples) // 2, samples.shape[1]
-        self.step, self.carriers, self.squares = span / self.cells, carriers[: self.emitters], squares
-        self.ends, self.middles = samples[::2], samples[1::2]
+        self.start, self.cells, self.squares = start, cells, squares
+        self.step = (stop - start) / cells
+        ages = self.step * np.arange(cells + 1)
+        self._at_ages = slow(ages)
+        self.ends = slow(start + ages) if start else self._at_ages
+        self.middles = slow(start + ages[1:] - self.step / 2)
+        self.emitters = self.ends.shape[1]
+        self.carriers = carriers[: self.emitters]
         self._damping = _WRAP ** (np.arange(self.cells) / self.cells)
-        kernel = np.diff(squares(self.step * np.arange(self.cells + 1)), axis=0)
+        kernel = np.diff(squares(ages), axis=0)
         self._kernel = fft.fft(kernel * self._damping[:, None, None], 3 * self.cells, axis=0)
 
     def solve(self, start: Array) -> Array:
@@ -60,7 +73,7 @@ class Grid:
     def overlaps(self, cells: int) -> Array:
         """The eigenvalues [ν, k, l] of the overlaps among so many cells."""
         size = fft.next_fast_len(2 * cells - 1)
-        first = self.ends[:cells, :, : self.emitters].copy()
+        first = self._at_ages[:cells, :, : self.emitters].copy()
         first[0] = hermitian_part(first[0]) / 2
         half = fft.fft(first, size, axis=0) / size
         return half + adjoint(half)
@@ -83,20 +96,21 @@ class Kicks:
     def __init__(self, grid: Grid, start: Array, forces: Array, times: Array, propagator: Array) -> None:
         """`propagator` is U·exp(i·carrier·t) at the times."""
         self._grid, self._start, self._times = grid, start, times
-        places = np.maximum(times / grid.step, 1e-9)
+        places = np.maximum((times - grid.start) / grid.step, 1e-9)
+        over = places > grid.cells + 1e-6
         self._whole = np.clip(np.ceil(places - 1e-6).astype(int) - 1, 0, grid.cells - 1)
-        self._rest, rows, count = places - self._whole, np.arange(len(times)), max(self._whole.max() + 1, 2)
+        self._rest = np.where(over, 1, places - self._whole)
+        count = max(self._whole.max() + 1, 2)
         cells = np.arange(count + 1)[:, None]
-        self.ages = np.where(cells > self._whole, 0, places - cells) * grid.step
-        self._forces = np.where((cells[:-1] < self._whole)[..., None], forces[:count, None], 0)
+        self.ages = np.where(cells > self._whole + over, 0, places - cells) * grid.step
+        self._forces = np.where((cells[:-1] < self._whole + over)[..., None], forces[:count, None], 0)
         # The last kick makes Ψ_jj vanish at that very time, which follows a jump of f at an echo.
-        squares = -np.diff(grid.squares(self.ages), axis=0)
-        left = ((propagator @ start) * propagator).sum(axis=2) + np.einsum(
-            "mtjk,mtk->tj", squares, self._forces
-        )
-        self._forces[self._whole, rows] = -np.linalg.solve(squares[self._whole, rows], left[..., None])[
-            ..., 0
-        ]
+        rows = np.flatnonzero(~over & (times >= grid.start))
+        squares = -np.diff(grid.squares(self.ages[:, rows]), axis=0)
+        left = ((propagator[rows] @ start) * propagator[rows]).sum(axis=2)
+        left += np.einsum("mtjk,mtk->tj", squares, self._forces[:, rows])
+        last = squares[self._whole[rows], np.arange(len(rows))]
+        self._forces[self._whole[rows], rows] = -np.linalg.solve(last, left[..., None])[..., 0]
         self._phases = np.exp(-1j * np.outer(times, grid.carriers))
         self._forces *= self._phases
 

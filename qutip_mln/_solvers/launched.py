@@ -2,27 +2,38 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate
 
 from .._checks import Array
-from .._memory import require_memory
 from .._numerics.exponentials import blocks
 from .._numerics.factors import square_root
+from .._numerics.panel_series import PanelSeries
+from .._numerics.quadrature import gauss_panels, spherical_bessel
 from .._progress import track
+from .grids import Grids
 from .kicks import Grid, Kicks, Remainder, Table
 from .propagators.interface import Probe, Propagator
 from .sector import Sector
 
-_LEAST_CELLS, _LEAST_SAMPLES, _PROBE_SAMPLES = 128, 1024, 4096
-"""Samples follow U between the ends of cells, and a probe's wavefront."""
-_CHECKS = np.arange(1, 33) * (np.sqrt(5) - 1) / 2 % 1
-"""Fractions of the run at which grids are compared, uneven so that no beat hides between them."""
-_USUAL_WORK, _MOST_CELLS = 5e7, 2**20
-"""Cells × emitters² × times, past which only an error above `_ROUGH` is refined. 1e7 take about a second."""
-_ROUGH = 2e-3
+GRID_WEIGHT = 1 / 3
+"""The error over the change from steps twice as long. What extrapolation leaves falls eightfold with each
+halving, and fourfold at kinks."""
+_LEAST_CELLS = 128
+_CHECKS = np.arange(1, 17) * (np.sqrt(5) - 1) / 2 % 1
+"""Fractions at which grids are compared, uneven so that no beat hides between them."""
+_USUAL_WORK, _MOST_WORK, _MOST_CELLS = 5e7, 1e9, 2**20
+"""Cells × emitters² × times that are worth the goal, and worth an error that is tolerated. 1e7 take about a
+second."""
+_TAIL_SHARE = 0.02
+"""Of the goal: ∫|f| dt outside the cells, which bounds the change of the state."""
+
+
+class Aim(NamedTuple):
+    goal: float
+    tolerated: float
 
 
 class LaunchedSector(Sector[Probe]):
@@ -75,88 +86,63 @@ class LaunchedOne(LaunchedSector):
         return np.einsum("wj,wjk,wk->w", vectors.conj(), forms, vectors).real
 
 
-class Grids:
-    """The grids that all initial states share. Columns with unlike `carriers` are taken not to mix."""
-
-    def __init__(self, propagator: Propagator, carriers: Array) -> None:
-        self.propagator, self.carriers, self.span = propagator, carriers, propagator.horizon
-        self.unmixed = carriers[: propagator.emitters, None] == carriers
-        self._signal = propagator.amplitudes(np.eye(propagator.columns))
-        self._grids: dict[int, Grid] = {}
-        self.samples = np.empty((0, *self.unmixed.shape))
-
-    def exact(self, times: Array) -> Array:
-        """U[t, j, column]."""
-        first = np.eye(*self.unmixed.shape)
-        return np.where(times[:, None, None] > 0, self._signal(times), first) * self.unmixed
-
-    def slow(self, times: Array, values: Array) -> Array:
-        return values * np.exp(1j * np.outer(times, self.carriers))[:, None]
-
-    def first_cells(self) -> int:
-        """Cells within which U turns by a radian at most."""
-        self.tabulate(_LEAST_SAMPLES)
-        radians = np.abs(np.diff(self.samples[1:], axis=0)).max() * len(self.samples)
-        return int(max(_LEAST_CELLS, 2 ** np.ceil(np.log2(1 + radians))))
-
-    def tabulate(self, count: int) -> None:
-        if count < len(self.samples):
-            return
-        emitters, columns = self.unmixed.shape
-        require_memory(
-            1000.0 * count * emitters * columns,
-            f"Two quanta in {emitters} emitter(s) on {count // 2:,} steps of time",
-            "Shorten the time, or use fewer emitters.",
-        )
-        self.times = np.linspace(0, self.span, count + 1)
-        values = self._signal(self.times) * self.unmixed
-        self.samples = self.slow(self.times, values)
-        self.table = Table.of(self.times, values, self.carriers, emitters)
-        self._squares = interpolate.CubicSpline(
-            self.times, self.samples[..., :emitters] ** 2
-        ).antiderivative()
-
-    def __getitem__(self, cells: int) -> Grid:
-        if cells not in self._grids:
-            self.tabulate(2 * cells)
-            stride = (len(self.samples) - 1) // (2 * cells)
-            self._grids[cells] = Grid(self.samples[::stride], self._squares, self.carriers, self.span)
-        return self._grids[cells]
-
-    def probe(self, probe: Probe, mask: Array | float = 1.0) -> Table:
-        times = np.linspace(0, self.span, max(_PROBE_SAMPLES + 1, len(self.samples)))
-        values = probe(np.eye(len(self.carriers)))(times) * mask
-        return Table.of(times, values, self.carriers, self.propagator.emitters)
-
-
 class LaunchedTwo(LaunchedSector):
     """`start`[column, column] is symmetric. Two grids and Richardson extrapolation give each answer."""
 
-    def __init__(self, grids: Grids, start: Array, goal: float, times: Array) -> None:
+    def __init__(self, grids: Grids, start: Array, aim: Aim, times: Array, coarsening: int = 1) -> None:
         self.start, self._grids = start, grids
-        self._forces: dict[int, Array] = {}
+        self._solved: dict[int, tuple[Grid, Array]] = {}
         self._table = lru_cache(2)(grids.probe)
-        checks = np.union1d(grids.span * _CHECKS, times[:: len(times) // 12 + 1])
-        self._cells, exact = grids.first_cells(), grids.exact(checks)
+        self._window, busy, left_out = self._meeting(_TAIL_SHARE * aim.goal)
+        first, last = self._window
+        later = last + (grids.span - last) * np.geomspace(1e-3, 1, 6)
+        checks = [busy, first + (last - first) * _CHECKS, later, times[:: len(times) // 8 + 1]]
+        self._refine(np.unique(np.minimum(np.concatenate(checks), grids.span)), aim, len(times))
+        self.error += 2 * left_out + grids.error
+        self._cells //= coarsening
+
+    def _meeting(self, negligible: float) -> tuple[tuple[float, float], Array, float]:
+        """The window in which the quanta meet, times that share ∫|f| dt evenly, and its part outside."""
+        grids, stop = self._grids, self._grids.span
+        while True:
+            cells = max(min(grids.steps, 2 ** int(np.ceil(np.log2(stop / grids.step + 1)))), _LEAST_CELLS)
+            grid = grids.grid(0.0, stop, cells)
+            sums = np.append(0, np.cumsum(np.linalg.norm(grid.solve(self.start), axis=1))) * grid.step
+            low = max(np.searchsorted(sums, negligible / 2, side="right") - 2, 0)
+            high = min(np.searchsorted(sums, sums[-1] - negligible / 2) + 2, cells)
+            # Cells that are too long for U still show where it has come to rest.
+            if grid.step <= grids.step or high > cells / 2:
+                break
+            stop = 2 * high * grid.step
+        if low >= high:
+            low, high = 0, min(_LEAST_CELLS, cells)
+        edges = grid.step * np.arange(cells + 1)
+        busy = np.interp(sums[-1] * np.append(_CHECKS, [0.01, 0.99]), sums, edges)
+        return (edges[low], edges[high]), busy, float(sums[low] + sums[-1] - sums[high])
+
+    def _refine(self, checks: Array, aim: Aim, outputs: int) -> None:
+        """Halve the cells until two extrapolations agree at the `checks`."""
+        needed = np.ptp(self._window) / self._grids.step
+        self._cells = int(np.clip(2 ** np.ceil(np.log2(needed)), _LEAST_CELLS, _MOST_CELLS))
+        exact = self._grids.exact(checks)
         known: dict[int, Array] = {}
         while True:
             for cells in {self._cells // 4, self._cells // 2, self._cells} - known.keys():
                 known[cells] = self._populations(cells, checks, exact)
             coarse, middle, fine = (known[self._cells // n] for n in (4, 2, 1))
-            # What extrapolation leaves falls eightfold with each halving, and fourfold at kinks.
-            self.error = float(np.abs(4 * fine - 5 * middle + coarse).max() / 3 / 3)
-            work = 2 * self._cells * start.size * (len(times) + len(checks))
-            dear = work > _USUAL_WORK * (20 if self.error > _ROUGH else 1) or self._cells >= _MOST_CELLS
-            if self.error < goal or dear:
-                break
+            self.error = GRID_WEIGHT * float(np.abs(4 * fine - 5 * middle + coarse).max()) / 3
+            work = 2 * self._cells * self.start.size * (outputs + len(checks))
+            affordable = _MOST_WORK if self.error > aim.tolerated else _USUAL_WORK
+            if self.error < aim.goal or work > affordable or self._cells >= _MOST_CELLS:
+                return
             self._cells *= 2
 
     def _kicks(self, cells: int, times: Array, exact: Array) -> Kicks:
-        if cells not in self._forces:
-            self._forces[cells] = self._grids[cells].solve(self.start)
-        return Kicks(
-            self._grids[cells], self.start, self._forces[cells], times, self._grids.slow(times, exact)
-        )
+        if cells not in self._solved:
+            grid = self._grids.grid(*self._window, cells)
+            self._solved[cells] = grid, grid.solve(self.start)
+        grid, forces = self._solved[cells]
+        return Kicks(grid, self.start, forces, times, self._grids.slow(times, exact))
 
     def _populations(self, cells: int, times: Array, exact: Array) -> Array:
         rows = []
@@ -245,41 +231,51 @@ class LaunchedTwo(LaunchedSector):
         return lambda times: self._extrapolated(flux, times, len(self.start))
 
     def occupations(self, detunings: Array, forms: Array, time: float) -> Array:
-        """`time` must be the end of the run, where the tables need no interpolation."""
-        factors, found = square_root(forms), []
-        for part in blocks(len(detunings), 8 * self._grids.samples.size):
-            table = self._mode_table(detunings[part], factors[part])
+        grids, factors, found = self._grids, square_root(forms), []
+        ages = [kicks.ages.ravel() for *_, kicks in self._after(time)]
+        knots = np.union1d(grids.spline.x[grids.spline.x < time], np.concatenate([*ages, [0, time]]))
+        cubics = PanelSeries.through(knots, grids.spline(gauss_panels(knots[:-1], knots[1:], 4)[0]))
+        for part in blocks(len(detunings), 4 * cubics.coefficients.size):
+            table = _mode_table(cubics, grids.carriers, detunings[part], factors[part])
             found.append(self._intensity(table, np.array([time])).reshape(-1, factors.shape[2]).sum(axis=1))
         return np.concatenate(found)
 
-    def _mode_table(self, detunings: Array, factors: Array) -> Table:
-        """Solve b' = −iωb − i·g†U exactly, for U that is linear between its samples."""
-        grids, count = self._grids, len(self._grids.unmixed)
-        times, step = grids.times, grids.times[1]
-        couplings = factors.conj().swapaxes(1, 2).reshape(-1, factors.shape[1])
-        x = np.repeat(detunings, factors.shape[2])[:, None] - grids.carriers
-        sources, phases = -1j * couplings[:, :count] @ grids.samples, np.exp(1j * x * times[:, None, None])
-        small, angle = np.abs(x * step) < 1e-2, 1j * x * step
-        safe = np.where(small, 1, angle)
-        weight = step * np.where(small, 1 / 2 + angle / 6 + angle**2 / 24, (np.expm1(safe) - safe) / safe**2)
-        terms = phases * sources
-        values = np.zeros_like(terms)
-        values[1:] = np.cumsum(weight * terms[:-1] + weight.conj() * terms[1:], axis=0)
-        values[:, :, count:] += couplings[:, count:]
-        values /= phases
 
-        def trapezoids(y: Array) -> Array:
-            return step * (np.cumsum(y, axis=0) - (y + y[0]) / 2)
+def _mode_table(cubics: PanelSeries, carriers: Array, detunings: Array, factors: Array) -> Table:
+    """Solve b' = −iωb − i·g†U exactly. The table holds at the edges of the `cubics` of U·exp(i·carrier·t)."""
+    knots, count = cubics.edges, cubics.coefficients.shape[2]
+    steps = np.diff(knots)[:, None, None]
+    distinct, columns = np.unique(carriers, return_inverse=True)
+    x = detunings[:, None] - distinct
+    # The integral of b is divided by x.
+    x = np.where(np.abs(x) * knots[-1] < 1e-6, 1e-6 / knots[-1], x)
+    phases = np.exp(1j * x * knots[:, None, None])
+    moments = spherical_bessel(x * steps / 2, 4) * 1j ** np.arange(4)
+    moments *= (steps * phases[:-1] * np.exp(0.5j * x * steps))[..., None]
+    couplings = factors.conj().swapaxes(1, 2)
+    shape = (len(knots), len(detunings), count, len(carriers))
+    transforms = np.zeros(shape, complex)
+    for index in range(len(distinct)):
+        own = cubics.coefficients[..., columns == index]
+        pieces = moments[:, :, index] @ own.reshape(len(own), 4, -1)
+        transforms[1:, ..., columns == index] = pieces.cumsum(axis=0).reshape(len(own), *shape[1:3], -1)
+    values = -1j * np.einsum("wrj,twjc->twrc", couplings[..., :count], transforms)
+    values[..., count:] += couplings[..., count:]
+    values /= phases[:, :, None, columns]
+    sums = np.cumsum(
+        np.concatenate([0 * cubics.coefficients[:1, 0], cubics.coefficients[:, 0] * steps]), axis=0
+    )
+    sources = -1j * np.einsum("wrj,tjc->twrc", couplings[..., :count], sums[..., :count], optimize=True)
+    integral = (sources - values[..., :count]) / (1j * x[:, None, columns[:count]])
 
-        integral = np.where(small, trapezoids(values), (trapezoids(sources) - values) * step / safe)
+    def at_knots(table: Array, times: Array) -> Array:
+        rows = np.minimum(np.searchsorted(knots, times), len(knots) - 1)
+        return table[rows].reshape(*times.shape, -1, table.shape[-1])
 
-        def node(t: Array) -> Array:
-            return np.rint(t / step).astype(int)
-
-        return Table(
-            lambda t: values[node(t)] * np.exp(-1j * np.outer(t, grids.carriers))[:, None],
-            lambda t: integral[node(t), :, :count],
-        )
+    return Table(
+        lambda t: at_knots(values, t) * np.exp(-1j * np.outer(t, carriers))[:, None],
+        partial(at_knots, integral),
+    )
 
 
 def _remainder(kicks: Kicks, table: Table, times: Array, count: int = 0) -> Remainder:

@@ -1,6 +1,7 @@
 """Up to two quanta from a linear propagator: with no band, or under a pulse."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,30 +9,38 @@ import numpy as np
 
 from .._checks import Array
 from .._electrodynamics.port import PortName
-from .._modes.window_search import WindowSearch, goal
+from .._error_of import SecondCalculation
+from .._modes.modes import Modes
+from .._modes.second_modes import with_windows
+from .._modes.window_search import WindowSearch
 from .._modes.windows import NARROWER, Windows
 from .._numerics.exponentials import blocks
 from .._numerics.factors import outer
 from .band_probes import require_off_the_emitters
 from .branches import Branch, KernelBranch, by_quanta, pair_matrix
-from .dynamics import Dynamics
-from .evolution import band_errors
-from .launched import Grids, LaunchedOne, LaunchedSector, LaunchedTwo
+from .dynamics import SCAN, Dynamics
+from .evolution import FiniteBand
+from .grids import Grids
+from .launched import GRID_WEIGHT, Aim, LaunchedOne, LaunchedSector, LaunchedTwo
 from .propagators.banded import BandPropagator
 from .propagators.interface import Probe, Propagator
-from .propagators.laplace import LaplacePropagator
+from .propagators.laplace import TAPER_WEIGHT, LaplacePropagator
 from .propagators.wave_packet import WavePacket
 
-SCAN = np.concatenate([np.geomspace(1e-4, 1, 40), np.arange(1, 100) * (np.sqrt(5) - 1) / 2 % 1])
-"""Fractions of the run, uneven so that no oscillation hides between them."""
-_WORK_PER_ERROR = 1e9
-"""Radians × columns² × times, of which 1e6 take about a second."""
+_WORK_PER_ERROR, _MOST_WORK = 1e9, 6e7
+"""Radians × columns² × times, of which 1e6 take about a second. Past the second, a rough answer with a
+warning serves better than the wait."""
+_ROUGHEST = 0.1
+_MOST_CHECKED = 5000
+"""Of the user's times. Each may sit on the kink of an echo."""
 _APART = 300.0
 """Radians over the run, past which two groups of emitters may get carriers of their own."""
 
 
 class LinearEvolution(Dynamics):
     propagator: Any
+    _coarsening = 1
+    """The factor on the steps of time, for a second calculation."""
 
     @property
     def packet(self) -> WavePacket | None:
@@ -48,7 +57,7 @@ class LinearEvolution(Dynamics):
 
     @cached_property
     def _grids(self) -> Grids:
-        return Grids(self.propagator, self._carriers)
+        return Grids(self.propagator, self._carriers, self._goal)
 
     @cached_property
     def _branches(self) -> list[Branch]:
@@ -73,9 +82,23 @@ class LinearEvolution(Dynamics):
         if one.any():
             sectors[1] = LaunchedOne(self.propagator, one, self.model.modes._tol)
         if two.any():
-            sectors[2] = LaunchedTwo(self._grids, two, self._goal, self.times)
+            sectors[2] = LaunchedTwo(self._grids, two, self._aim, self.times, self._coarsening)
         ground, weight = 0 if self.photons else start[0], float(np.linalg.norm(start) ** 2)
         return KernelBranch(self.space, ground, weight, sectors, self.times)
+
+    @property
+    def _aim(self) -> Aim:
+        return Aim(self._goal, max(self._goal, self.model.modes._outline.validity.tolerated / 2))
+
+    def populations_at(self, times: Array) -> Array:
+        branches: list[Any] = self._branches
+        return np.sum([branch.at(times).populations() for branch in branches], axis=0).T
+
+    def _on_coarser_grids(self) -> Iterator[SecondCalculation]:
+        if self.quanta == 2:
+            twin = copy(self)
+            vars(twin).update(propagator=self.propagator, _grids=self._grids, _coarsening=2)
+            yield SecondCalculation(twin, GRID_WEIGHT)
 
     @property
     def _launched(self) -> list[Any]:
@@ -105,8 +128,6 @@ class LinearEvolution(Dynamics):
         return self._adding_up(numbers)
 
     def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
-        if self.quanta == 2 and 0 < time < self.horizon * (1 - 1e-12):
-            return self.until(time).spectrum(detunings, time, channel)
         numbers, parts = np.zeros(len(detunings)), blocks(len(detunings), 4 * self.propagator.columns**2)
         for part in parts:
             forms = outer(self.model.modes._coupling_densities(detunings[part], channel))
@@ -117,10 +138,8 @@ class LinearEvolution(Dynamics):
         return np.maximum(numbers, 0)
 
 
-class PulsedEvolution(LinearEvolution):
+class PulsedEvolution(LinearEvolution, FiniteBand):
     """The finite model under a pulse."""
-
-    has_band = True
 
     @cached_property
     def propagator(self) -> Propagator:
@@ -144,8 +163,12 @@ class PulsedEvolution(LinearEvolution):
         return np.zeros(self.propagator.columns)
 
     def _errors(self) -> dict[str, float]:
-        errors = band_errors(self.model, self.pulse)
+        errors = super()._errors()
         return errors | {"sampling": errors["sampling"] + self._grid_error}
+
+    def _numerical_twins(self) -> Iterator[SecondCalculation]:
+        yield from super()._numerical_twins()
+        yield from self._on_coarser_grids()
 
 
 class NoBandEvolution(LinearEvolution):
@@ -194,7 +217,41 @@ class NoBandEvolution(LinearEvolution):
 
     @property
     def _goal(self) -> float:
-        return goal(self.model.modes._tol, self.model.modes.mesh_error)
+        return self.model.modes._outline.validity.goal(self.model.modes.mesh_error)
+
+    def worth_leaving_out(self, work: float) -> float:
+        """The error that a shortcut may make to spare this work. Beyond what is tolerated, it gets a
+        warning."""
+        if work > _MOST_WORK:
+            return _ROUGHEST
+        ambiguity = 0 if self.model.modes._outline.validity.target else self.ambiguity
+        return max(self._goal, ambiguity, min(work / _WORK_PER_ERROR, self._aim.tolerated))
+
+    @cached_property
+    def modes(self) -> Modes:
+        """With the windows that hold the pulse too."""
+        modes = self.model.modes
+        return modes if self.windows is modes._windows else with_windows(modes, self.windows)
+
+    @property
+    def ambiguity(self) -> float:
+        return self.windows.ambiguity
+
+    def _numerical_twins(self) -> Iterator[SecondCalculation]:
+        if not self.windows.items[0].is_linear:
+            twin = self.with_modes(with_windows(self.modes, self.windows, NARROWER), self.times)
+            vars(twin)["windows"] = twin.model.modes._windows
+            yield SecondCalculation(twin, TAPER_WEIGHT)
+        yield from self._on_coarser_grids()
+
+    @property
+    def unmeasured_error(self) -> float:
+        windows = self.windows
+        if windows.items[0].is_linear or windows.error == 1:
+            cut = windows.error
+        else:
+            cut = sum(window.slope_loss() for window in windows.items)
+        return super().unmeasured_error + cut + (self.mixing if self.quanta == 2 else 0)
 
     @cached_property
     def _lines(self) -> Array:
@@ -226,9 +283,7 @@ class NoBandEvolution(LinearEvolution):
         values = self.propagator.amplitudes(np.eye(columns))(self.horizon * SCAN)
         mixing = 2 * np.abs(values * (carriers[: self.space.emitters, None] != carriers)).sum(axis=2).max()
         work = np.ptp(lines) * self.horizon * columns**2 * len(self.times)
-        # The dearer the exact way, the more mixing is worth leaving out.
-        allowed = max(self._goal, self.windows.ambiguity, min(work / _WORK_PER_ERROR, 0.1))
-        return (carriers, float(mixing)) if mixing < allowed else (common, 0.0)
+        return (carriers, float(mixing)) if mixing < self.worth_leaving_out(work) else (common, 0.0)
 
     @property
     def _carriers(self) -> Array:
@@ -244,12 +299,12 @@ class NoBandEvolution(LinearEvolution):
             starts = np.column_stack([0 * starts[0], *(sector.start for sector in self._launched)])[
                 :, -max(len(self.sectors), 1) :
             ]
-        times = self.times[:: len(self.times) // 500 + 1]
+        times = np.union1d(self.check_times, self.times[:: len(self.times) // _MOST_CHECKED + 1])
         band = self.propagator.error(starts, times) + 2 * self._lost + (self.windows.error == 1)
         sampling = self.model.modes._tol + self._grid_error + (self.mixing if self.quanta == 2 else 0)
         if self.windows.items[0].is_linear:
             sampling += self.windows.error
-        return {"band": band, "sampling": sampling, "rotating-wave model": self.windows.ambiguity}
+        return {"band": band, "sampling": sampling}
 
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Probe]:
         require_off_the_emitters(points, self.model.modes.emitters)

@@ -20,6 +20,7 @@ from .._checks import Array
 from .._electrodynamics.port import PortName
 from .._emitter_states.emitter_space import EmitterSpace, one_body
 from .._emitter_states.initial import Initial
+from .._error_of import SecondCalculation
 from .._errors import ConvergenceError, warn_accuracy
 from .._modes.modes import Modes
 from .._modes.windows import PROBES, eigensystem
@@ -32,8 +33,8 @@ from .._weak_coupling.master_equation import evolve_markovian
 from .._weak_coupling.stepping import Lowering
 from .band_probes import farthest, leaving, require_off_the_emitters
 from .branches import Branch
-from .dynamics import Dynamics
-from .linear_evolution import SCAN, NoBandEvolution
+from .dynamics import SCAN, Dynamics
+from .linear_evolution import NoBandEvolution
 from .sector import Sector
 
 Filter = Callable[[Array], Array]
@@ -341,8 +342,21 @@ class MemorylessEvolution(Dynamics):
         return min(self._sector.first_step_error(self_energy, between, self.horizon), 1.0)
 
     def _errors(self) -> dict[str, float]:
-        windows = self.exact.windows
-        return {"band": 2 * windows.error, "memory": self.memory, "rotating-wave model": windows.ambiguity}
+        return {"band": 2 * self.exact.windows.error, "memory": self.memory}
+
+    @property
+    def ambiguity(self) -> float:
+        return self.exact.ambiguity
+
+    def populations_at(self, times: Array) -> Array:
+        return self._sector.populations(self.space, times)
+
+    def _numerical_twins(self) -> Iterator[SecondCalculation]:
+        return iter(())
+
+    @property
+    def unmeasured_error(self) -> float:
+        return super().unmeasured_error + sum(self.numerical_errors.values())
 
     def _filter(self, function: Filter) -> Filter:
         modes, lines = self.model.modes, self._sector.lines

@@ -12,6 +12,7 @@ from .._checks import Array
 from .._electrodynamics.emitter import check_emitters
 from .._electrodynamics.interface import FAMILIES, Structure
 from .._modes.band_spectrum import Validity
+from .._modes.counter_rotating import CounterRotating
 from .._modes.discrete_bath import DiscreteBath
 from .._modes.mode_data import ModeData
 from .._modes.pseudomodes.fit_data import FitData
@@ -22,7 +23,7 @@ from .._version import __version__
 from .json_values import NotStorable, decode, encode
 from .zip_container import damaged, read_archive, write_archive
 
-FORMAT, FIT_FORMAT, VERSION = "qutip-mln modes", "qutip-mln pseudomodes", 1
+FORMAT, FIT_FORMAT, VERSION = "qutip-mln modes", "qutip-mln pseudomodes", 2
 
 
 def write(data: ModeData | FitData, path: str | os.PathLike[str]) -> None:
@@ -74,6 +75,9 @@ def _entries(data: ModeData) -> dict[str, Any]:
         "emitter_frequencies": data.emitter_frequencies,
         "emitters": data.emitters,
         "windows": data.windows and _window_entries(data.windows),
+        "target": validity.target,
+        "has_band": not data.is_outline,
+        "counter_rotating": data.counter_rotating,
     }
 
 
@@ -145,9 +149,16 @@ def _data(entries: dict[str, Any]) -> ModeData:
         detunings = _checks.finite_array("detunings", pair[0]).ravel()
         return DiscreteBath(detunings, _matrix("couplings", pair[1], (count, len(detunings))))
 
-    tol, frame = (_checks.positive(name, entries[name]) for name in ("tol", "frame"))
+    tol = _checks.positive("tol", entries["tol"])
+    frame = _checks.real("frame", entries["frame"])
+    target = entries.get("target") and _checks.positive("target", entries["target"])
+    is_outline = not entries.get("has_band", True)
+    if is_outline and not entries["windows"]:
+        raise ValueError("there is neither a band nor a window")
     return ModeData(
-        validity=Validity((low, high), duration, families, tol, frame, bool(entries["automatic_band"])),
+        validity=Validity(
+            (low, high), duration, families, tol, frame, bool(entries["automatic_band"]), target
+        ),
         bath=bath(entries["modes"]),
         emitter_frequencies=frequencies,
         out_of_band=_matrix("out_of_band", entries["out_of_band"], (count, count)),
@@ -159,7 +170,16 @@ def _data(entries: dict[str, Any]) -> ModeData:
         by_family={str(name): bath(pair) for name, pair in entries["by_family"]},
         by_destination={str(name): bath(pair) for name, pair in entries["by_destination"]},
         windows=_windows(entries["windows"], count) if entries.get("windows") else None,
+        is_outline=is_outline,
+        counter_rotating=_counter_rotating(entries.get("counter_rotating"), count),
     )
+
+
+def _counter_rotating(entries: tuple[Array, ...] | None, count: int) -> CounterRotating | None:
+    if entries is None:
+        return None
+    shapes = (count,), (count,), (count, count), (count, count)
+    return CounterRotating(*map(_matrix, CounterRotating._fields, entries, shapes))
 
 
 def _fit_data(entries: dict[str, Any]) -> FitData:
@@ -187,7 +207,7 @@ def _fit_data(entries: dict[str, Any]) -> FitData:
     )
 
 
-def _matrix(name: str, value: Array, shape: tuple[int, int]) -> Array:
+def _matrix(name: str, value: Array, shape: tuple[int, ...]) -> Array:
     matrix = _checks.finite_array(name, value, complex if np.iscomplexobj(value) else float)
     if matrix.shape != shape:
         raise ValueError(f"{name} has the shape {matrix.shape}, not {shape}")

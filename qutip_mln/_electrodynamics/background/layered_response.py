@@ -86,6 +86,11 @@ class LayeredResponse(BackgroundResponse):
         integrals = -(frequencies[:, None, None] ** 2) * self._green(pairs.geometry, frequencies)
         return pairs.matrix(pairs.project(integrals), pairs.project(integrals, backward=True))
 
+    def own_self_energy(self, frequencies: Array) -> Array:
+        self._require_transparent(frequencies)
+        pairs = self._alone
+        return -(frequencies[:, None] ** 2) * pairs.project(self._green(pairs.geometry, frequencies))
+
     def _error_scales(self, pairs: DipolePairs, frequencies: Array) -> Array:
         return self.background.error_scales(pairs, frequencies, self._green(pairs.geometry, frequencies).imag)
 

@@ -67,6 +67,10 @@ class BackgroundResponse(SceneResponse):
         self._require_transparent(frequencies)
         return -self.background.coupling_matrix(self.positions, self.dipoles, frequencies)
 
+    def own_self_energy(self, frequencies: Array) -> Array:
+        self._require_transparent(frequencies)
+        return self.bulk_self_energy(frequencies)
+
     def _factor(self, density: Array) -> Array:
         """Couplings from J, as exact for a weak dipole as for a strong one."""
         sizes = np.linalg.norm(self.dipoles, axis=1)[:, None]

@@ -99,11 +99,11 @@ class SampledResponse(Response):
     def field(self, points: Array, frequencies: Array, families: tuple[str, ...]) -> NoReturn:
         self.check_points(points)
 
-    def bulk_density(self, frequencies: Array) -> Array | float:
+    def bulk_self_energy(self, frequencies: Array) -> Array | float:
         if not self._samples.emitters:
             return 0.0
         vacuum = vacuum_density(frequencies, self._samples.power)
-        return np.outer(vacuum, np.abs(self._samples.dipoles) ** 2)
+        return -1j * np.pi * np.outer(vacuum, np.abs(self._samples.dipoles) ** 2)
 
     def transformed_density(self) -> PanelSeries | None:
         """Of a window on a structure, only the scattered part is transformed."""

@@ -18,7 +18,7 @@ from . import closed
 from .elements import dispersion_error
 from .layout import BACKGROUND, FORMULAS, SIDES, Layout, owner_name
 from .ports import StackPort, ba_mode
-from .tridiagonal import StackGreen
+from .tridiagonal import StackGreen, refractive_index
 
 _ROUNDING = 1e-12  # a family's part of a field below this fraction is the noise of a subtraction
 _MOST_SLABS_FOR_A_BAND = 20_000  # a band takes thousands of frequencies, and at this size minutes
@@ -102,11 +102,26 @@ class StackResponse(Response):
             ba_fields, ma_fields = self._mode_fields(green, segments)
             ba.append(-self._dipoles[:, None] * ba_fields)
             ma.append(narrow(-self._dipoles[:, None] * ma_fields[..., bright]))
-            own = green.left.u[self._sources] * green.right.u[self._sources]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                local.append((-(green.frequencies**2) * own / green.wronskian(self._sources)).T)
+            local.append(self._own_self_energy(green))
         couplings = {"BA": np.concatenate(ba), "MA": np.concatenate(ma)}
-        return Sample(couplings, np.concatenate(local) * np.abs(self._dipoles) ** 2)
+        return Sample(couplings, np.concatenate(local))
+
+    def _own_self_energy(self, green: StackGreen) -> Array:
+        own = green.left.u[self._sources] * green.right.u[self._sources]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fields = green.frequencies**2 * own / green.wronskian(self._sources)
+            return -fields.T * np.abs(self._dipoles) ** 2
+
+    def own_self_energy(self, frequencies: Array) -> Array:
+        return np.concatenate([self._own_self_energy(green) for green in self._solve_in_blocks(frequencies)])
+
+    def bulk_self_energy(self, frequencies: Array) -> Array:
+        """−iωd²/2n. On a face, n is the mean of both sides."""
+        layout = self._layout
+        indices = refractive_index(layout.permittivities(frequencies, call_material))
+        sides = (layout.owners(np.nextafter(self._positions, far)) for far in (-np.inf, np.inf))
+        left, right = (indices[layout.media[owners]].T for owners in sides)
+        return -1j * frequencies[:, None] * np.abs(self._dipoles) ** 2 / (left + right)
 
     def _absorbing_ends(self, frequencies: Array) -> Array:
         return self._layout.end_permittivities(frequencies)[self._sides].imag.max(axis=1, initial=0) > 0

@@ -16,6 +16,7 @@ import numpy as np
 from ..._checks import Array
 from ..._electrodynamics.interface import Response
 from ..._electrodynamics.port import PortName
+from ..._error_of import MARGIN
 from ..._modes.modes import Modes
 from ..._modes.windows import NARROWER, Window, Windows, taper
 from ..._numerics.exponentials import blocks
@@ -25,6 +26,8 @@ from .interface import Poles, Probe, Propagator, Signal, Wave
 from .transfers import Transfer, channel_transfer, field_transfer, port_transfer
 from .wave_packet import PulseSpectrum, WavePacket, arriving
 
+TAPER_WEIGHT = MARGIN / (1 / NARROWER - 1)
+"""The error over the change from a narrower taper, since it falls as 1/width."""
 _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 0.5
 """γ·duration where Σ is known on the real axis only. More broadens sharp poles, but strains its series."""
 
@@ -161,7 +164,7 @@ class LaplacePropagator(Propagator):
         populations, narrower = (
             (np.abs(self.amplitudes(starts, scale)(times)) ** 2).sum(axis=2) for scale in (1, NARROWER)
         )
-        error = 1.3 * np.abs(populations - narrower)[times > 0].max(initial=0) / (1 / NARROWER - 1)
+        error = TAPER_WEIGHT * np.abs(populations - narrower)[times > 0].max(initial=0)
         for part in self.parts:
             error += part.window.slope_loss(starts[: self.emitters] if self.packet is None else None)
             first = 100 / min(part.extent.below, part.extent.above)
