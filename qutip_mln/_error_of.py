@@ -1,11 +1,12 @@
 """The error of any observable: ask a second calculation, with a knob turned, and take the change."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ._errors import quietly
+from ._progress import working
 
 MARGIN = 1.25
 """On a change that is itself the error. It covers the next order, and the peaks between the times
@@ -30,18 +31,20 @@ class SecondCalculation(NamedTuple):
     weight: float = 1.0
 
 
+def sum_of_changes(values: Any, seconds: Iterable[SecondCalculation], observe: Callable[[Any], Any]) -> float:
+    with quietly():
+        return sum(weight * np.abs(observe(answer) - values).max(initial=0) for answer, weight in seconds)
+
+
 class HasErrors:
     """Gives `error_of` to a class of results that can repeat its calculation."""
 
     _MEASURED: ClassVar[tuple[str, ...]] = ()
     """The attributes and methods whose error can be asked for."""
 
-    def _second_calculations(self) -> Iterable[SecondCalculation]:
+    def _measure(self, name: str, observe: Callable[[Any], Any]) -> float:
+        """`observe` takes the observable from an answer."""
         raise NotImplementedError
-
-    def _rounding_error(self, name: str, values: Any) -> float:
-        """What the second calculations share with the first, and so cannot show."""
-        return 0.0
 
     def error_of(self, name: str, *arguments: Any, **keywords: Any) -> float:
         """The largest error of an observable, in its own units.
@@ -60,19 +63,14 @@ class HasErrors:
             raise ValueError(
                 f"name must be one of {', '.join(map(repr, self._MEASURED))}, but it is {name!r}."
             )
-        values = _observe(self, name, arguments, keywords)
-        error = self._rounding_error(name, values)
-        with quietly():
-            for second in self._second_calculations():
-                change = _observe(second.answer, name, arguments, keywords) - values
-                error += second.weight * np.abs(change).max(initial=0)
-        return float(error)
 
+        def observe(answer: Any) -> Any:
+            found = getattr(answer, name)
+            if callable(found):
+                found = found(*arguments, **keywords)
+            elif arguments or keywords:
+                raise TypeError(f"{name} is an attribute, and takes no arguments.")
+            return np.array(list(found.values()) if isinstance(found, dict) else found)
 
-def _observe(answer: Any, name: str, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-    found = getattr(answer, name)
-    if callable(found):
-        found = found(*arguments, **keywords)
-    elif arguments or keywords:
-        raise TypeError(f"{name} is an attribute, and takes no arguments.")
-    return np.array(list(found.values()) if isinstance(found, dict) else found)
+        with working(f"measuring the error of {name}", "auto"):
+            return float(self._measure(name, observe))

@@ -15,6 +15,7 @@ from .._electrodynamics.emitter import Emitter, check_emitters
 from .._electrodynamics.interface import FAMILIES, Settings, Structure
 from .._electrodynamics.pulse import Pulse
 from .._emitter_states.initial import State, read_initial
+from .._model.user_drive import list_jumps
 from .._modes.auto_band import Budget
 from .._modes.find import search
 from .._observables.emitters import EmitterDynamics
@@ -116,6 +117,7 @@ def compare(
     tol: float | None = None,
     out_of_band: bool = True,
     method: str = "auto",
+    options: dict[str, Any] | None = None,
     executor: Executor | None = None,
     cache: str | os.PathLike[str] | None = None,
     progress_bar: ProgressBar = "auto",
@@ -128,12 +130,16 @@ def compare(
     emitters : list of Emitter
     initial, tlist, pulse, method
         As in `TavisCummings.evolve`.
+    options : dict, optional
+        Of QuTiP's integrator. With `H` or `c_ops`, pulses are looked for at steps of "max_step" too.
     H : Qobj or QobjEvo, optional
         A drive on the emitters, with dims ``[2] * N``, in the frame of their mean frequency.
     c_ops : list of Qobj
-        Further jump operators on the emitters, such as dephasing. With these or `H`, pseudomodes are used.
+        Further jump operators or superoperators on the emitters, such as dephasing. With these or `H`,
+        pseudomodes are used.
     band, families, tol, executor, cache, progress_bar
-        As in `find_modes`. The Lindblad model always has both families.
+        As in `find_modes`. With `H` or `c_ops`, the default aims for 1e-3. The Lindblad model always has both
+        families.
     out_of_band : bool
         As in `TavisCummings`.
 
@@ -148,7 +154,7 @@ def compare(
     >>> mln.compare(mln.Stack(), [atom], "e", np.linspace(0, 500, 51)).max_gap < 1e-3
     True
     """
-    settings = Settings.asking_for(tol, executor, cache, progress_bar)
+    settings = Settings.asking_for(tol, executor, cache, progress_bar, shared_points=True)
     checked = check_emitters(emitters)
     times, state = _checks.rising_times(tlist), read_initial(initial, len(checked))
     if times[-1] == times[0]:
@@ -156,7 +162,7 @@ def compare(
             "tlist must span some time, but it holds one time only. It starts with the initial state."
         )
     Method(method)
-    jumps = list(c_ops) if isinstance(c_ops, Iterable) else [c_ops]
+    jumps, options = list_jumps(c_ops), dict(options or {})
     if H is not None or jumps:
         if pulse is not None or families != FAMILIES or not out_of_band or method != "auto":
             raise ValueError(
@@ -164,14 +170,17 @@ def compare(
                 "families, out_of_band or method. Leave those out. For a laser pulse, put it in H."
             )
         edges = None if band is None else _checks.frequency_band(band)
-        return Comparison(*compare_driven(structure, checked, initial, times, H, jumps, edges, settings))
+        return Comparison(
+            *compare_driven(structure, checked, initial, times, H, jumps, edges, settings, options)
+        )
     master_equation.require_room(state.space, len(times), photons_in(pulse))
     quanta = max(state.space.quanta + photons_in(pulse), 1)
     budget = _budget(quanta, len(checked))
     if pulse is not None and band is None and quanta > 2:
         band = _band_with_pulse(structure, checked, PulseSpectrum(pulse, times), times, settings, budget)
     modes = search(structure, checked, times[-1] - times[0], band, families, settings, budget)
-    result = TavisCummings(modes, quanta, out_of_band=out_of_band).evolve(initial, times, method, pulse=pulse)
+    model = TavisCummings(modes, quanta, out_of_band=out_of_band)
+    result = model.evolve(initial, times, method, pulse=pulse, options=options)
     run = result._evolution
     drive = run.packet.drive(run.horizon) if run.packet else None
     lindblad = master_equation.evolve_markovian(

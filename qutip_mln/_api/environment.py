@@ -1,25 +1,20 @@
 """To and from QuTiP's `BosonicEnvironment`, whose spectral density is π times ours."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import qutip
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from .. import _checks
 from .._checks import Array, Band
 from .._electrodynamics.emitter import Emitter
-from .._electrodynamics.imported.correlation import density_of_correlation
-from .._electrodynamics.imported.densities import SpectralDensityTable
 from .._electrodynamics.interface import Settings
+from .._modes.environment_table import as_table
 from .._modes.find import find_modes
 from .._modes.modes import Modes, check_emitter_of
 from .._numerics.exponentials import ExponentialSum
 from .._progress import reported
-
-_SCAN, _MOST_LINES = 200_000, 500
 
 
 class ModesEnvironment(qutip.BosonicEnvironment):
@@ -31,6 +26,10 @@ class ModesEnvironment(qutip.BosonicEnvironment):
     def __init__(self, modes: Modes, emitter: int) -> None:
         super().__init__(T=0, tag=f"qutip-mln emitter {emitter}")
         self._modes, self._emitter = modes, emitter
+
+    @property
+    def _band(self) -> Band:
+        return self._modes.band
 
     def spectral_density(self, w: ArrayLike) -> Array:
         omega = np.asarray(w, float)
@@ -113,62 +112,7 @@ def from_environment(
     """
     if not isinstance(environment, qutip.BosonicEnvironment):
         raise TypeError(f"environment must be a qutip.BosonicEnvironment, but it is {environment!r}.")
-    if environment.T:
-        raise ValueError(
-            f"The environment has T = {environment.T:g}, but the field here starts in vacuum. "
-            "Build it with T=0."
-        )
     emitter = Emitter(0.0, frequency, 1.0)
     duration = _checks.positive("duration", duration)
-    table = _table(environment, emitter.frequency, duration, band, Settings.asking_for(tol).tol)
+    table = as_table(environment, emitter.frequency, duration, band, Settings.asking_for(tol).tol)
     return find_modes(table, [emitter], duration=duration, band=band, tol=tol)
-
-
-def _table(
-    environment: qutip.BosonicEnvironment, frequency: float, duration: float, band: Band | None, tol: float
-) -> SpectralDensityTable:
-    def stated(omega: Array) -> Array:
-        return np.asarray(environment.spectral_density(omega)) / np.pi
-
-    if (spline := _spline(environment)) is not None:
-        samples = spline.x[spline.x > 0]
-        return SpectralDensityTable(samples, stated(samples), source="the environment's samples")
-    density: Callable[[Array], Array] = stated
-    support, accuracy = _support(environment, frequency, band), max(tol / 100, 1e-10)
-    if hasattr(environment, "tMax"):
-        # QuTiP would transform it on a new grid for each query, and so give no one function.
-        if environment.tMax is None:
-            raise ValueError(
-                "The environment has no tMax, the time by which its correlation function has died away. "
-                "Pass tMax to BosonicEnvironment.from_correlation_function."
-            )
-        last, accuracy = _checks.positive("tMax", environment.tMax), max(tol, 1e-8)
-        density, support = density_of_correlation(
-            environment.correlation_function, last, frequency, support[1], duration
-        )
-    hints = _lines(density, frequency, 0.1 / duration, support)
-    return SpectralDensityTable._from_function(density, support, tol=accuracy, hints=hints)
-
-
-def _spline(environment: qutip.BosonicEnvironment) -> CubicSpline | None:
-    """QuTiP keeps sampled data only as a spline, which gives nonsense outside the samples."""
-    return next((value for value in vars(environment).values() if isinstance(value, CubicSpline)), None)
-
-
-def _support(environment: qutip.BosonicEnvironment, frequency: float, band: Band | None) -> Band:
-    if isinstance(environment, ModesEnvironment):
-        return environment._modes.band
-    top = 0 if band is None else _checks.frequency_band(band)[1]
-    return 0.0, getattr(environment, "wMax", None) or max(100 * frequency, top)
-
-
-def _lines(density: Callable[[Array], Array], frequency: float, closest: float, support: Band) -> Array:
-    """The highest peaks of a fine scan, which finds narrow lines that have no tails to betray them."""
-    near = np.geomspace(closest, support[1], _SCAN // 2)
-    scan = np.unique(np.concatenate([frequency - near, frequency + near, np.linspace(*support, _SCAN)]))
-    scan = scan[(scan > support[0]) & (scan < support[1])]
-    values = _checks.finite_array("The spectral density", density(scan))
-    rise = values[1:-1] - np.maximum(values[:-2], values[2:])
-    peaks = 1 + np.flatnonzero(rise > 1e-12 * values[1:-1])
-    peaks = peaks[np.argsort(values[peaks])[-_MOST_LINES:]]
-    return np.concatenate([scan[:: _SCAN // 200], *(scan[peaks + step] for step in (-1, 0, 1))])

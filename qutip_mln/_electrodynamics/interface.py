@@ -45,9 +45,9 @@ class Settings:
     """The error in populations that the user asked for. Without one, each route has its own aim."""
 
     @classmethod
-    def asking_for(cls, tol: float | None, *others: Any) -> "Settings":
+    def asking_for(cls, tol: float | None, *others: Any, **more: Any) -> "Settings":
         """For a call whose `tol` is the error of its answer, or None."""
-        return cls(cls.tol if tol is None else tol, *others, target=tol)  # type: ignore[misc]
+        return cls(cls.tol if tol is None else tol, *others, **more, target=tol)  # type: ignore[misc]
 
     def __post_init__(self) -> None:
         if not 1e-12 <= _checks.real("tol", self.tol) <= 0.1:

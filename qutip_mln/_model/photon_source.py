@@ -8,27 +8,34 @@ Both inner integrals are carried along in one pass over the times. That of g2 is
 is a sum of outer products of the vectors b·ρ(s), and it is kept as a factor of low rank.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import qutip
 from scipy import integrate
 
 from .._checks import Array
+from .._error_of import MARGIN, HasErrors
 from .._errors import ConvergenceError, warn_accuracy
 from .._numerics.quadrature import gauss
-from .._progress import track
+from .._progress import reported, track
 from .._summary import LabUnits, Summarised
+from .cutoffs import Cutoffs
 
 _PANELS, _PANEL_ERROR, _STEP_ERROR = 40, 1e-4, 1e-7
 _RANK = 1e-5
 """Directions of the factor with less than this fraction of the largest are dropped."""
 _WARN_ABOVE = 2e-3
+_SLOWEST_DECAY = 0.9
+"""Of the light from one quarter of the run to the next, as far as the error goes."""
 
 
 @dataclass(frozen=True, repr=False)
-class PhotonSource(Summarised):
+class PhotonSource(Summarised, HasErrors):
     """What `PseudomodeModel.photon_source` returns.
 
     Attributes
@@ -39,17 +46,64 @@ class PhotonSource(Summarised):
         1 − g2(0), with the coincidences counted over the whole pulse.
     indistinguishability : float
         The mean overlap of the wave packets from two runs, ∫∫|G1|² over the efficiency squared.
+    error : float
+        The largest error of the three. `error_of` gives that of each.
     """
+
+    _MEASURED = ("efficiency", "purity", "indistinguishability")
 
     efficiency: float
     purity: float
     indistinguishability: float
 
+    @classmethod
+    def _converged(cls, cutoffs: Cutoffs) -> "PhotonSource":
+        found = cutoffs.converge("the figures of the source", attrgetter("figures"), scale=1.0)
+        source = cls(*found.values.tolist())
+        vars(source)["_calculation"] = cutoffs, found
+        return source
+
+    @cached_property
+    @reported("measuring the error")
+    def _errors(self) -> dict[str, float]:
+        """NaN for figures that come with no model."""
+        if "_calculation" not in vars(self):
+            return dict.fromkeys(self._MEASURED, np.nan)
+        cutoffs, found = vars(self)["_calculation"]
+        own = cutoffs.at(found.photons).errors
+        errors = {}
+        for n, name in enumerate(self._MEASURED):
+            part = found._replace(values=found.values[n], error=found.error[n])
+            errors[name] = float(own[n] + cutoffs.error(part, lambda answer, n=n: answer.figures[n]))
+        return errors
+
+    @property
+    def error(self) -> float:
+        return max(self._errors.values())
+
+    def _measure(self, name: str, observe: Callable[[Any], Any]) -> float:
+        observe(self)
+        return self._errors[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pulse or a jump may hold a function that cannot be pickled."""
+        return {name: getattr(self, name) for name in (*self._MEASURED, "_errors")}
+
     def _describe(self, show: LabUnits) -> str:
         return (
             f"PhotonSource(efficiency {self.efficiency:.4f}, purity {self.purity:.4f}, "
-            f"indistinguishability {self.indistinguishability:.4f})"
+            f"indistinguishability {self.indistinguishability:.4f}"
+            + (")" if np.isnan(self.error) else f", error {self.error:.1g})")
         )
+
+
+class Measurement(NamedTuple):
+    """At one cutoff."""
+
+    figures: Array
+    errors: Array
+    """Of the integrals, and of the light that leaves after the last time."""
+    blocked: float
 
 
 class _Progress(NamedTuple):
@@ -62,8 +116,8 @@ class _Progress(NamedTuple):
 
 def measure_source(
     liouvillian: qutip.QobjEvo, light: qutip.QobjEvo, initial: qutip.Qobj, times: Array
-) -> tuple[PhotonSource, list[qutip.Qobj]]:
-    """The figures, and the states along the way."""
+) -> tuple[Array, Array, list[qutip.Qobj]]:
+    """The figures, their errors, and the states along the way."""
     size, times = initial.shape[0], np.unique(times)
     if len(times) < 2:
         raise ValueError("tlist must span the emission, but it holds one time only.")
@@ -136,7 +190,7 @@ def measure_source(
         latest = cross(history[-1], times[high], longest)
         history[-1] = history[-1]._replace(columns=history[-1].columns[:, :1].copy())
         history += latest
-    photons, pairs, overlap = history[-1].totals.real
+    photons = history[-1].totals[0].real
     if not photons > 1e-100:
         raise ValueError("No light leaves through this port. Start from an excited state, or add a pulse.")
     counts = [each.totals[0].real for each in history]
@@ -147,6 +201,21 @@ def measure_source(
             "tlist."
         )
     states = [qutip.Qobj(each.columns[:, 0].reshape(size, size).T, dims=initial.dims) for each in history]
-    return PhotonSource(
-        float(photons), float(1 - 2 * pairs / photons**2), float(2 * overlap / photons**2)
-    ), states
+    return *_figures(history), states
+
+
+def _figures(history: list[_Progress]) -> tuple[Array, Array]:
+    """What is yet to come continues the last two quarters of the run as a geometric series."""
+    times = np.array([each.time for each in history])
+    totals = np.array([each.totals.real for each in history])
+    marks = times[0] + np.ptp(times) * np.array([0.5, 0.75, 1])
+    photons, pairs, overlap = (np.interp(marks, times, column) for column in totals.T)
+    squares = np.maximum(photons, 1e-100) ** 2
+    figures = np.array([photons, 1 - 2 * pairs / squares, 2 * overlap / squares])
+    earlier, later = np.diff(photons)
+    ratio = np.clip(later / (abs(earlier) + 1e-300), 0, _SLOWEST_DECAY)
+    to_come = np.abs(figures[:, 2] - figures[:, 1]) * ratio / (1 - ratio)
+    # The figures are ratios, which the missing light changes twice.
+    to_come[1:] = np.maximum(to_come[1:], 2 * to_come[0] / photons[2] * np.abs(figures[1:, 2] - [1, 0]))
+    integration = _PANEL_ERROR * np.array([0.01 * photons[2], 0.01, 1])
+    return figures[:, 2], 2 * MARGIN * to_come + integration

@@ -52,7 +52,34 @@ class ProductSpace:
         """A Qobj or QobjEvo of the system, times the identity of the modes."""
         if not self.modes:
             return operator.copy()
+        if operator.issuper:
+            return qutip.QobjEvo(operator).linear_map(self._embed_superoperator)
         return qutip.tensor(operator, qutip.qeye(self.dims[-1], dtype="CSR"))
+
+    def _embed_superoperator(self, operator: qutip.Qobj) -> qutip.Qobj:
+        return qutip.super_tensor(operator.to("CSR"), qutip.to_super(qutip.qeye(self.dims[-1], dtype="CSR")))
+
+    def reduced(self, state: qutip.Qobj) -> Array:
+        """The system's part of a density matrix."""
+        levels = prod(self.system_dims)
+        return np.einsum("ambm->ab", state.full().reshape(levels, -1, levels, self.size // levels))
+
+    def system_part(self, operator: qutip.Qobj) -> qutip.Qobj | None:
+        """A, if the operator is A times the identity of the modes."""
+        states = self.size // prod(self.system_dims)
+        part = qutip.Qobj(self.reduced(operator) / states, dims=[self.system_dims] * 2)
+        return part if (self.embed(part) - operator).norm("max") <= 1e-12 * operator.norm("max") else None
+
+    def moved(self, operator: Any, other: "ProductSpace") -> Any:
+        """A Qobj or QobjEvo of the space of another cutoff. It does nothing on states that it did not
+        know."""
+        if other.photons == self.photons or not self.modes:
+            return operator
+        modes = qutip.Qobj(sparse.eye(self.dims[-1], other.dims[-1], format="csr"))
+        inclusion = qutip.tensor(qutip.qeye(self.system_dims, dtype="CSR"), modes)
+        if operator.issuper:
+            inclusion = qutip.sprepost(inclusion, inclusion.dag())
+        return inclusion * operator * inclusion.dag()
 
     def combine(self, lowering: list[qutip.Qobj], row: Array) -> qutip.Qobj:
         """Σ row·(the system's `lowering`, then a_l)."""

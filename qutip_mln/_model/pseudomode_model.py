@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,17 @@ from .._modes.pseudomodes.ports import ROOT, fit_emission
 from .._modes.pseudomodes.pseudomodes import Pseudomodes
 from .._progress import reported
 from .._summary import LabUnits
+from .cutoffs import Cutoffs
 from .interface import Operators
 from .laser import Envelope, Laser, read_laser
-from .photon_source import PhotonSource, measure_source
-from .product_space import ProductSpace, keeping_small_rates
-from .steady_light import SteadyLight
+from .photon_source import Measurement, PhotonSource, measure_source
+from .product_space import ProductSpace, keeping_small_rates, master_equation_entries
+from .steady_light import Stationary, SteadyLight
 from .thermal import occupation, thermal_modes, warn_if_heat_fills_the_cutoff
 from .transitions import read_system, two_level, two_level_state
-from .user_drive import list_jumps
+from .user_drive import liouvillian_of, list_jumps
 
-_CUTOFF_WARNING = 0.01
+_DEFAULT_PHOTONS = 2
 
 
 class PseudomodeModel(Operators):
@@ -41,8 +43,9 @@ class PseudomodeModel(Operators):
     Parameters
     ----------
     pseudomodes : Pseudomodes
-    photons : int
-        The most quanta in the modes together. The emitters may hold any number. See `cutoff_error`.
+    photons : int, optional
+        The most quanta in the modes together. The emitters may hold any number. By default the model holds 2,
+        and `steady_light` and `photon_source` add as many as their answer needs.
     frame : float, optional
         The frequency of the rotating frame. By default the emitters' mean, or that of the first laser.
     system : Qobj or QobjEvo, optional
@@ -52,7 +55,7 @@ class PseudomodeModel(Operators):
         With `system`: for each emitter, the operator of the transition that it stands for.
     temperature : float
         k_B·T as an angular frequency, as in QuTiP. The bath has the occupation of the emitters' mean
-        frequency throughout.
+        frequency throughout. This heat is photons alone: it brings no phonons.
 
     Examples
     --------
@@ -63,10 +66,12 @@ class PseudomodeModel(Operators):
     0.3333
     """
 
+    _cutoff_is_free = _is_warm = False
+
     def __init__(
         self,
         pseudomodes: Pseudomodes,
-        photons: int = 2,
+        photons: int | None = None,
         *,
         frame: float | None = None,
         system: qutip.Qobj | qutip.QobjEvo | None = None,
@@ -83,6 +88,8 @@ class PseudomodeModel(Operators):
         self._frame_is_free, self._is_two_level = frame is None, system is None and lowering is None
         self._lasers: tuple[Laser, ...] = ()
         self._fields: list[list[Any]] = []
+        self._cutoff_is_free, self._is_warm = photons is None, bool(temperature)
+        photons = _DEFAULT_PHOTONS if photons is None else photons
         count, modes = self._emitters, len(pseudomodes)
         if self._is_two_level:
             self._space = ProductSpace([2] * count, count, modes, photons)
@@ -253,15 +260,10 @@ class PseudomodeModel(Operators):
         SteadyLight
             With `flux`, `coherent_flux`, ``spectrum(frequencies)`` and ``g2(taus)``.
         """
-        liouvillian, light = self._liouvillian(c_ops), self.output(port, laser=laser)
-        if not (liouvillian.isconstant and isinstance(light, qutip.Qobj)):
-            raise ValueError(
-                "The model depends on time, so it has no steady state. Steady lasers must all have the "
-                "frequency of the frame. For a pulse, use photon_source or qutip.mesolve."
-            )
-        result = SteadyLight(liouvillian(0), light, self._frame, self.photons > 1 or not self._mode_count)
-        self._warn_of_cutoff([result.state])
-        return result
+        jumps = self._read_jumps(c_ops)
+        self._say_that_heat_is_photons()
+        solve = partial(_stationary, self._space, port, jumps, laser)
+        return SteadyLight(Cutoffs(self, solve, self._are_general(jumps)))
 
     @reported("following the photons")
     def photon_source(
@@ -290,7 +292,7 @@ class PseudomodeModel(Operators):
         Returns
         -------
         PhotonSource
-            With `efficiency`, `purity` and `indistinguishability`.
+            With `efficiency`, `purity`, `indistinguishability` and `error`.
         """
         times = _checks.rising_times(tlist)
         state: Any = initial if self._owns(initial) else self.state(initial)
@@ -304,17 +306,18 @@ class PseudomodeModel(Operators):
                 f"The state must be normalised, but its probabilities add up to {abs(density.tr()):.6g}. "
                 "Use its unit()."
             )
-        light = qutip.QobjEvo(self.output(port, laser=laser))
-        source, states = measure_source(self._liouvillian(c_ops), light, density, times)
-        self._warn_of_cutoff(states)
-        return source
+        jumps, own = self._read_jumps(c_ops), self.reduce(density)
+        self._say_that_heat_is_photons()
+        start = own if self.state(own) == density else density
+        solve = partial(_source, self._space, port, start, times, jumps, laser)
+        return PhotonSource._converged(Cutoffs(self, solve, self._are_general([*jumps, start])))
 
     def cutoff_error(self, states: qutip.Qobj | Iterable[qutip.Qobj]) -> float:
-        """The order of the error in populations that comes from the photon cutoff.
+        """The most that the photon cutoff changes a population, as far as these states tell.
 
-        It is 3·√(p·q) at its largest, where p is the probability that the modes are full, and q that an
-        emitter, or heat, would add a photon to full modes. Below 1e-3 it can be ten times too low. For
-        the true change, repeat with `with_photons`.
+        The cutoff keeps a part of the state, of weight q, from adding a photon. If that part is wholly wrong,
+        a population P changes by 2·√(q·P) + q at most. The true change is often fifty times less: to see it,
+        repeat with `with_photons`.
 
         Parameters
         ----------
@@ -326,23 +329,45 @@ class PseudomodeModel(Operators):
         ]
         if not listed:
             raise ValueError('states is empty. With e_ops, QuTiP needs options={"store_states": True}.')
+        _, blocked, excited = np.transpose([self._at_cutoff(state) for state in listed])
+        return float(min(2 * np.sqrt(blocked.max() * excited.max()) + blocked.max(), 1))
+
+    def _at_cutoff(self, state: qutip.Qobj) -> tuple[float, float, float]:
+        """The weights of full modes, of full modes that would gain a photon, and of all that would."""
         if not self._mode_count:
-            return 0.0
-        emitting = sum(operator.dag() * operator for operator in self._system.lowering) + self._occupation
-        top = qutip.qdiags((self._space.photon_numbers == self.photons).astype(float), 0)
-        full, blocked = (
-            np.real(qutip.expect(qutip.tensor(each, top), listed)).clip(0)
-            for each in (qutip.qeye(self._emitter_dims), emitting)
-        )
-        # A drive lifts the full modes' states coherently, so q alone can be a hundredth of the error.
-        return float(min(3 * np.sqrt(full * blocked).max(), 1))
+            return 0.0, 0.0, 0.0
+        levels, full = len(self._emitting), self._space.photon_numbers == self.photons
+        if state.isket:
+            amplitudes = state.full().reshape(levels, -1)
+            blocks = np.einsum("am,bm->mab", amplitudes, amplitudes.conj())
+        else:
+            blocks = np.einsum("ambm->mab", state.full().reshape(levels, len(full), levels, -1))
+        emitting = np.einsum("mab,ba->m", blocks, self._emitting).real.clip(0)
+        return abs(np.einsum("maa->", blocks[full])), emitting[full].sum(), emitting.sum()
+
+    def _blocked(self, state: qutip.Qobj) -> float:
+        """A measure of the cutoff's error that can be compared between cutoffs and between fits."""
+        full, blocked, _ = self._at_cutoff(state)
+        return float(np.sqrt(full * blocked))
+
+    @cached_property
+    def _emitting(self) -> Array:
+        total: Any = sum(operator.dag() * operator for operator in self._system.lowering)
+        return (total + self._occupation).full()
 
     def with_photons(self, photons: int) -> "PseudomodeModel":
         """The same model, lasers included, with another cutoff."""
+        return self._with(self._pseudomodes, photons)
+
+    def _with(self, pseudomodes: Pseudomodes, photons: int) -> "PseudomodeModel":
         model = copy.copy(self)
-        model._space = ProductSpace(self._emitter_dims, self._emitters, self._mode_count, photons)
-        warn_if_heat_fills_the_cutoff(model._space, self._occupation, self._pseudomodes._fit.tol)
+        model._pseudomodes, model._cutoff_is_free = pseudomodes, False
+        model._space = ProductSpace(self._emitter_dims, self._emitters, len(pseudomodes), photons)
+        warn_if_heat_fills_the_cutoff(model._space, self._occupation, pseudomodes._fit.tol)
         return model
+
+    def _size_with(self, photons: int) -> int:
+        return master_equation_entries(len(self._emitting), self._emitters, self._mode_count, photons)[0]
 
     def _describe(self, show: LabUnits) -> str:
         return (
@@ -352,18 +377,40 @@ class PseudomodeModel(Operators):
         )
 
     @keeping_small_rates()
-    def _liouvillian(self, c_ops: Iterable[Any]) -> qutip.QobjEvo:
-        """With a user's further jumps, on the emitters or on the model."""
-        self._space.require_room_for_master_equation(800)
-        listed = [qutip.QobjEvo(jump) if isinstance(jump, list) else jump for jump in list_jumps(c_ops)]
-        jumps = [jump if getattr(jump, "dims", 0) == [self._dims] * 2 else self.lift(jump) for jump in listed]
-        return qutip.QobjEvo(qutip.liouvillian(self.H, self.c_ops + jumps))
+    def _read_jumps(self, c_ops: Iterable[Any]) -> list[Any]:
+        """A user's further jumps or superoperators: of the system where they can be, and else of the
+        model."""
+        jumps = []
+        for jump in list_jumps(c_ops):
+            jump = qutip.QobjEvo(jump) if isinstance(jump, list) else jump
+            if _dims_of(jump) not in (self._dims, self._emitter_dims):
+                raise ValueError(
+                    f"Each of c_ops must be a Qobj or a QobjEvo of the emitters, with dims "
+                    f"{[self._emitter_dims] * 2}, or of the model, but one has "
+                    f"{getattr(jump, 'dims', 'none')}."
+                )
+            if isinstance(jump, qutip.Qobj) and jump.isoper and _dims_of(jump) == self._dims:
+                jump = self._space.system_part(jump) or jump
+            jumps.append(jump)
+        return jumps
 
-    def _warn_of_cutoff(self, states: list[qutip.Qobj]) -> None:
-        if (error := self.cutoff_error(states)) > _CUTOFF_WARNING:
+    def _are_general(self, operators: list[Any]) -> bool:
+        return all(_dims_of(operator) == self._emitter_dims for operator in operators)
+
+    @keeping_small_rates()
+    def _liouvillian(self, jumps: list[Any], home: ProductSpace) -> qutip.QobjEvo:
+        """With the jumps that a model with the space `home` has read."""
+        space = self._space
+        space.require_room_for_master_equation(800)
+        lifted = [space.embed(j.to("CSR")) if self._are_general([j]) else space.moved(j, home) for j in jumps]
+        return liouvillian_of(self.H, self.c_ops + lifted)
+
+    def _say_that_heat_is_photons(self) -> None:
+        if self._is_warm and self._occupation <= self._pseudomodes._fit.tol:
             warn_accuracy(
-                f"The photon cutoff may put populations off by {error:.2g}. "
-                f"Use with_photons({self.photons + 1})."
+                f"temperature heats the photons alone, and they are as good as cold: {self._occupation:.2g} "
+                "in each mode. It brings no phonons, which spoil the light of a solid-state emitter. Add "
+                "their dephasing as c_ops, and leave temperature out."
             )
 
     @property
@@ -395,6 +442,42 @@ class PseudomodeModel(Operators):
 
     def _reduce(self, state: qutip.Qobj) -> qutip.Qobj:
         return state.ptrace(list(range(len(self._emitter_dims))))
+
+
+def _dims_of(operator: Any) -> Any:
+    """Of the space that an operator or a superoperator acts in."""
+    if not isinstance(operator, qutip.Qobj | qutip.QobjEvo) or operator.dims[0] != operator.dims[1]:
+        return None
+    return operator.dims[0][0] if operator.issuper else operator.dims[0]
+
+
+def _stationary(
+    home: ProductSpace, port: PortName, jumps: list[Any], laser: bool, model: PseudomodeModel
+) -> Stationary:
+    liouvillian, light = model._liouvillian(jumps, home), model.output(port, laser=laser)
+    if not (liouvillian.isconstant and isinstance(light, qutip.Qobj)):
+        raise ValueError(
+            "The model depends on time, so it has no steady state. Steady lasers must all have the "
+            "frequency of the frame. For a pulse, use photon_source or qutip.mesolve."
+        )
+    found = Stationary(liouvillian(0), light, model.frame, model.photons > 1 or not model._mode_count)
+    found.blocked = model._blocked(found.state)
+    return found
+
+
+def _source(
+    home: ProductSpace,
+    port: PortName,
+    start: qutip.Qobj,
+    times: Array,
+    jumps: list[Any],
+    laser: bool,
+    model: PseudomodeModel,
+) -> Measurement:
+    density = model.state(start) if model._are_general([start]) else model._space.moved(start, home)
+    light = qutip.QobjEvo(model.output(port, laser=laser))
+    figures, errors, states = measure_source(model._liouvillian(jumps, home), light, density, times)
+    return Measurement(figures, errors, max(map(model._blocked, states)))
 
 
 def _scaled(operator: qutip.Qobj, factor: Any) -> qutip.Qobj | qutip.QobjEvo:

@@ -1,54 +1,101 @@
 """A Hamiltonian and jump operators that a user adds to the emitters, and where in frequency they lead."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import qutip
-from scipy import integrate
 
+from .. import _checks
 from .._checks import Array, Band
 from .._electrodynamics.emitter import mean_frequency
+from .._numerics.time_scan import turning_points, zoomed
 from .transitions import two_level
 
-_SCAN, _PROBES = 4000, 80
-"""Even times, beside those of tlist, at which pulses are looked for; and those at which H is diagonalised."""
+_SCAN, _MOST_SCANNED = 2**14, 10**7
+"""Even steps over the run in which pulses are looked for, by default and at most."""
+_PROBES = 80
+"""The times at which H is diagonalised."""
+_LAB_FRAME = 0.75
+"""A detuning in H past this fraction of the emitters' frequency is their own energy."""
+
+
+class Excursion(NamedTuple):
+    """Where H moves the emitters' lines, for as long as it is at least as strong as at some time."""
+
+    band: Band
+    duration: float
 
 
 class UserDrive:
-    """Attributes: `hamiltonian` and `jumps` as QobjEvo, and the `longest_step` that meets every pulse."""
+    """`hamiltonian` and `jumps` are QobjEvo. An integrator that halts at the `stops` meets every pulse."""
 
-    def __init__(self, H: Any, c_ops: Iterable[Any], emitters: int, times: Array) -> None:
-        self.hamiltonian = _checked("H", qutip.qzero([2] * emitters) if H is None else H, emitters)
-        self.jumps = [_checked("Each of c_ops", jump, emitters) for jump in list_jumps(c_ops)]
+    def __init__(
+        self, H: Any, c_ops: Iterable[Any], emitters: int, times: Array, max_step: float | None = None
+    ) -> None:
+        self.hamiltonian = _checked("H", qutip.qzero([2] * emitters) if H is None else H, emitters, times)
+        if self.hamiltonian.issuper:
+            raise ValueError("H must be a Hamiltonian, but it is a superoperator. Pass that among c_ops.")
+        self.jumps = [_checked("Each of c_ops", jump, emitters, times) for jump in list_jumps(c_ops)]
         varying = [term for term in (self.hamiltonian, *self.jumps) if not term.isconstant]
-        self.isconstant, self._span = not varying, times[-1] - times[0]
-        self._probes, self.longest_step = times[:1], min(np.diff(times).max(), self._span / 200)
-        grid = np.union1d(times, np.linspace(times[0], times[-1], _SCAN))
+        self.isconstant = not varying
+        self._span = times[-1] - times[0]
+        self._probes = self.stops = times[:1]
+        self._sizes, self._steps = np.ones(1), np.array([self._span])
         for term in varying:
-            self._scan(term, grid)
+            self._scan(term, _scan_times(times, max_step))
         if not all(self.hamiltonian(t).isherm for t in self._probes):
             raise ValueError("H must be Hermitian. Pass losses as c_ops.")
 
     @property
     def dephasing(self) -> float:
         """A bound on the half width that the jumps add to a line."""
-        return (
-            max(sum((jump(t).dag() * jump(t)).norm("one") for jump in self.jumps) for t in self._probes) / 2
-        )
 
-    def band(self, frequencies: Array, covered: Band) -> Band | None:
-        """The lines between the dressed states, widened by how fast the drive changes."""
-        frame, values = mean_frequency(frequencies), [self.hamiltonian(t) for t in self._probes]
+        def rate(jump: qutip.Qobj) -> float:
+            return (jump if jump.issuper else jump.dag() * jump).norm("one")
+
+        return max(sum(rate(jump(t)) for jump in self.jumps) for t in self._probes) / 2
+
+    def excursions(self, frequencies: Array, covered: Band) -> list[Excursion]:
+        """The lines between the dressed states, widened by how fast the drive changes.
+
+        The first holds them at all times. Each later one leaves out the strongest part of the drive, which
+        lasts for its `duration`.
+        """
+        frame = mean_frequency(frequencies)
+        values = [self.hamiltonian(t) for t in self._probes]
         sizes = np.array([value.norm("fro") for value in values])
         if not sizes.any():
-            return None
-        nudge, bare = 1e-7 * self._span, two_level(frequencies - frame)
-        slopes = [(self.hamiltonian(t + nudge) - H).norm("fro") / nudge for t, H in zip(self._probes, values)]
-        # The median passes over the edges of a square pulse.
-        pace = np.median((slopes / np.maximum(sizes, 1e-300))[sizes > 0.05 * sizes.max()])
-        lines = [bare._replace(hamiltonian=bare.hamiltonian + H).line_detunings() for H in values]
-        first, last = frame + np.min(lines), frame + np.max(lines)
+            return []
+        _refuse_the_lab_frame(values, frame)
+        nudges = 1e-7 * np.minimum(self._span, np.gradient(np.append(self._probes, np.inf))[:-1])
+        slopes = [
+            (self.hamiltonian(t + nudge) - H).norm("fro") / nudge
+            for t, nudge, H in zip(self._probes, nudges, values)
+        ]
+        paces = slopes / np.maximum(sizes, 1e-300)
+        bare = two_level(frequencies - frame)
+        lines = frame + np.array(
+            [bare._replace(hamiltonian=bare.hamiltonian + H).line_detunings() for H in values]
+        )
+        found = []
+        for level in self._sizes.max() * np.array([np.inf, 1e-3, 1e-6]):
+            kept = self._size_at_probes() <= level
+            brief = float(self._steps[self._sizes > level].sum())
+            if kept.any() and brief < self._span / 2:
+                strong = kept & (sizes >= 0.05 * sizes[kept].max())
+                # The median passes over the edges of a square pulse.
+                pace = np.median(paces[strong]) if level == np.inf else 0.0
+                found.append(Excursion(self._band(lines[kept], pace, frequencies, covered), brief))
+        return found
+
+    def _size_at_probes(self) -> Array:
+        if self.hamiltonian.isconstant:
+            return np.ones(len(self._probes))
+        return np.abs(_projection(self.hamiltonian, self._probes))
+
+    def _band(self, lines: Array, pace: float, frequencies: Array, covered: Band) -> Band:
+        first, last = lines.min(), lines.max()
         margin = 1.5 * pace + 0.2 * (last - first) + 1 / self._span
         low = max(first - margin, 0.1 * frequencies.min(), 0.95 * covered[0] + 0.05 * frequencies.min())
         high = min(last + margin, 2 * frequencies.max(), 0.95 * covered[1] + 0.05 * frequencies.max())
@@ -61,35 +108,79 @@ class UserDrive:
         return low, high
 
     def _scan(self, term: qutip.QobjEvo, grid: Array) -> None:
-        """Put probes where the term changes, and shorten the step to the length of its pulses."""
-        real, imaginary = np.random.default_rng(0).normal(size=(2, term.shape[0]))
-        ket = qutip.data.Dense(real + 1j * imaginary)
-        values = np.array([term.expect_data(t, ket) for t in grid])
-        if not np.isfinite(values).all():
-            raise ValueError(f"H or c_ops hold NaN or infinity at t = {grid[~np.isfinite(values)][0]:g}.")
+        """Put probes and stops where the term changes."""
+        times, values = zoomed(lambda t: _projection(term, t), grid)
         path = np.append(0, np.cumsum(np.abs(np.diff(values))))
-        if path[-1]:
-            places = np.searchsorted(path, np.linspace(0, path[-1], _PROBES))
-            self._probes = np.union1d(self._probes, grid[places])
-            area = integrate.trapezoid(
-                np.abs(values - np.median(values.real) - 1j * np.median(values.imag)), grid
-            )
-            self.longest_step = min(self.longest_step, area / path[-1])
+        places = np.searchsorted(path, np.linspace(0, path[-1], _PROBES))
+        self._probes = np.union1d(self._probes, np.append(times[places], grid[:: len(grid) // 8]))
+        self.stops = np.union1d(self.stops, turning_points(times, values))
+        if term is self.hamiltonian:
+            self._sizes = np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
+            self._steps = np.diff(times)
+
+
+def _scan_times(times: Array, max_step: float | None) -> Array:
+    span = times[-1] - times[0]
+    count = max(_SCAN, span / _checks.positive("max_step", max_step)) if max_step else _SCAN
+    if count > _MOST_SCANNED:
+        raise ValueError(
+            f"max_step = {max_step:g} takes {count:.3g} steps, and the limit is {_MOST_SCANNED:.0e}. For a "
+            "brief pulse, put a few times within it into tlist instead."
+        )
+    every = np.union1d(times, np.linspace(times[0], times[-1], int(count) + 1))
+    return every[np.append(True, np.diff(every) > 1e-13 * np.abs(every).max())]
+
+
+def _projection(term: qutip.QobjEvo, times: Array) -> Array:
+    """One number at each time, which changes whenever the term does."""
+    real, imaginary = np.random.default_rng(0).normal(size=(2, term.shape[0]))
+    ket = qutip.data.Dense(real + 1j * imaginary)
+    values = np.zeros(len(times), complex)
+    for part in term.to_list():
+        if isinstance(part, qutip.Qobj):
+            values += qutip.data.expect(part.data, ket)
+        elif isinstance(part[0], qutip.Qobj):
+            values += qutip.data.expect(part[0].data, ket) * np.array([*map(part[1], times.tolist())])
+        else:  # A function that returns the whole operator.
+            values = np.array([qutip.data.expect(term(t).data, ket) for t in times.tolist()])
+            break
+    if not np.isfinite(values).all():
+        raise ValueError(f"H or c_ops hold NaN or infinity at t = {times[~np.isfinite(values)][0]:g}.")
+    return values
+
+
+def _refuse_the_lab_frame(values: list[qutip.Qobj], frame: float) -> None:
+    energies = np.array([value.diag().real for value in values])
+    singles = 2 ** np.arange(energies.shape[1].bit_length() - 1)
+    least = (energies[:, singles] - energies[:, :1]).min(axis=0)
+    if least.max() > _LAB_FRAME * frame:
+        raise ValueError(
+            f"H gives an emitter the energy {least.max():.6g}, so it seems to be in the lab frame. H is "
+            f"added in the frame that rotates at the emitters' mean frequency, {frame:.6g}: leave their own "
+            "energies out of it, and write a drive without its carrier."
+        )
 
 
 def list_jumps(c_ops: Any) -> list[Any]:
     """QuTiP takes None, and one operator without a list."""
     if c_ops is None:
         return []
-    return [c_ops] if isinstance(c_ops, qutip.Qobj | qutip.QobjEvo) else list(c_ops)
+    return list(c_ops) if isinstance(c_ops, Iterable) and not isinstance(c_ops, qutip.Qobj) else [c_ops]
 
 
-def _checked(name: str, operator: Any, emitters: int) -> qutip.QobjEvo:
+def liouvillian_of(hamiltonian: Any, jumps: list[Any]) -> qutip.QobjEvo:
+    """As in `qutip.mesolve`, a superoperator among the jumps is added as it is."""
+    total = qutip.QobjEvo(qutip.liouvillian(hamiltonian, [jump for jump in jumps if not jump.issuper]))
+    return sum((jump for jump in jumps if jump.issuper), total)
+
+
+def _checked(name: str, operator: Any, emitters: int, times: Array) -> qutip.QobjEvo:
+    """In any form that `qutip.mesolve` takes. An array of coefficients holds their values at the `times`."""
     dims = [[2] * emitters] * 2
-    if not isinstance(operator, qutip.Qobj | qutip.QobjEvo | list):
+    if not (isinstance(operator, list) or callable(operator)):
         raise TypeError(f"{name} must be a Qobj or a QobjEvo, but it is {operator!r}.")
-    checked = qutip.QobjEvo(operator)
-    if checked.dims != dims:
+    checked = qutip.QobjEvo(operator, tlist=times)
+    if checked.dims not in (dims, [dims, dims]):
         raise ValueError(
             f"{name} must act on the {emitters} emitter(s), with dims {dims}, but it has {checked.dims}. "
             "Build it with qutip.tensor or qutip.expand_operator."

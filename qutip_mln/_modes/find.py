@@ -87,7 +87,12 @@ def find_modes(
     True
     """
     return search(
-        structure, emitters, duration, band, families, Settings.asking_for(tol, executor, cache, progress_bar)
+        structure,
+        emitters,
+        duration,
+        band,
+        families,
+        Settings.asking_for(tol, executor, cache, progress_bar, shared_points=True),
     )
 
 
@@ -226,7 +231,7 @@ def with_response(modes: Modes, response: Response) -> Modes | None:
     search = WindowSearch(response, validity, modes._emitter_detunings, structure._frequency_range())
     windows = search.find()
     outline = replace(modes._outline, windows=windows, is_outline=True, by_family=None, by_destination=None)
-    return windows and Modes._from_data(outline, _response=response)
+    return Modes._from_data(outline, _response=response) if windows else None
 
 
 def _warned(modes: Modes) -> Modes:

@@ -88,7 +88,7 @@ def with_windows(modes: Modes, windows: Windows, scale: float = 1.0) -> Modes:
 def from_fewer_samples(modes: Modes) -> Modes | None:
     """From every other sample of a table. None for other structures."""
     response = modes._response.coarser() if modes._has_cheap_response else None
-    return response and with_response(modes, response)
+    return with_response(modes, response) if response else None
 
 
 def speed(modes: Modes, has_band: bool) -> float:

@@ -1,6 +1,7 @@
 """What `evolve` returns."""
 
 import time
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,8 @@ from scipy import special
 from .. import _checks
 from .._checks import Array
 from .._electrodynamics.port import PortName
-from .._error_of import HasErrors, SecondCalculation
+from .._error_of import HasErrors, SecondCalculation, sum_of_changes
+from .._errors import quietly
 from .._memory import require_memory
 from .._modes.modes import Modes
 from .._progress import reported
@@ -91,16 +93,14 @@ class Result(EmitterDynamics, HasErrors):
         """
         return min(sum(self._errors.values()), 1.0)
 
-    def _second_calculations(self) -> list[SecondCalculation]:
+    def _measure(self, name: str, observe: Callable[[Any], Any]) -> float:
+        values = observe(self)
         if self._seconds is None:
-            self._seconds = [
-                SecondCalculation(Result(run, self.times, 0.0), weight)
-                for run, weight in self._evolution.second_calculations()
-            ]
-        return self._seconds
-
-    def _rounding_error(self, name: str, values: Any) -> float:
-        return self._evolution.unmeasured_error * float(np.abs(values).max(initial=0))
+            with quietly():
+                runs = self._evolution.second_calculations()
+                self._seconds = [SecondCalculation(Result(run, self.times, 0.0), w) for run, w in runs]
+        unmeasured = self._evolution.unmeasured_error * np.abs(values).max(initial=0)
+        return unmeasured + sum_of_changes(values, self._seconds, observe)
 
     def _describe(self, show: LabUnits) -> str:
         return " ".join(filter(None, [super()._describe(show), self._doubt(show)]))

@@ -145,7 +145,7 @@ class Dynamics(ABC):
     @cached_property
     def check_times(self) -> Array:
         """Where second calculations are compared: all along the run, whichever times the user asked for."""
-        times = [self.horizon * SCAN, self.times[:: len(self.times) // _MOST_COMPARED + 1], [self.horizon]]
+        times = [self.horizon * SCAN, self.times[:: len(self.times) // _MOST_COMPARED + 1], self.times[-1:]]
         if self.pulse is not None:
             first, last = self.pulse.envelope.edges[[0, -1]]
             times += [first + (last - first) * SCAN[-30:], last + (self.horizon - last) * SCAN[:40:2]]

@@ -49,7 +49,7 @@ class FiniteBand(Dynamics):
     def _numerical_twins(self) -> Iterator[SecondCalculation]:
         if self._can_narrow:
             narrower = with_band(
-                self.modes, narrower_band(self.modes, 1 / 2, self.pulse and self.pulse.frequency)
+                self.modes, narrower_band(self.modes, 1 / 2, self.pulse.frequency if self.pulse else None)
             )
             yield SecondCalculation(self.with_modes(narrower, self.times), _SAFETY)
 

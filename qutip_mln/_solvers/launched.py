@@ -108,8 +108,8 @@ class LaunchedTwo(LaunchedSector):
             cells = max(min(grids.steps, 2 ** int(np.ceil(np.log2(stop / grids.step + 1)))), _LEAST_CELLS)
             grid = grids.grid(0.0, stop, cells)
             sums = np.append(0, np.cumsum(np.linalg.norm(grid.solve(self.start), axis=1))) * grid.step
-            low = max(np.searchsorted(sums, negligible / 2, side="right") - 2, 0)
-            high = min(np.searchsorted(sums, sums[-1] - negligible / 2) + 2, cells)
+            low = max(int(np.searchsorted(sums, negligible / 2, side="right")) - 2, 0)
+            high = min(int(np.searchsorted(sums, sums[-1] - negligible / 2)) + 2, cells)
             # Cells that are too long for U still show where it has come to rest.
             if grid.step <= grids.step or high > cells / 2:
                 break

@@ -6,15 +6,17 @@ from concurrent.futures import Executor
 from contextlib import suppress
 
 import numpy as np
+import qutip
 
 from ... import _checks
 from ..._checks import Band
-from ..._electrodynamics.emitter import Emitter, mean_frequency
+from ..._electrodynamics.emitter import Emitter, check_emitters, mean_frequency
 from ..._electrodynamics.interface import Response, Settings, Structure, require_covered, respond
 from ..._errors import warn_accuracy
 from ..._memory import require_memory
 from ..._progress import ProgressBar, reported, track
 from ..._weak_coupling.markov_limit import markov_limit
+from ..environment_table import as_table
 from .fit_data import FitData
 from .growth import grow, misfit_ladder, prune
 from .network import Network
@@ -24,6 +26,8 @@ from .target import Target
 
 _MOST_MODES, _FEW_MODES, _PATIENCE = 40, 14, 6
 """Past the few, growth ends when `_PATIENCE` more modes have not halved the error."""
+_LONGEST = 1e11
+"""Radians of the emitter over which the lines of an environment are told apart."""
 _USELESS = 0.1
 """Growth never ends above this error, which stays high until the last sharp line has its mode."""
 _WORTH_A_MODE = 0.95
@@ -32,7 +36,7 @@ _WORTH_A_MODE = 0.95
 
 @reported("fitting the pseudomodes")
 def find_pseudomodes(
-    structure: Structure,
+    structure: Structure | qutip.BosonicEnvironment,
     emitters: Emitter | Iterable[Emitter],
     *,
     tol: float = 1e-3,
@@ -49,7 +53,8 @@ def find_pseudomodes(
 
     Parameters
     ----------
-    structure : Stack, Scene or imported data
+    structure : Stack, Scene, imported data or qutip.BosonicEnvironment
+        An environment serves one emitter, as in `from_environment`.
     emitters : list of Emitter
         For a `PseudomodeModel` with a `system`, one for each transition. They may share a point.
     tol : float
@@ -84,8 +89,11 @@ def find_pseudomodes(
     if max_modes is not None:
         _checks.integer("max_modes", max_modes, 0)
     settings = Settings(min(tol, 1e-6), executor, cache, progress_bar, shared_points=True)
+    band = None if band is None else _checks.frequency_band(band)
+    if isinstance(structure, qutip.BosonicEnvironment):
+        structure = _from_environment(structure, emitters := check_emitters(emitters), band, tol)
     response, checked = respond(structure, emitters, settings)
-    search = Search(structure, response, checked, tol, None if band is None else _checks.frequency_band(band))
+    search = Search(structure, response, checked, tol, band)
     best = search.until(tol, max_modes)
     if best.error > tol:
         limited = max_modes is not None and search.tried >= max_modes
@@ -98,6 +106,18 @@ def find_pseudomodes(
             "evolve() serves decay and weak pulses."
         )
     return best
+
+
+def _from_environment(
+    environment: qutip.BosonicEnvironment, emitters: tuple[Emitter, ...], band: Band | None, tol: float
+) -> Structure:
+    if len(emitters) > 1:
+        raise ValueError(
+            f"A QuTiP environment describes one emitter, but emitters holds {len(emitters)}. For several, "
+            "give J[w, j, k] as a SpectralDensityTable."
+        )
+    frequency = emitters[0].frequency
+    return as_table(environment, frequency, _LONGEST / frequency, band, min(tol, 1e-6))
 
 
 class Search:

@@ -32,6 +32,11 @@ class Network(NamedTuple):
     def matrix(self) -> Array:
         return self.hamiltonian - 0.5j * adjoint(self.jumps) @ self.jumps
 
+    def slowest_rate(self, detunings: Array) -> float:
+        """The decay of the most long-lived state of one quantum, for emitters at these detunings."""
+        poles = np.linalg.eigvals(self.matrix + np.diag(np.append(detunings, np.zeros(self.modes))))
+        return float(2 * np.abs(poles.imag).min())
+
     def amplitudes(self, detunings: Array) -> tuple[Array, Array]:
         """X[w, j, a] = (1, B·(ω − D)⁻¹) and Y[w, a, k] = (1, (ω − D)⁻¹·C), such that δΣ = X·δM·Y."""
         count, matrix = self.emitters, self.matrix

@@ -1,0 +1,51 @@
+"""Look along a function of time for pulses and jumps.
+
+No search finds every spike. This one samples densely, and then zooms in wherever the function is far steeper
+than a few samples away, however faint it is there: the tail of a pulse betrays it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import Array
+
+_STEEPER, _AWAY = 4.0, 3
+"""A slope that is so many times those so many steps away, on both sides, is not resolved."""
+_ROUNDING = 1e-12
+"""Of a value or of a time."""
+_MOST_ZOOMED = 2000
+"""Places in one round, the steepest first. More are noise."""
+
+
+def zoomed(function: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
+    """The rising `times` with more of them at each pulse and jump that they touch, and the values there."""
+    values = function(times)
+    finest = _ROUNDING * np.abs(times).max()
+    for _ in range(24):
+        steps = np.diff(times)
+        changes = np.abs(np.diff(values))
+        changes[changes <= _ROUNDING * np.abs(values[1:])] = 0
+        slopes = changes / steps
+        padded = np.pad(slopes, _AWAY)
+        away = np.maximum(padded[: -2 * _AWAY], padded[2 * _AWAY :])
+        steep = np.flatnonzero((slopes > _STEEPER * away) & (steps > finest))
+        if not len(steep):
+            break
+        steep = steep[np.argsort(changes[steep])[-_MOST_ZOOMED:]]
+        around = np.unique(np.clip(np.add.outer(steep, [-1, 0, 1]), 0, len(steps) - 1))
+        around = around[steps[around] > finest]
+        new = (times[around] + np.outer([0.25, 0.5, 0.75], steps[around])).ravel()
+        times, order = np.unique(np.append(times, new), return_index=True)
+        values = np.append(values, function(new))[order]
+    return times, values
+
+
+def turning_points(times: Array, values: Array) -> Array:
+    """The times on both sides of each steepest step. An integrator that stops there steps over nothing."""
+    changes = np.abs(np.diff(values))
+    slopes = changes / np.diff(times)
+    padded = np.pad(slopes, 1)
+    peaks = (slopes > padded[:-2] * (1 + 1e-6)) & (slopes * (1 + 1e-6) >= padded[2:])
+    peaks &= changes > _ROUNDING * np.abs(values).max()
+    return np.union1d(times[:-1][peaks], times[1:][peaks])
