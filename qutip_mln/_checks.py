@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 Band = tuple[float, float]
 
+_LARGEST = 1e40
+
 
 def finite_array(name: str, value: ArrayLike, dtype: type = float) -> Array:
     """Return a fresh array of finite numbers, real unless `dtype` is complex."""
@@ -47,6 +49,17 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+def scale(name: str, value: Any) -> float:
+    """A positive frequency or duration."""
+    number = positive(name, value)
+    if not 1 / _LARGEST <= number <= _LARGEST:
+        raise ValueError(
+            f"{name} is {number:g}, outside the range from {1 / _LARGEST:g} to {_LARGEST:g} in which its "
+            "powers are finite. Multiply by a unit from qutip_mln.units, as in 1.9 * eV or 5 * ns."
+        )
+    return number
+
+
 def integer(name: str, value: Any, low: int, high: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, but it is {reprlib.repr(value)}.")
@@ -78,6 +91,8 @@ def rising_times(tlist: ArrayLike) -> Array:
     if (np.diff(times) < 0).any():
         index = int(np.argmax(np.diff(times) < 0))
         raise ValueError(f"tlist must rise, but {times[index]:g} comes before {times[index + 1]:g}. Sort it.")
+    if times[-1] > times[0]:
+        scale("The span of tlist", times[-1] - times[0])
     return times
 
 

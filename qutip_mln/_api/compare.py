@@ -21,6 +21,7 @@ from .._modes.find import search
 from .._observables.emitters import EmitterDynamics
 from .._plots.comparison import plot_comparison
 from .._progress import ProgressBar, reported
+from .._solvers.choice_of_dynamics import require_few_enough
 from .._solvers.method_choice import Method
 from .._solvers.propagators.wave_packet import PulseSpectrum
 from .._summary import LabUnits, Summarised
@@ -154,7 +155,7 @@ def compare(
     >>> mln.compare(mln.Stack(), [atom], "e", np.linspace(0, 500, 51)).max_gap < 1e-3
     True
     """
-    settings = Settings.asking_for(tol, executor, cache, progress_bar, shared_points=True)
+    settings = Settings.asking_for(tol, executor, cache, progress_bar)
     checked = check_emitters(emitters)
     times, state = _checks.rising_times(tlist), read_initial(initial, len(checked))
     if times[-1] == times[0]:
@@ -175,6 +176,7 @@ def compare(
         )
     master_equation.require_room(state.space, len(times), photons_in(pulse))
     quanta = max(state.space.quanta + photons_in(pulse), 1)
+    require_few_enough(len(checked), quanta)
     budget = _budget(quanta, len(checked))
     if pulse is not None and band is None and quanta > 2:
         band = _band_with_pulse(structure, checked, PulseSpectrum(pulse, times), times, settings, budget)

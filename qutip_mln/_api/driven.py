@@ -116,14 +116,17 @@ def _lasting_band(
 ) -> tuple[Band | None, float]:
     """The band that the fit must hold, and a bound on the error of leaving out a brief pulse.
 
-    While that lasts, the bath moves a population by at most 4·|Σ|·duration.
+    While that lasts, a misfit δΣ moves a population by at most 4·|δΣ|·duration. It is taken as the spread of
+    Σ.
     """
     if not excursions:
         return None, 0.0
     widest = excursions[0].band
     if len(excursions) > 1:
         response.prepare(widest)
-        rate = 4 * np.abs(response.self_energy(np.linspace(*widest, 64))).sum(axis=2).max()
+        probes = np.append(np.linspace(*widest, 64), np.linspace(*excursions[-1].band, 9))
+        sigma = response.self_energy(probes)
+        rate = 8 * np.abs(sigma - sigma.mean(axis=0)).sum(axis=2).max()
         for band, duration in excursions[:0:-1]:
             if rate * duration < negligible:
                 return band, float(rate * duration)

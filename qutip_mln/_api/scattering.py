@@ -1,7 +1,7 @@
 """A weak steady laser on a structure with its emitters."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._electrodynamics.emitter import Emitter
+from .._electrodynamics.emitter import Emitter, mean_frequency
 from .._electrodynamics.interface import Settings, Structure, check_frequencies, check_structure, respond
 from .._electrodynamics.port import PortName
-from .._errors import warn_accuracy
+from .._error_of import MARGIN, HasErrors, SecondCalculation, sum_of_changes
+from .._errors import quietly, warn_accuracy
 from .._memory import require_memory
+from .._modes import counter_rotating
+from .._modes.change import Change, ChangedResponse
 from .._plots.scattering import plot_g2, plot_spectrum
 from .._progress import ProgressBar, reported, working
 from .._solvers.photon_pairs import correlation
@@ -29,8 +32,10 @@ _USELESS = 0.3  # a g2 with a larger relative error is withheld
 _AMBIGUOUS = 1e-2  # the rotating-wave model's own error goes without a warning up to this
 
 
-class Scattering(Summarised):
+class Scattering(Summarised, HasErrors):
     """The light of a weak steady laser after a structure and its emitters. `scattering` makes it.
+
+    `error_of` gives the error of each quantity.
 
     Attributes
     ----------
@@ -49,6 +54,12 @@ class Scattering(Summarised):
     solver : str
         What solved the structure.
     """
+
+    _MEASURED = ("transmittance", "reflectance", "absorptance", "amplitude", "g2")
+    _question: tuple[Structure, tuple[Emitter, ...], float] | None = None
+    """With the emitters and `tol`."""
+    _g2_error = 0.0
+    """Of the integrals in the last call of `g2`."""
 
     def __init__(
         self, structure: Structure, drive: WeakDrive, frequency: ArrayLike, progress_bar: ProgressBar
@@ -71,6 +82,36 @@ class Scattering(Summarised):
 
     def _shaped(self, values: Array, *trailing: int) -> Any:
         return values.reshape((*self._shape, *trailing))[()]
+
+    def _measure(self, name: str, observe: Callable[[Any], Any]) -> float:
+        if self._question is None:  # It was stored by an earlier release.
+            return np.nan
+        structure, emitters, tol = self._question
+        values = observe(self)
+        lit = ~np.isnan(values)
+        response, transitions = self._drive.response, self._drive.transitions
+        seconds, relative = [], tol + 2 * self.mesh_error
+        if emitters:
+            frame = mean_frequency(transitions)
+            span = np.append(self._frequencies, transitions)
+            known = (span.min(), span.max()) if response.costly else self._covered
+            with quietly():
+                response.prepare_at(span)
+                terms = counter_rotating.of_response(response, transitions, frame, known)
+            observed = np.array([emitter.observed for emitter in emitters])
+            changes = [Change.whole_coupling(frame, transitions, observed, terms)]
+            changes += [Change.scaling(frame, len(emitters), self.mesh_error)] * (self.mesh_error > tol)
+            with quietly():
+                for change in changes:
+                    drive = self._drive._replace(response=ChangedResponse(response, change))
+                    seconds.append(
+                        SecondCalculation(Scattering(structure, drive, self.frequency, False), MARGIN)
+                    )
+        # A small fraction is the square of an amplitude that is a difference of terms of order one.
+        size = np.abs(values[lit]).max()
+        own = relative * (np.sqrt(size) + relative if name.endswith("ance") else max(size, 1))
+        own += self._g2_error * (name == "g2")
+        return own + sum_of_changes(values[lit], seconds, lambda other: np.nan_to_num(observe(other)[lit]))
 
     def _detector(self, port: PortName) -> PortName:
         return next(name for name in (port, self._opposite, self.port) if name is not None)
@@ -144,6 +185,7 @@ class Scattering(Summarised):
                 "power). Detune the laser, or look at the other port.",
             )
             g2[lit], error, reach, ambiguous = correlation(drive, self._covered, omega[lit], delays, tol)
+        self._g2_error = float((error * np.maximum(g2[lit].max(axis=1), 1))[error < _USELESS].max(initial=0))
         doubtful = ~(error <= np.where(ambiguous, max(tol, _AMBIGUOUS), tol))
         if doubtful.any():
             worst = np.argmax(np.where(doubtful, error, 0))
@@ -248,7 +290,9 @@ def scattering(
         The laser's.
     port : "left", "right" or Beam
         Where the laser enters.
-    tol, executor, cache, progress_bar
+    tol : float
+        The relative error of the structure's response.
+    executor, cache, progress_bar
         As in `find_modes`.
 
     Returns
@@ -271,4 +315,6 @@ def scattering(
         else check_structure(structure)._respond((), settings)
     )
     drive = WeakDrive(response, np.array([emitter.frequency for emitter in listed]), port, port)
-    return Scattering(structure, drive, frequency, progress_bar)
+    light = Scattering(structure, drive, frequency, progress_bar)
+    light._question = structure, listed, tol
+    return light

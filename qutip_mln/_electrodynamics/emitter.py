@@ -5,9 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .. import _checks
 from .._checks import Array
+
+_COINCIDENT = 1e-9  # of the wavelength over 2π
+_ORTHOGONAL = 1e-3  # a cosine, as of directions that were typed with three digits
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +48,7 @@ class Emitter:
             )
         for name, value in (("position", position), ("dipole", dipole if dipole.imag.any() else dipole.real)):
             object.__setattr__(self, name, tuple(value.tolist()) if value.ndim else value.item())
-        object.__setattr__(self, "frequency", _checks.positive("frequency", self.frequency))
+        object.__setattr__(self, "frequency", _checks.scale("frequency", self.frequency))
         object.__setattr__(self, "observed", _checks.boolean("observed", self.observed))
 
     def __repr__(self) -> str:
@@ -125,6 +129,24 @@ def check_emitters(emitters: Emitter | Iterable[Emitter]) -> tuple[Emitter, ...]
         if not isinstance(emitter, Emitter):
             raise TypeError(f"emitters must be a list of Emitter objects, but it holds {emitter!r}.")
     return found
+
+
+def require_finite_exchange(emitters: tuple[Emitter, ...], cure: str, shared_points: bool = False) -> None:
+    """In 3D, emitters at one point must have orthogonal dipoles, which the direct field does not couple.
+
+    With `shared_points` they may have any, as the transitions of one atom.
+    """
+    positions = np.array([emitter.position for emitter in emitters])
+    reach = _COINCIDENT / max(emitter.frequency for emitter in emitters)
+    for j, k in sorted(KDTree(positions).query_pairs(reach)):
+        first, second = emitters[j].dipole, emitters[k].dipole
+        overlap = abs(np.vdot(first, second))
+        orthogonal = overlap <= _ORTHOGONAL * np.linalg.norm(first) * np.linalg.norm(second)
+        if emitters[j].position != emitters[k].position or not (orthogonal or shared_points):
+            raise ValueError(
+                f"Emitters {j} and {k} are at one point, {emitters[j].position}, where their exchange is "
+                f"infinite unless their dipoles are orthogonal and their positions the same. {cure}"
+            )
 
 
 def mean_frequency(frequencies: Array) -> float:

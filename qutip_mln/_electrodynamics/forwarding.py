@@ -5,6 +5,7 @@ from copy import copy
 from numpy.typing import ArrayLike
 
 from .._checks import Array, Band
+from .._error_of import SecondCalculation
 from .._numerics.panel_series import PanelSeries
 from .interface import Emission, FieldSample, Lines, Response, Sample
 from .port import Port, PortName
@@ -66,13 +67,16 @@ class ForwardingResponse(Response):
     def mesh_error(self) -> float:
         return self._inner.mesh_error()
 
-    def coarser(self) -> Response | None:
-        inner = self._inner.coarser()
-        if inner is None:
+    def rate_error(self) -> float:
+        return self._inner.rate_error()
+
+    def second(self) -> SecondCalculation | None:
+        second = self._inner.second()
+        if second is None:
             return None
         twin = copy(self)
-        twin._inner = inner
-        return twin
+        twin._inner = second.answer
+        return second._replace(answer=twin)
 
     def knots(self) -> Array:
         return self._inner.knots()

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array, Band
+from .._error_of import SecondCalculation
 from .._numerics.exponentials import blocks
 from .._numerics.panel_series import PanelSeries
 from .._progress import ProgressBar, check_progress_bar
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 FAMILIES = ("BA", "MA")
 UNLABELLED = "unlabelled"
 """The family of modes from data that do not tell BA from MA."""
+_FASTEST_DECAY = 3.0
+"""Over the frequency. A unit dipole in 1D, which people use as a probe, has 1."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,9 @@ class Settings:
     """The error in populations that the user asked for. Without one, each route has its own aim."""
 
     @classmethod
-    def asking_for(cls, tol: float | None, *others: Any, **more: Any) -> "Settings":
+    def asking_for(cls, tol: float | None, *others: Any) -> "Settings":
         """For a call whose `tol` is the error of its answer, or None."""
-        return cls(cls.tol if tol is None else tol, *others, **more, target=tol)  # type: ignore[misc]
+        return cls(cls.tol if tol is None else tol, *others, target=tol)  # type: ignore[misc]
 
     def __post_init__(self) -> None:
         if not 1e-12 <= _checks.real("tol", self.tol) <= 0.1:
@@ -166,11 +169,15 @@ class Response(ABC):
         return None
 
     def mesh_error(self) -> float:
-        """Estimated relative error of the rates at the prepared frequencies."""
+        """Estimated relative error of the rates and shifts at the prepared frequencies."""
         return 0.0
 
-    def coarser(self) -> "Response | None":
-        """The same data with their interpolation changed, whose answer differs by the error of this one's."""
+    def rate_error(self) -> float:
+        """As `mesh_error`, for those who use no shifts."""
+        return self.mesh_error()
+
+    def second(self) -> SecondCalculation | None:
+        """A response whose answer shows the error of this one's mesh or table, if it takes no full solves."""
         return None
 
     def knots(self) -> Array:
@@ -238,6 +245,20 @@ def check_structure(structure: Structure) -> Structure:
     return structure
 
 
+def require_slow_decay(response: Response, frequencies: Array) -> None:
+    """For dynamics. An emitter that decays within a radian is a slip of units, and would take long to
+    fail."""
+    lines, rows = np.unique(frequencies, return_inverse=True)
+    bulk = np.broadcast_to(response.bulk_self_energy(lines), (len(lines), len(frequencies)))
+    ratios = -2 * bulk[rows, np.arange(len(rows))].imag / frequencies
+    if ratios.max() > _FASTEST_DECAY:
+        raise ValueError(
+            f"Emitter {ratios.argmax()} would decay {ratios.max():.3g} times faster than it oscillates, even "
+            "with no structure around it. Check the units of its dipole and its frequency: multiply them by "
+            "names from qutip_mln.units, as in 5 * debye, and 1.9 * eV or 3e15 / s."
+        )
+
+
 def require_covered(structure: Structure, name: str, frequencies: ArrayLike) -> None:
     """Refuse frequencies outside the range of the structure's data."""
     low, high = structure._frequency_range()
@@ -253,6 +274,7 @@ def require_covered(structure: Structure, name: str, frequencies: ArrayLike) -> 
 def check_frequencies(structure: Structure, frequency: ArrayLike) -> Array:
     """A user's frequency or frequencies as a 1D array: finite, positive and covered by the structure."""
     frequencies = _checks.finite_vector("frequency", frequency)
-    _checks.positive("frequency", frequencies.min())
+    _checks.scale("frequency", frequencies.min())
+    _checks.scale("frequency", frequencies.max())
     require_covered(structure, "frequency", frequencies)
     return frequencies

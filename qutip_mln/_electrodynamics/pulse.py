@@ -1,5 +1,6 @@
 """An incident wave packet with a fixed number of photons."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
@@ -11,13 +12,20 @@ from .. import _checks
 from .._checks import Array, read_only
 from .._errors import ConvergenceError
 from .._numerics.panel_series import PanelSeries, fit_series, merged_edges
+from .._numerics.time_scan import zoomed
 from .port import PortName
 
 _FAINT = 1e-8
 """The envelope ends where it stays below this fraction of its peak."""
 _SCAN, _WIDENINGS = 8192, 8
 """Samples in the search for the envelope, and how often their range is tripled. A pulse needs a few."""
+_FINE_SCAN, _FINE_SCAN_ONE_BY_ONE = 2**17, 2**14
+"""Samples along the pulse in the search for spikes and jumps, for a function of arrays and of one time."""
 _PRECISION = 1e-8
+_MISSED, _MOST_REFITS = 100, 12
+"""A sample that the series misses by so many times its precision lies on a spike between its nodes."""
+_JUMP = 1e-11
+"""Of the time: a change within less is a jump."""
 
 
 class _Gaussian(NamedTuple):
@@ -61,7 +69,7 @@ class Pulse:
     port: PortName = "left"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "frequency", _checks.positive("frequency", self.frequency))
+        object.__setattr__(self, "frequency", _checks.scale("frequency", self.frequency))
         object.__setattr__(self, "photons", _checks.integer("photons", self.photons, 1))
         if not callable(self.envelope):
             object.__setattr__(self, "envelope", read_only(_samples(self.envelope)))
@@ -80,26 +88,15 @@ class Pulse:
         if isinstance(self.envelope, _Gaussian):
             function = self.envelope
             edges = function.center + 2 * function.width * np.sqrt(-np.log(_FAINT)) * np.linspace(-1, 1, 5)
+            known = edges
         elif callable(self.envelope):
-            function, edges = self._values, self._find(times[0], times[-1] - times[0] or 1 / self.frequency)
+            function = self._values
+            edges, known = self._find(times)
         else:
             function = self._spline(times)
-            edges = np.linspace(function.x[0], function.x[-1], min(len(function.x) // 16, 64) + 2)
-        peak, span = np.abs(function(np.linspace(edges[0], edges[-1], _SCAN))).max(), np.ptp(edges)
-        if not peak:
-            raise ValueError("The envelope is zero everywhere. Give at least one sample that is not.")
-        try:
-            series = fit_series(
-                lambda t: function(t + times[0])[:, None] / peak,
-                edges - times[0],
-                lambda _, widths, sizes: _PRECISION * span / widths,
-                most_panels=2000,
-                origin=times[0],
-            )
-        except ConvergenceError:
-            raise ValueError(
-                "The envelope varies too fast, or is noisy. Leave the carrier out of it, and smooth samples."
-            ) from None
+            known = function.x
+            edges = np.linspace(known[0], known[-1], min(len(known) // 16, 64) + 2)
+        series = _follow(function, edges, known, times[0])
         power = (series.rule()[1] * np.abs(series.values()[..., 0]) ** 2).sum()
         return PanelSeries(series.edges, series.coefficients[..., 0] / np.sqrt(power))
 
@@ -134,9 +131,22 @@ class Pulse:
                     return True
         return False
 
-    def _find(self, start: float, span: float) -> Array:
-        """Edges of panels that hold the whole envelope, with one at each of its jumps."""
-        times = values = np.empty(0)
+    def _takes_arrays(self, times: Array) -> bool:
+        try:
+            with np.errstate(all="ignore"):
+                return np.shape(self.envelope(times)) == times.shape
+        except (TypeError, ValueError):
+            return False
+
+    def _find(self, tlist: Array) -> tuple[Array, Array]:
+        """Edges of panels that hold the whole envelope, with one at each jump; and times that show all of
+        it."""
+        start, span = tlist[0], tlist[-1] - tlist[0] or 1 / self.frequency
+        count = (
+            _FINE_SCAN if self._takes_arrays(start + span * np.array([0, 0.5, 1])) else _FINE_SCAN_ONE_BY_ONE
+        )
+        times, values = zoomed(self._values, np.union1d(tlist, np.linspace(start, start + span, count)))
+        values = np.abs(values)
         reaches = 1.5 * span * 3.0 ** np.arange(_WIDENINGS)
         scans = start + span / 2 + np.outer(reaches, np.linspace(-1, 1, _SCAN))
         for n, more in enumerate(scans):
@@ -148,21 +158,51 @@ class Pulse:
             raise ValueError(
                 "The envelope does not die away, so it is no pulse. For a steady laser, use scattering()."
                 if values.any()
-                else f"The envelope is zero at all times tried, or briefer than {3 * span / _SCAN:.2g}. "
-                "Give it as (times, values)."
+                else f"The envelope is zero at all times tried, or briefer than {span / count:.2g}. "
+                "Give it as (times, values), or put a time within it into tlist."
             )
-        order = np.argsort(times)
+        times, order = np.unique(times, return_index=True)
         lit = np.flatnonzero(values[order] >= _FAINT * values.max())
-        times = np.linspace(times[order[lit[0] - 1]], times[order[lit[-1] + 1]], _SCAN)
-        steps = np.abs(np.diff(self._values(times)))
-        beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
-        jumps = np.flatnonzero((steps > 1.5 * beside) & (steps > 100 * _FAINT * values.max()))
-        low, high = times[jumps], times[jumps + 1]
-        for _ in range(50 if len(jumps) else 0):
-            first, middle, last = map(self._values, (low, (low + high) / 2, high))
-            later = np.abs(last - middle) > np.abs(middle - first)
-            low, high = np.where(later, (low + high) / 2, low), np.where(later, high, (low + high) / 2)
-        return merged_edges(np.linspace(times[0], times[-1], 17), high)
+        known = times[lit[0] - 1 : lit[-1] + 2]
+        even = np.linspace(known[0], known[-1], count)
+        # Where earlier scans were finer, they have found something.
+        fine = known[:-1][np.diff(known) < min(even[1] - even[0], span / count) / 2]
+        times, samples = zoomed(self._values, merged_edges(even, fine))
+        jumps = times[1:][np.abs(np.diff(samples)) > 100 * _FAINT * values.max()]
+        jumps = jumps[np.isin(jumps, times[1:][np.diff(times) < _JUMP * np.abs(times).max()])]
+        return merged_edges(np.linspace(times[0], times[-1], 17), jumps), times
+
+
+def _follow(function: Callable[[Array], Array], edges: Array, times: Array, start: float) -> PanelSeries:
+    """A series in the time since `start` that also meets the function at all the `times`, between its
+    nodes."""
+    values = function(times)
+    peak, span = np.abs(values).max(), np.ptp(edges)
+    if not peak:
+        raise ValueError("The envelope is zero everywhere. Give at least one sample that is not.")
+    for _ in range(_MOST_REFITS):
+        with suppress(ConvergenceError):
+            series = fit_series(
+                lambda t: function(t + start)[:, None] / peak,
+                edges - start,
+                lambda _, widths, sizes: _PRECISION * span / widths,
+                most_panels=2000,
+                origin=start,
+            )
+            panels = np.clip(np.searchsorted(series.edges, times - start) - 1, 0, len(series.edges) - 2)
+            allowed = _MISSED * _PRECISION * span / np.diff(series.edges)[panels]
+            missed = np.abs(series(times - start)[:, 0] - values / peak) > allowed
+            missed &= ~np.isin(times, edges)  # On a jump, either value is right.
+            if not missed.any():
+                return series
+            ends = np.flatnonzero(np.diff(missed, prepend=False, append=False))
+            around = np.clip(np.append(ends[::2] - 1, ends[1::2]), 0, len(times) - 1)
+            edges = merged_edges(series.edges + start, times[around])
+            continue
+        break
+    raise ValueError(
+        "The envelope varies too fast, or is noisy. Leave the carrier out of it, and smooth samples."
+    )
 
 
 def _samples(envelope: Any) -> Array:

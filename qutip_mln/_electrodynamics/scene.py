@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .. import _checks
 from .._checks import Band
@@ -20,12 +19,11 @@ from .background.response import BackgroundResponse
 from .bodies import symmetry
 from .bodies.arrangement import check_overlaps
 from .bodies.body import Body
-from .emitter import Emitter
+from .emitter import Emitter, require_finite_exchange
 from .interface import Response, Settings, Structure
 from .scene_response import SceneResponse
 from .slab import Slab, check_no_overlap
 
-_COINCIDENT = 1e-9  # of the wavelength over 2π
 _ACCURACIES = {"layers": 5e-3, "axial": 1e-4, "full": 5e-3}
 
 
@@ -170,11 +168,4 @@ def _check_places(emitters: tuple[Emitter, ...], shared_points: bool) -> None:
                 f"Emitter {j} is a 1D emitter (its position is {emitter.position!r}), but a Scene is 3D. "
                 "Give its position and dipole as 3-vectors, or use a Stack."
             )
-    positions = np.array([emitter.position for emitter in emitters])
-    reach = _COINCIDENT / max(emitter.frequency for emitter in emitters)
-    for j, k in sorted(KDTree(positions).query_pairs(reach)):
-        if not shared_points or emitters[j].position != emitters[k].position:
-            raise ValueError(
-                f"Emitters {j} and {k} are at one point, {emitters[j].position}, where their exchange is "
-                "infinite. Move them apart."
-            )
+    require_finite_exchange(emitters, "Move them apart.", shared_points)

@@ -36,6 +36,9 @@ _PARTS = {"real": "re", "re": "re", "imaginary": "im", "imag": "im", "im": "im"}
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _NOT_A_UNIT = re.compile(r"\d+\s*,\s*\d+|\d\d|ω|omega|w|λ|n|k|re|real|im|imag|imaginary", re.IGNORECASE)
 _NO_UNIT = ("", "1", "-", "dimensionless", "unitless")
+_ARBITRARY = re.compile(
+    r"a\.? ?u\.?|(arb|rel|norm)(itrary|ative|ali[sz]ed)?\.? ?(u|un|units?)?\.?|none|--+", re.IGNORECASE
+)
 _ONE_OF_SEVERAL = re.compile(
     rf"({'|'.join(name for name in AXIS_NAMES if len(name) > 1)})(?:for|of)?(?:n|k|re|real|im|imag|eps'*)?"
 )
@@ -74,7 +77,7 @@ class Label(NamedTuple):
 
 def is_unit_cell(text: str) -> bool:
     bare = text.strip("()[] ")
-    return bare.casefold() in _NO_UNIT or find_unit(bare) is not None
+    return bare.casefold() in _NO_UNIT or bool(_ARBITRARY.fullmatch(bare)) or find_unit(bare) is not None
 
 
 def parse_label(text: str) -> Label:

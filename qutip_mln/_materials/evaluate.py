@@ -1,5 +1,6 @@
 """Ask any material, a user's own function included, for its permittivity and its range."""
 
+import reprlib
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,6 +12,11 @@ _ROUNDING = 1e-14
 
 
 def check_material(material: Material) -> None:
+    if isinstance(material, type):
+        raise TypeError(
+            f"material is the class {material.__name__} itself. Call it with its parameters, as in "
+            "Dielectric(2.25)."
+        )
     if not callable(material):
         raise TypeError(
             f"material must be a callable from frequency to permittivity, but it is {material!r}. "
@@ -22,10 +28,23 @@ def call_material(material: Material, frequencies: Array) -> Array:
     """The material's values at a 1D array of frequencies, also from a function that takes one number."""
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.broadcast_to(np.asarray(material(frequencies), complex), frequencies.shape)
+            values = material(frequencies)
+            # A tuple holds several results, however many frequencies there are.
+            if not isinstance(values, tuple):
+                return np.broadcast_to(np.asarray(values, complex), frequencies.shape)
     except (TypeError, ValueError):
         pass
-    return np.array([complex(material(omega)) for omega in frequencies.tolist()], complex)
+    return np.array([_one_number(material, omega) for omega in frequencies.tolist()], complex)
+
+
+def _one_number(material: Material, frequency: float) -> complex:
+    value = material(frequency)
+    if np.size(value) != 1 or np.asarray(value).dtype.kind not in "iufcO" or value is None:
+        raise TypeError(
+            f"The material {material!r} must return one complex ε for each frequency, but at {frequency:g} "
+            f"it returns {reprlib.repr(value)}. Materials are isotropic. For n and k, return (n + 1j * k)**2."
+        )
+    return complex(np.asarray(value).item())
 
 
 def permittivity(material: Material, frequencies: Array) -> Array:

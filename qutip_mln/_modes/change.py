@@ -38,9 +38,9 @@ class UncertainLine(NamedTuple):
     def describe(self, show: LabUnits) -> str:
         return (
             f"The position of the line of emitter {self.emitter} is uncertain: the structure shifts it by "
-            f"{show.frequency(self.shift, 3)} here, and by {show.frequency(self.shift + self.correction, 3)} "
-            "with the counter-rotating terms. If its frequency is the line as measured in place, pass "
-            "Emitter(..., observed=True)."
+            f"{show.frequency(self.shift, 3)} here, and the counter-rotating terms may change that to "
+            f"{show.frequency(self.shift + self.correction, 3)}. If its frequency is the line as measured in "
+            "place, pass Emitter(..., observed=True)."
         )
 
 

@@ -144,7 +144,7 @@ def _along_real_axis(
         lambda x: taper(x, corners)
     )
     nodes, weights = density.rule()
-    strengths = (density.values() * weights[..., None]).reshape(-1, len(frequencies))
+    strengths = (density.values().real * weights[..., None]).reshape(-1, len(frequencies))
     gaps = nodes.reshape(-1, 1) + frequencies
     inside = (strengths / gaps).sum(axis=0)
     explained = (

@@ -12,7 +12,15 @@ import numpy as np
 from .. import _checks
 from .._checks import Array, Band
 from .._electrodynamics.emitter import Emitter, mean_frequency
-from .._electrodynamics.interface import FAMILIES, Response, Settings, Structure, require_covered, respond
+from .._electrodynamics.interface import (
+    FAMILIES,
+    Response,
+    Settings,
+    Structure,
+    require_covered,
+    require_slow_decay,
+    respond,
+)
 from .._errors import ConvergenceError, warn_accuracy
 from .._progress import ProgressBar, reported
 from .auto_band import Budget, widen_until_converged
@@ -92,7 +100,7 @@ def find_modes(
         duration,
         band,
         families,
-        Settings.asking_for(tol, executor, cache, progress_bar, shared_points=True),
+        Settings.asking_for(tol, executor, cache, progress_bar),
     )
 
 
@@ -107,9 +115,10 @@ def search(
 ) -> Modes:
     """A `budget` asks for a finite band at once, with no more modes than that."""
     response, checked = respond(structure, emitters, settings)
-    duration, chosen = _checks.positive("duration", duration), _check_families(families)
+    duration, chosen = _checks.scale("duration", duration), _check_families(families)
     frequencies = np.array([emitter.frequency for emitter in checked])
     require_covered(structure, "An emitter's frequency", frequencies)
+    require_slow_decay(response, frequencies)
     covered, frame, bar = structure._frequency_range(), mean_frequency(frequencies), settings.progress_bar
     tol = settings.tol / SHARES if settings.target and band is None else settings.tol
     validity = Validity(covered, duration, chosen, tol, frame, band is None, settings.target)
@@ -221,17 +230,16 @@ def with_band(modes: Modes, band: Band) -> Modes:
     return _Problem(structure, modes.emitters, modes._response, modes._data.validity, "auto").modes(band)
 
 
-def with_response(modes: Modes, response: Response) -> Modes | None:
-    """The modes of the same problem, by the same route, from another response."""
+def with_response(modes: Modes, response: Response) -> Modes:
+    """The modes of the same problem, on the same band or windows, from another response."""
     structure, validity = modes._require_structure("A second calculation needs"), modes._outline.validity
-    problem = _Problem(structure, modes.emitters, response, validity, False)
     if modes._windows is None:
         response.prepare(validity.band)
-        return problem.modes(validity.band)
+        return _Problem(structure, modes.emitters, response, validity, False).modes(validity.band)
     search = WindowSearch(response, validity, modes._emitter_detunings, structure._frequency_range())
-    windows = search.find()
+    windows = search.resampled(modes._windows)
     outline = replace(modes._outline, windows=windows, is_outline=True, by_family=None, by_destination=None)
-    return Modes._from_data(outline, _response=response) if windows else None
+    return Modes._from_data(outline, _response=response)
 
 
 def _warned(modes: Modes) -> Modes:

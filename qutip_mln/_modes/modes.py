@@ -254,10 +254,7 @@ class Modes(Summarised):
         """Whether the response is at hand, or takes no full solves."""
         if self.structure is None:
             return False
-        return (
-            "_response" in vars(self)
-            or not respond(self.structure, self.emitters, Settings(shared_points=True))[0].costly
-        )
+        return "_response" in vars(self) or not respond(self.structure, self.emitters, Settings())[0].costly
 
     @property
     def _cheap_range(self) -> Band:
@@ -294,7 +291,7 @@ class Modes(Summarised):
     @cached_property
     def _response(self) -> Response:
         structure = self._require_structure("Fields and spectra need")
-        response, _ = respond(structure, self.emitters, Settings(self._tol, shared_points=True))
+        response, _ = respond(structure, self.emitters, Settings(self._tol))
         response.prepare(self._outline.validity.band)
         return response
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._electrodynamics.interface import Response
+from .._error_of import SecondCalculation
 from .band_spectrum import BandSpectrum
 from .change import Change, ChangedResponse
 from .counter_rotating import CounterRotating
@@ -85,10 +86,10 @@ def with_windows(modes: Modes, windows: Windows, scale: float = 1.0) -> Modes:
     return _derived(modes, None, replace(windows, items=tuple(items)))
 
 
-def from_fewer_samples(modes: Modes) -> Modes | None:
-    """From every other sample of a table. None for other structures."""
-    response = modes._response.coarser() if modes._has_cheap_response else None
-    return with_response(modes, response) if response else None
+def from_second_response(modes: Modes) -> SecondCalculation | None:
+    """On a finer mesh, or from a table with the errors of its interpolation."""
+    second = modes._response.second() if modes._has_cheap_response else None
+    return second and second._replace(answer=with_response(modes, second.answer))
 
 
 def speed(modes: Modes, has_band: bool) -> float:

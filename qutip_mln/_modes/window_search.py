@@ -1,5 +1,6 @@
 """Find the windows: follow the dressed states, and widen until the cut is harmless or costs too much."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,8 +62,8 @@ class WindowSearch(NamedTuple):
             tried.append(shape)
             try:
                 windows = self._sample(extents, spacing)
-            except (ConvergenceError, LossyHostError, MemoryError):
-                if best is not None or margin * duration < 30:
+            except (ConvergenceError, LossyHostError, MemoryError) as error:
+                if best is not None or (margin * duration < 30 and not isinstance(error, LossyHostError)):
                     break
                 margin /= 8
                 continue
@@ -86,6 +87,13 @@ class WindowSearch(NamedTuple):
                 spacing = min(map(_ripple_spacing, windows))
                 margin *= max(growth, 1)
         return best
+
+    def resampled(self, windows: Windows) -> Windows:
+        """The same windows from this response."""
+        if windows.items[0].is_linear:
+            return self.find() or windows
+        items = self._sample([window.extent for window in windows.items], np.inf)
+        return replace(windows, items=tuple(items or windows.items))
 
     def _goal(self, found: Windows) -> float:
         # Full solves are not worth spending on less than the model itself defines.

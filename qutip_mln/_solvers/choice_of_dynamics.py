@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from .._checks import Array
+from .._electrodynamics.emitter import coupling_points
 from .._emitter_states.initial import Initial
 from .._errors import ConvergenceError
 from .._memory import require_memory
@@ -19,6 +20,16 @@ from .pulsed_state_vector import PulsedStateVector
 
 _QUICK_WORK, _MOST_RADIANS = 3e5, 5e5
 """Radians × emitters² × times of the exact method, of which 1e6 take about a second; and its radians."""
+_MOST_WITH_TWO_QUANTA = 600
+"""Emitters. The work grows as their cube at least, and 100 take two seconds."""
+
+
+def require_few_enough(emitters: int, quanta: int) -> None:
+    if quanta > 1 and emitters > _MOST_WITH_TWO_QUANTA:
+        raise MemoryError(
+            f"{quanta} quanta in {emitters:,} emitters are past the limit of {_MOST_WITH_TWO_QUANTA}. "
+            "Use fewer emitters, or one quantum."
+        )
 
 
 def choose_dynamics(
@@ -30,6 +41,9 @@ def choose_dynamics(
         f"The results for {count:,} emitter(s) at {len(times):,} times",
         "Use fewer times.",
     )
+    if pulse is not None:
+        points = [point.position for point in coupling_points(model.modes.emitters)[0]]
+        pulse.require_within_reach(times[-1], np.abs(points).max(initial=0))
     question = model, initial, times, method, pulse
     possible = model.modes._windows is not None and model._out_of_band and quanta <= 2
     if method.name in NO_BAND_METHODS and not possible:
@@ -39,6 +53,7 @@ def choose_dynamics(
         )
     if not possible or method.name not in ("auto", *NO_BAND_METHODS):
         return finite_dynamics(*question)
+    require_few_enough(count, quanta)
     exact = NoBandEvolution(*question)
     if method.name == "markov" and (pulse or quanta < 2):
         raise ValueError("method='markov' serves two excited emitters, with no pulse. Use 'auto'.")

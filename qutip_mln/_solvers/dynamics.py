@@ -27,8 +27,9 @@ _QUESTION = ("model", "initial", "times", "method", "pulse")
 _MOST_MISSING = 5e-3
 SCAN = np.concatenate([np.geomspace(1e-4, 1, 40), np.arange(1, 100) * (np.sqrt(5) - 1) / 2 % 1])
 """Fractions of the run, uneven so that no oscillation hides between them."""
-_MOST_COMPARED = 60
-"""Of the user's times, for a second calculation."""
+_MOST_COMPARED, _SPARSER = 60, 3
+"""Of the user's times, for a second calculation; and how many fewer of all for several quanta, which pay for
+each."""
 
 
 class Dynamics(ABC):
@@ -145,10 +146,15 @@ class Dynamics(ABC):
     @cached_property
     def check_times(self) -> Array:
         """Where second calculations are compared: all along the run, whichever times the user asked for."""
-        times = [self.horizon * SCAN, self.times[:: len(self.times) // _MOST_COMPARED + 1], self.times[-1:]]
+        every = 1 if self.quanta < 2 else _SPARSER
+        asked = self.times[:: every * len(self.times) // _MOST_COMPARED + 1]
+        times = [self.horizon * SCAN[::every], asked, self.times[-1:]]
         if self.pulse is not None:
             first, last = self.pulse.envelope.edges[[0, -1]]
-            times += [first + (last - first) * SCAN[-30:], last + (self.horizon - last) * SCAN[:40:2]]
+            times += [
+                first + (last - first) * SCAN[-30::every],
+                last + (self.horizon - last) * SCAN[: 40 : 2 * every],
+            ]
         return np.unique(np.clip(np.concatenate(times), 0, self.horizon))
 
     @cached_property

@@ -192,15 +192,23 @@ class NoBandEvolution(LinearEvolution):
 
     @cached_property
     def _lost(self) -> float:
-        """The part of the pulse that the windows miss."""
+        """The error from the part of the pulse that the windows miss.
+
+        Power p past the detuning W, at the rate Γ, gives an emitter at most the amplitude √(pΓ/πW).
+        """
         if self.pulse is None:
             return 0.0
-        extent, frame = self.windows.nearest(self.pulse.frequency - self.model.frame).extent, self.model.frame
-        return self.pulse.power_outside(
-            tuple(frame + extent.centre + extent.corners(0.5)[[0, -1]]),
+        window = self.windows.nearest(self.pulse.frequency - self.model.frame)
+        reach = window.extent.corners(0.5)[[0, -1]]
+        band = tuple(self.model.frame + window.extent.centre + reach)
+        lost = self.pulse.power_outside(
+            band,
             "the frequencies that the rotating-wave model and the structure's data reach",
             "Use a longer pulse, or a carrier nearer to the emitters.",
         )
+        rate = np.linalg.norm(window.asymptote - window.asymptote.conj().T, 2)
+        amplitude = np.sqrt(self.photons * self.pulse.unfollowed(band) * rate / (np.pi * np.abs(reach).min()))
+        return float(2 * lost + 2 * amplitude)
 
     @cached_property
     def propagator(self) -> LaplacePropagator:
@@ -251,7 +259,7 @@ class NoBandEvolution(LinearEvolution):
             cut = windows.error
         else:
             cut = sum(window.slope_loss() for window in windows.items)
-        return super().unmeasured_error + cut + (self.mixing if self.quanta == 2 else 0)
+        return super().unmeasured_error + cut + self._lost + (self.mixing if self.quanta == 2 else 0)
 
     @cached_property
     def _lines(self) -> Array:
@@ -300,7 +308,7 @@ class NoBandEvolution(LinearEvolution):
                 :, -max(len(self.sectors), 1) :
             ]
         times = np.union1d(self.check_times, self.times[:: len(self.times) // _MOST_CHECKED + 1])
-        band = self.propagator.error(starts, times) + 2 * self._lost + (self.windows.error == 1)
+        band = self.propagator.error(starts, times) + self._lost + (self.windows.error == 1)
         sampling = self.model.modes._tol + self._grid_error + (self.mixing if self.quanta == 2 else 0)
         if self.windows.items[0].is_linear:
             sampling += self.windows.error

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import integrate
 
 from .._checks import Array
-from .._error_of import MARGIN, SecondCalculation, weight_of_halving
+from .._error_of import MARGIN, SecondCalculation
 from .._errors import quietly
 from .._modes.change import LEAST_DOUBT, Change, UncertainLine, uncertain_line
 from .._modes.modes import Modes
-from .._modes.second_modes import changed, from_fewer_samples, speed
+from .._modes.second_modes import changed, from_second_response, speed
 
 if TYPE_CHECKING:
     from .dynamics import Dynamics
@@ -25,6 +25,8 @@ _NEGLIGIBLE = 0.2
 """A bound below this fraction of the other errors is not worth a second run."""
 _PHASE_ERROR = 0.4
 """A relative error of Σ has an unknown phase, and so moves a population by the largest of Γt·exp(−Γt)."""
+_SHARED_BY_MESHES = 1e-4
+"""The relative error that two meshes may have in common, from the orders and the frequencies left out."""
 
 
 class Measured(NamedTuple):
@@ -38,6 +40,8 @@ class ModelErrors:
         self._run = run
         self._modes = run.modes
         self._negligible = _NEGLIGIBLE * (sum(run.numerical_errors.values()) + run.ambiguity)
+        if run.quanta > 1:  # A second run is dear.
+            self._negligible = max(self._negligible, _NEGLIGIBLE * self._modes._outline.validity.goal())
 
     @property
     def by_cause(self) -> dict[str, float]:
@@ -76,16 +80,18 @@ class ModelErrors:
             second = self._run.with_modes(modes, self._run.check_times).populations
         return float(np.abs(second - self._populations).max())
 
-    def _measure(self, change: Change) -> Measured:
+    def _bound(self, change: Change) -> float:
         run = self._run
-        modes = changed(self._modes, change)
-        second = SecondCalculation(modes, MARGIN)
         rate = 2 * run.quanta * change.size(speed(self._modes, run.has_band))
         if rate * run.horizon <= self._negligible:
-            return Measured(rate * run.horizon, second)
+            return rate * run.horizon
         amplitudes = np.sqrt(np.minimum(self._populations.sum(axis=0), 1))
-        bound = rate * float(np.diff(run.check_times) @ np.maximum(amplitudes[1:], amplitudes[:-1]))
-        return Measured(bound if bound <= self._negligible else MARGIN * self._change_with(modes), second)
+        return rate * float(np.diff(run.check_times) @ np.maximum(amplitudes[1:], amplitudes[:-1]))
+
+    def _measure(self, change: Change) -> Measured:
+        modes, bound = changed(self._modes, change), self._bound(change)
+        error = bound if bound <= self._negligible else MARGIN * self._change_with(modes)
+        return Measured(error, SecondCalculation(modes, MARGIN))
 
     @cached_property
     def _whole_coupling(self) -> Change | None:
@@ -106,20 +112,13 @@ class ModelErrors:
         modes = self._modes
         if not modes.mesh_error > 0:
             return Measured(0.0, None)
-        with quietly():
-            halved = from_fewer_samples(modes)
-        if halved is not None:
-            return self._of_table(halved)
-        count = len(modes._emitter_frequencies)
-        error, second = self._measure(Change.scaling(modes._frame, count, modes.mesh_error))
-        return Measured(max(error, _PHASE_ERROR * modes.mesh_error), second)
-
-    def _of_table(self, halved: Modes) -> Measured:
-        """Halving the samples twice shows how fast they converge: slowly, beside a singular peak."""
-        first, weight = self._change_with(halved), weight_of_halving(0, 0)
-        if weight * first > self._negligible:
+        scaling = Change.scaling(modes._frame, len(modes._emitter_frequencies), modes.mesh_error)
+        # Beside a singular peak, a table can be ten times worse than its own estimate.
+        if self._bound(scaling) > self._negligible / 10:
             with quietly():
-                quartered = from_fewer_samples(halved)
-            if quartered is not None:
-                weight = weight_of_halving(first, self._change_with(quartered))
-        return Measured(weight * first, SecondCalculation(halved, weight))
+                second = from_second_response(modes)
+            if second is not None:
+                shared = _PHASE_ERROR * min(modes.mesh_error, _SHARED_BY_MESHES)
+                return Measured(second.weight * self._change_with(second.answer) + shared, second)
+        error, scaled = self._measure(scaling)
+        return Measured(max(error, _PHASE_ERROR * modes.mesh_error), scaled)

@@ -107,7 +107,7 @@ class Antenna(Summarised):
         self.quantum_efficiency = self._shaped(np.sum([fractions[name] for name in radiated], axis=0))
         self.absorption = self._shaped(np.reshape(objects, (-1, len(self._density))).T)
         self.destinations = {name: self._shaped(part) for name, part in fractions.items()}
-        self.mesh_error, self.solver = response.mesh_error(), response.solver
+        self.mesh_error, self.solver = response.rate_error(), response.solver
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

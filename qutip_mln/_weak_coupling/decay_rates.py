@@ -146,4 +146,4 @@ def decay_rates(
     radiated, absorbed = (response.emission if pairs else response.emission_alone)(frequencies)
     parts = radiated | absorbed or response.sample(frequencies).couplings
     total, frequency = _rates(parts.values(), shape, pairs), frequencies.reshape(np.shape(frequency))[()]
-    return DecayRates(frequency, total, response.mesh_error(), radiated, absorbed, response.solver)
+    return DecayRates(frequency, total, response.rate_error(), radiated, absorbed, response.solver)

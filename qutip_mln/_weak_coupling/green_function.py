@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array
 from .._electrodynamics.emitter import Emitter, check_emitters, coupling_points
-from .._electrodynamics.imported.vacuum import vacuum_green
+from .._electrodynamics.imported.surroundings import Surroundings
 from .._electrodynamics.interface import Settings, Structure, check_frequencies, respond
 from .._progress import reported
 
@@ -57,7 +57,7 @@ def green_function(
     response.prepare_at(frequencies)
     green = -response.self_energy(frequencies) / frequencies[:, None, None] ** 2
     if scattered:
-        green = green - vacuum_green(probes, frequencies)
+        green = green - Surroundings(probes, None).green(frequencies)
     return green.reshape(*np.shape(frequency), *green.shape[1:])
 
 

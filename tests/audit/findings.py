@@ -22,7 +22,7 @@ class Finding(NamedTuple):
     @property
     def overstatement(self):
         """The reported error over the true one, or zero where it is negligible."""
-        return 0.0 if self.reported <= self.negligible else 1 / max(self.ratio, 1e-300)
+        return 0.0 if self.reported <= self.negligible else 1 / max(self.ratio, 1e-6)
 
 
 def deviation(values, exact, uncertainty=0.0):

@@ -18,6 +18,9 @@ _LOOP_GAIN = 0.4
 """A pole needs a gain of 1 for a round trip in some layer."""
 _LEAST_LOSS = 1e-8
 """The loss angle that tells forward from backward waves in lossless metal. Less would cost digits."""
+_WALL = 1e9
+"""A medium with so many times the |ε| of another carries none of a wave's power, and so cannot turn it
+backward. To look for such waves would take a path nearer to a mode at its cutoff than rounding allows."""
 _MOST_SEGMENTS = 4_000_000
 
 
@@ -57,7 +60,8 @@ def with_least_loss(eps: Array) -> Array:
 
 def safe_slope(eps: Array) -> Array:
     """A slope −Im k/Re k [w] down to which there is no pole, once metal has the least loss."""
-    return 0.4 * (np.pi - np.angle(with_least_loss(eps)).max(axis=1))
+    is_wall = np.abs(eps) > _WALL * np.abs(eps).min(axis=1, keepdims=True)
+    return 0.4 * (np.pi - np.where(is_wall, 0, np.angle(with_least_loss(eps))).max(axis=1))
 
 
 def has_backward_waves(

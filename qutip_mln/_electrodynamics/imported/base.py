@@ -13,6 +13,8 @@ from ... import _checks
 from ..._checks import Array, Band
 from ..._files.axis import rising_order
 from ..._files.table import Table
+from ..._materials.evaluate import check_material
+from ..._materials.models import Material
 from ..._summary import LabUnits, Summarised
 from ..emitter import Emitter
 from ..interface import Structure
@@ -97,6 +99,18 @@ class ImportedStructure(Structure, Summarised):
         span = f"{len(self.frequencies)} frequencies from {show.frequency.span(low, high)}"
         span = span if low < high else f"one frequency, {show.frequency(low)}"
         return f"{type(self).__name__}({', '.join(filter(None, (self.source, *facts, span)))})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurroundedTable(ImportedStructure):
+    """A window on a structure that lies in a uniform `background`."""
+
+    background: Material | None = field(default=None, kw_only=True)
+
+    def _store(self, allow_zero: bool = False, **arrays: Array) -> None:
+        if self.background is not None:
+            check_material(self.background)
+        super()._store(allow_zero, **arrays)
 
 
 def check_noise(noise: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -14,16 +15,17 @@ from ..._files.choice import read_table
 from ..._files.table import Choice, Columns, Table
 from ..._files.text import FilePath
 from ..._files.unit_names import unit_argument
+from ..._materials.models import Material
 from ..._numerics.factors import adjoint, hermitian_part
 from ..._summary import LabUnits
-from ..background.homogeneous import vacuum_density
 from ..emitter import Emitter
 from ..interface import UNLABELLED, Response, Settings
 from .band_edges import refine_band_edges
-from .base import NOISE, ImportedStructure, blaming, check_noise, directions
+from .base import NOISE, ImportedStructure, SurroundedTable, blaming, check_noise, directions
 from .components import gather, shared_unit
 from .passivity import pair_scales, passive, sample_error
 from .response import SampledResponse, Samples
+from .surroundings import Surroundings
 from .tabulate import tabulate
 
 _RATE_KINDS = ("energy", "angular", "per time")
@@ -178,10 +180,10 @@ class SpectralDensityTable(ImportedStructure):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PurcellTable(ImportedStructure):
-    """A structure known by the Purcell factor F(ω) = Γ / Γ_vacuum of one emitter.
+class PurcellTable(SurroundedTable):
+    """A structure known by the Purcell factor F(ω) = Γ / Γ_0 of one emitter.
 
-    Γ_vacuum is ω·d² for a 1D emitter, and ω³·d²/3π for a 3D one. The emitter's position and direction
+    In a background of index n, Γ_0 is ω·d²/n in 1D and n·ω³·d²/3π in 3D. The emitter's position and direction
     are those for which F was found. Its shift is the Hilbert transform of what F − 1 adds to J.
 
     Parameters
@@ -190,6 +192,8 @@ class PurcellTable(ImportedStructure):
         Angular frequencies, in any order.
     values : array [w]
         The total Purcell factor, absorption included.
+    background : material, optional
+        The uniform medium that F is relative to. By default vacuum.
     noise, source
         As in `SpectralDensityTable`.
 
@@ -218,8 +222,13 @@ class PurcellTable(ImportedStructure):
             )
         sizes, unit = directions(self._fit(emitters, 1))
         dimensions = unit.shape[1]
-        density = {UNLABELLED: vacuum_density(1.0, dimensions) * self._factor()}
-        samples = Samples(self.frequencies, sizes, density, dimensions, emitters=emitters)
+        bulk = (
+            Surroundings(emitters, self.background).density(self.frequencies) / self.frequencies**dimensions
+        )
+        density = {UNLABELLED: bulk[:, None, None] * self._factor()}
+        samples = Samples(
+            self.frequencies, sizes, density, dimensions, emitters=emitters, background=self.background
+        )
         return SampledResponse(samples, self._name)
 
     @classmethod
@@ -230,6 +239,7 @@ class PurcellTable(ImportedStructure):
         columns: Columns | None = None,
         table: Choice | None = None,
         unit: str | None = None,
+        background: Material | None = None,
         noise: float = NOISE,
         decimal: str | None = None,
         encoding: str | None = None,
@@ -241,7 +251,7 @@ class PurcellTable(ImportedStructure):
         path : path
         columns, table, unit, decimal, encoding
             As in `read_material`.
-        noise : float
+        background, noise
             As in the constructor.
 
         Returns
@@ -256,7 +266,14 @@ class PurcellTable(ImportedStructure):
         column = found.columns[0]
         if data.labels[column].unit or len(found.columns) > 1 or "re" not in found.parts:
             raise data.fault(f"a Purcell factor is one real column without a unit. {data.describe()}")
-        return _from_rows(cls, data, [axis, column], frequencies, data.numbers(column), noise)
+        return _from_rows(
+            partial(cls, background=background),
+            data,
+            [axis, column],
+            frequencies,
+            data.numbers(column),
+            noise,
+        )
 
     def _describe(self, show: LabUnits) -> str:
         return self._summary(show, f"largest factor {self.values.max():.6g}")

@@ -12,12 +12,13 @@ from ..._files.choice import read_table
 from ..._files.table import CONVENTIONS, Choice, Columns, Table, check_convention
 from ..._files.text import FilePath
 from ..._files.unit_names import unit_argument
+from ..._materials.models import Material
 from ..._memory import require_memory
 from ..._numerics.factors import outer
 from ..._summary import LabUnits
 from ..emitter import Emitter
 from ..interface import FAMILIES, Response, Settings
-from .base import ImportedStructure, blaming, directions, values_with_gaps
+from .base import SurroundedTable, blaming, directions, values_with_gaps
 from .components import AXES, gather
 from .passivity import pair_scales
 from .response import SampledResponse, Samples
@@ -26,11 +27,11 @@ _INCOMPLETE = 1e-2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FieldTable(ImportedStructure):
+class FieldTable(SurroundedTable):
     """A structure known by the fields E_r(r_j) of its BA and MA modes at the emitters.
 
     The index r counts the modes of one frequency, and J_jk(ω) = Σ_r weight_r · (d_j·E_r)(d_k·E_r)*.
-    Shifts and exchange are the vacuum's, for the emitters' positions, plus the Hilbert transform of the
+    Shifts and exchange are the background's, for the emitters' positions, plus the Hilbert transform of the
     rest of J. What the structure adds from far outside the table's range is unknown.
 
     Parameters
@@ -46,6 +47,8 @@ class FieldTable(ImportedStructure):
         not hold the frequency step.
     convention : {"exp(-iwt)", "exp(+iwt)"}
         The time dependence that the fields assume.
+    background : material, optional
+        The uniform medium around the emitters. By default vacuum.
     noise, source
         As in `SpectralDensityTable`.
 
@@ -112,9 +115,8 @@ class FieldTable(ImportedStructure):
         mismatch = np.abs((outgoing["BA"] + outgoing["MA"] - total) / scales).max(axis=(1, 2))
         complete = (mismatch <= _INCOMPLETE * np.maximum(np.abs(total / scales).max(axis=(1, 2)), 1)).all()
         places = (outgoing["BA"], outgoing["MA"]) if complete else None
-        return SampledResponse(
-            Samples(self.frequencies, sizes, incoming, dimensions, None, places, emitters), self._name
-        )
+        samples = Samples(self.frequencies, sizes, incoming, dimensions, None, places, emitters)
+        return SampledResponse(samples._replace(background=self.background), self._name)
 
     def _needed(self, fields: Array, unit: Array) -> Array:
         lacking = (unit != 0) & np.isnan(fields[0]).any(axis=1)
@@ -132,6 +134,7 @@ class FieldTable(ImportedStructure):
         path: FilePath,
         *,
         length_unit: str,
+        background: Material | None = None,
         columns: Columns | None = None,
         table: Choice | None = None,
         unit: str | None = None,
@@ -151,6 +154,8 @@ class FieldTable(ImportedStructure):
         length_unit : str
             The unit of length in which fields and weights were normalised, with ħ = c = ε0 = 1: "m", "um",
             "nm", ..., or "natural" to take them as they stand.
+        background : material, optional
+            As in the constructor.
         columns, table, unit, convention, decimal, encoding
             As in `read_material`.
 
@@ -189,7 +194,7 @@ class FieldTable(ImportedStructure):
             arrays[name], arrays[f"{name}_weights"] = _by_frequency(slots[rows], fields[rows], weights[rows])
         time_dependence = data.convention(convention)
         with blaming(data, frequencies) as source:
-            return cls(grid, convention=time_dependence, source=source, **arrays)
+            return cls(grid, convention=time_dependence, source=source, background=background, **arrays)
 
     def _describe(self, show: LabUnits) -> str:
         modes = (f"{fields.shape[2]} {family} modes" for family, (fields, _) in self._given.items())

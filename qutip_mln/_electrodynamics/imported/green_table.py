@@ -13,15 +13,16 @@ from ..._files.choice import read_table
 from ..._files.table import CONVENTIONS, Choice, Columns, check_convention
 from ..._files.text import FilePath
 from ..._files.unit_names import unit_argument
+from ..._materials.models import Material
 from ..._numerics.factors import hermitian_part
 from ..._summary import LabUnits
 from ..emitter import Emitter
 from ..interface import UNLABELLED, Response, Settings
-from .base import NOISE, ImportedStructure, blaming, check_noise, directions, values_with_gaps
+from .base import NOISE, SurroundedTable, blaming, check_noise, directions, values_with_gaps
 from .components import AXES, gather, shared_unit
 from .passivity import passive
 from .response import SampledResponse, Samples
-from .vacuum import vacuum_green
+from .surroundings import Surroundings
 
 _DIMENSIONS = {"length": 1, "per length": 3}
 _GREEN_UNITS = '"1/m" or "1/um" in 3D, "m" or "um" in 1D'
@@ -32,7 +33,7 @@ _ROUNDED = 5e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GreenTable(ImportedStructure):
+class GreenTable(SurroundedTable):
     """A structure known by its Green's function G(r_j, r_k, ω) between the emitters.
 
     G solves ∇×∇×G − ω²εG = δ in 3D and G'' + ω²εG = −δ in 1D, so that in vacuum Im G(r, r) is ω/6π
@@ -47,10 +48,13 @@ class GreenTable(ImportedStructure):
         [w, j, k, 3, 3] holds dyads. One emitter may have [w].
         A component that is NaN throughout comes from reciprocity, or must not be needed.
     scattered : bool
-        Whether the values lack the vacuum's part, which is then added for the emitters' positions.
-        In 3D, Re G(r, r) of the vacuum is infinite: a total G must hold the scattered part there.
+        Whether the values lack the background's part, which is then added for the emitters' positions.
+        In 3D, Re G(r, r) of the background is infinite: a total G must hold the scattered part there.
     imaginary_only : bool
         Whether the values are Im G. Shifts and exchange are then inferred, as for a `FieldTable`.
+    background : material, optional
+        The uniform medium around the emitters, whose G `scattered` and `imaginary_only` leave out. By default
+        vacuum.
     convention : {"exp(-iwt)", "exp(+iwt)"}
         The time dependence that the values assume.
     dimensions : {1, 3}, optional
@@ -148,14 +152,16 @@ class GreenTable(ImportedStructure):
         else:
             green = self._complete(green, np.ones(green.shape[1:], bool), reciprocal=not unit.imag.any())
         if self.scattered:
-            green = green + vacuum_green(emitters, self.frequencies)
+            green = green + Surroundings(emitters, self.background).green(self.frequencies)
         imaginary = self._passive(hermitian_part(-1j * green))
         omega, power = self.frequencies[:, None, None], unit.shape[1]
         shift = None if self.imaginary_only else -(omega**2) * hermitian_part(green)
         if power == 3 and not self.scattered and not self.imaginary_only:
             self._check_self_field(np.diagonal(green, axis1=1, axis2=2))
         density = {UNLABELLED: omega ** (2.0 - power) / np.pi * imaginary}
-        samples = Samples(self.frequencies, sizes, density, power, shift, emitters=emitters)
+        samples = Samples(
+            self.frequencies, sizes, density, power, shift, emitters=emitters, background=self.background
+        )
         return SampledResponse(samples, self._name)
 
     def _complete(self, green: Array, needed: Array, reciprocal: bool) -> Array:
@@ -207,6 +213,7 @@ class GreenTable(ImportedStructure):
         unit: str | None = None,
         value_unit: str | None = None,
         scattered: bool | None = None,
+        background: Material | None = None,
         convention: str | None = None,
         noise: float = NOISE,
         decimal: str | None = None,
@@ -225,7 +232,7 @@ class GreenTable(ImportedStructure):
             Unit of G if the header has none: an inverse length such as "1/m" in 3D, a length in 1D.
         scattered : bool, optional
             As in the constructor. By default, columns named ``Gs`` are scattered and ``G`` total.
-        noise : float
+        background, noise
             As in the constructor.
 
         Returns
@@ -256,6 +263,7 @@ class GreenTable(ImportedStructure):
                 values * size.factor,
                 scattered=bool(scattered) or found.symbol == "gs",
                 imaginary_only="re" not in found.parts,
+                background=background,
                 convention=stated,
                 dimensions=_DIMENSIONS.get(size.kind),
                 noise=noise,
@@ -263,7 +271,10 @@ class GreenTable(ImportedStructure):
             )
 
     def write(self, path: FilePath) -> None:
-        """Write a CSV file that `read` takes back without loss, in the package's units and convention."""
+        """Write a CSV file that `read` takes back without loss, in the package's units and convention.
+
+        The file does not hold the `background`: pass that to `read` again.
+        """
         green = self._matrix()
         unit = {None: "natural", 1: "um", 3: "1/um"}[self.dimensions]
         columns = {"omega (natural)": self.frequencies}

@@ -15,6 +15,8 @@ _PROBES = 14
 _MARGIN = 1.25
 _ROUNDING = 1e-14
 _COPIES = 7
+_CONVERGED = 16.0
+"""Halving the steps lowers the error of a cubic by this factor."""
 
 
 class Interpolant:
@@ -52,6 +54,24 @@ class Interpolant:
             places = np.clip(2 * (frequencies[part] - start) / (stop - start) - 1, -1, 1)
             result[part] = np.einsum("wn,wnjk->wjk", interpolation(places, _NODES), self._values[index])
         return result
+
+    def doubt(self, samples: Array) -> Array:
+        """For each of the `samples`, the matrices around it, scaled to the error there.
+
+        The error is by how much every other sample misses it. Where the degrees agree far better than that,
+        the samples resolve the curve, and their agreement counts.
+        """
+        count = len(self.knots)
+        misses = np.zeros(count)
+        for first in 0, 1:
+            kept = np.union1d(np.arange(first, count, 2), [0, count - 1])
+            halved = Interpolant(self.knots[kept], samples[kept])
+            misses = np.maximum(misses, np.abs(halved(self.knots) - samples).max(axis=(1, 2)))
+        gaps = np.maximum(np.append(self.errors, 0), np.append(0, self.errors))
+        padded = np.pad(samples, [(1, 1), (0, 0), (0, 0)])
+        around = padded[:-2] + samples + padded[2:]
+        sizes = np.abs(around).max(axis=(1, 2)) + 1e-300
+        return around * (np.minimum(misses, _CONVERGED * gaps) / sizes)[:, None, None]
 
     def lift(self) -> None:
         """Make it positive semidefinite between samples that are so.

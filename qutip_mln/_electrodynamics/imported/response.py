@@ -1,6 +1,6 @@
 """The response of a structure that is known at sample frequencies only."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -8,21 +8,27 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, Band
+from ..._error_of import SecondCalculation
 from ..._errors import warn_accuracy
+from ..._materials.models import Material
 from ..._numerics.factors import outer, square_root
 from ..._numerics.panel_series import PanelSeries
-from ..background.homogeneous import vacuum_density
 from ..emitter import Emitter
 from ..interface import Emission, Response, Sample
 from .interpolant import Interpolant, require_spectrum
 from .passivity import pair_scales
 from .shifts import ContinuedShift, HilbertShift, Matrices, lone_shift
-from .vacuum import vacuum_self_energy
+from .surroundings import Surroundings
 
 COARSE = 3e-3
 """An interpolation error above this share of the nearby samples gets a warning."""
 
 _NEGLIGIBLE = 1e-3
+_FEWEST_TO_HALVE = 7
+"""Samples, of which four remain for a cubic."""
+_SINGULAR = 1 / (np.sqrt(2) - 1)
+"""The error over the change from halving the samples, at the worst peak that J can have: an inverse square
+root."""
 
 
 class Samples(NamedTuple):
@@ -39,9 +45,11 @@ class Samples(NamedTuple):
     places: tuple[Array, Array] | None = None
     """The radiated and the absorbed density, where the data tell them apart."""
     emitters: tuple[Emitter, ...] = ()
-    """Given if the samples are a window on a structure in vacuum. Otherwise J is zero beyond them."""
+    """Given if the samples are a window on a structure in the `background`. Otherwise J is zero beyond
+    them."""
     caveat: str = ""
     """A warning that concerns dynamics, but not rates."""
+    background: Material | None = None
 
 
 class SampledResponse(Response):
@@ -102,8 +110,11 @@ class SampledResponse(Response):
     def bulk_self_energy(self, frequencies: Array) -> Array | float:
         if not self._samples.emitters:
             return 0.0
-        vacuum = vacuum_density(frequencies, self._samples.power)
-        return -1j * np.pi * np.outer(vacuum, np.abs(self._samples.dipoles) ** 2)
+        return (
+            -1j
+            * np.pi
+            * np.outer(self._surroundings.density(frequencies), np.abs(self._samples.dipoles) ** 2)
+        )
 
     def transformed_density(self) -> PanelSeries | None:
         """Of a window on a structure, only the scattered part is transformed."""
@@ -114,6 +125,21 @@ class SampledResponse(Response):
 
     def mesh_error(self) -> float:
         return 0.0 if self._resolved or not self._used.any() else float(self._errors[self._used].max())
+
+    def second(self) -> SecondCalculation | None:
+        """With each sample raised by what the interpolation may miss beside it, so that no errors cancel."""
+        if self._resolved or len(self._knots) < _FEWEST_TO_HALVE:
+            return None
+        samples = self._samples
+        densities = {
+            name: values + self._families[name].doubt(values / self._scales) * self._scales
+            for name, values in samples.densities.items()
+        }
+        shift = samples.shift
+        if shift is not None:
+            shift = shift + self._shift_curve.doubt(shift / self._scales) * self._scales
+        raised = SampledResponse(samples._replace(densities=densities, shift=shift), self._name)
+        return SecondCalculation(raised, _SINGULAR)
 
     def knots(self) -> Array:
         return self._knots.copy()
@@ -194,14 +220,18 @@ class SampledResponse(Response):
     def _shift(self, frequencies: Array) -> Array:
         return self._shift_curve(frequencies) * np.outer(self._strengths, self._strengths.conj())
 
+    @property
+    def _surroundings(self) -> Surroundings:
+        return Surroundings(self._samples.emitters, self._samples.background)
+
     @cached_property
     def _inferred_shift(self) -> Matrices:
         if not self._samples.emitters:
             return HilbertShift(self._knots, self._density)
-        vacuum = partial(vacuum_self_energy, self._samples.emitters)
+        bulk = self._surroundings.self_energy
         if len(self._knots) == 1:
-            return lone_shift(self._knots, self._density, vacuum, self._name)
-        return ContinuedShift(self._knots, self._density, vacuum, self._name)
+            return lone_shift(self._knots, self._density, bulk, self._name)
+        return ContinuedShift(self._knots, self._density, bulk, self._name)
 
 
 def _nearby(sizes: Array) -> Array:

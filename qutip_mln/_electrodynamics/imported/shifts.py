@@ -50,18 +50,18 @@ class HilbertShift:
 
 
 class ContinuedShift:
-    """Δ for a J that is a window on a structure in vacuum, and so goes on beyond the knots.
+    """Δ for a J that is a window on a structure in a uniform medium, and so goes on beyond the knots.
 
-    The vacuum's part is exact: it holds the near-field exchange, which no finite window shows. The rest
+    The medium's part is exact: it holds the near-field exchange, which no finite window shows. The rest
     is transformed as if it kept its end values, so that the ends do not act as band edges.
     """
 
-    def __init__(self, knots: Array, density: Matrices, vacuum: Matrices, name: str) -> None:
-        """`vacuum` gives the self-energy Δ − iπJ of the same emitters without the structure."""
-        self._ends, self._vacuum = knots[[0, -1]], vacuum
+    def __init__(self, knots: Array, density: Matrices, bulk: Matrices, name: str) -> None:
+        """`bulk` gives the self-energy Δ − iπJ of the same emitters without the structure."""
+        self._ends, self._bulk = knots[[0, -1]], bulk
 
         def scattered(frequencies: Array) -> Array:
-            return density(frequencies) - hermitian_part(1j * vacuum(frequencies)) / np.pi
+            return density(frequencies) - hermitian_part(1j * bulk(frequencies)) / np.pi
 
         self._inside = HilbertShift(knots, scattered)
         self._at_ends = scattered(self._ends)
@@ -76,13 +76,13 @@ class ContinuedShift:
         # The far parts of the two tails are unknown. They are taken to cancel at the middle of the range.
         distances = np.maximum(np.abs(frequencies[:, None] - self._ends) / np.ptp(self._ends), _CLOSEST)
         tails = np.tensordot(np.log(2 * distances) * [-1, 1], self._at_ends, 1)
-        return hermitian_part(self._vacuum(frequencies)) + self._inside(frequencies) + tails
+        return hermitian_part(self._bulk(frequencies)) + self._inside(frequencies) + tails
 
 
-def lone_shift(knot: Array, density: Matrices, vacuum: Matrices, name: str) -> Matrices:
-    """J at one frequency has no Hilbert transform, so the vacuum's Δ is all that is known."""
-    _check_exchange(density(knot) - hermitian_part(1j * vacuum(knot)) / np.pi, density(knot), name)
-    return lambda frequencies: hermitian_part(vacuum(frequencies))
+def lone_shift(knot: Array, density: Matrices, bulk: Matrices, name: str) -> Matrices:
+    """J at one frequency has no Hilbert transform, so the medium's Δ is all that is known."""
+    _check_exchange(density(knot) - hermitian_part(1j * bulk(knot)) / np.pi, density(knot), name)
+    return lambda frequencies: hermitian_part(bulk(frequencies))
 
 
 def _check_exchange(scattered: Array, total: Array, name: str) -> None:
@@ -92,9 +92,11 @@ def _check_exchange(scattered: Array, total: Array, name: str) -> None:
     """
     unknown = np.abs(scattered).max(axis=0) * (1 - np.eye(scattered.shape[1]))
     own = np.abs(np.diagonal(total, axis1=1, axis2=2)).max(axis=0)
-    if (unknown > _SLIGHT * np.sqrt(np.outer(own, own))).any():
+    fractions = unknown / (np.sqrt(np.outer(own, own)) + 1e-300)
+    if fractions.max() > _SLIGHT:
         warn_accuracy(
-            f"The exchange between the emitters is uncertain by about {np.pi * unknown.max():.2g}, or by "
-            f"more close to matter: {name} has no Re G, and the structure still couples the "
-            "emitters at the ends of its range. Import the complex G as a GreenTable to settle it."
+            f"The exchange between the emitters is uncertain by about {fractions.max() / 2:.2g} times their "
+            f"decay rate, and by far more if they are close to matter or to each other: {name} has no Re G, "
+            "and differs from its background at the ends of its range. If the emitters are not in vacuum, "
+            "pass their medium as background=. Otherwise import the complex G as a GreenTable."
         )

@@ -21,6 +21,7 @@ from .ports import StackPort, ba_mode
 from .tridiagonal import StackGreen, refractive_index
 
 _ROUNDING = 1e-12  # a family's part of a field below this fraction is the noise of a subtraction
+_MOST_RADIANS = 1e14  # rounding moves such a phase by 0.01
 _MOST_SLABS_FOR_A_BAND = 20_000  # a band takes thousands of frequencies, and at this size minutes
 
 
@@ -33,6 +34,12 @@ class StackResponse(Response):
         self._positions = np.array([emitter.position for emitter in emitters])
         self._dipoles = np.array([emitter.dipole for emitter in emitters])
         self._nodes = layout.nodes(self._positions)
+        phase = np.ptp(self._nodes) * max((emitter.frequency for emitter in emitters), default=0)
+        if phase > _MOST_RADIANS:
+            raise ValueError(
+                f"Light turns by {phase:.2g} radians across this stack, which leaves its phase no digits. "
+                "Check the units of the lengths and the frequency, as in 20 * nm, and 1.9 * eV or 3e15 / s."
+            )
         self._sources = np.searchsorted(self._nodes, self._positions)
         self._sides = np.flatnonzero(~layout.mirrors)
 

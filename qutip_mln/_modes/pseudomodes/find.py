@@ -11,7 +11,14 @@ import qutip
 from ... import _checks
 from ..._checks import Band
 from ..._electrodynamics.emitter import Emitter, check_emitters, mean_frequency
-from ..._electrodynamics.interface import Response, Settings, Structure, require_covered, respond
+from ..._electrodynamics.interface import (
+    Response,
+    Settings,
+    Structure,
+    require_covered,
+    require_slow_decay,
+    respond,
+)
 from ..._errors import warn_accuracy
 from ..._memory import require_memory
 from ..._progress import ProgressBar, reported, track
@@ -138,6 +145,7 @@ class Search:
     ) -> None:
         frequencies = np.array([emitter.frequency for emitter in emitters])
         require_covered(structure, "An emitter's frequency", frequencies)
+        require_slow_decay(response, frequencies)
         require_covered(structure, "band", band or ())
         _require_room(len(emitters), 0)
         self._structure, self._response, self._emitters, self._band = structure, response, emitters, band

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._checks import Array, Band
 from ..._electrodynamics.interface import Response
-from ..._errors import ConvergenceError
+from ..._errors import ConvergenceError, LossyHostError
 from ..._numerics.factors import adjoint
 from .counter_rotating import counter_rotating_slope, rising_slope, without_slope
 
@@ -76,8 +76,15 @@ class Target:
         )
         while True:
             edges = max(core.min() - margin, limits[0]), min(core.max() + margin, limits[1])
-            response.prepare((frame + edges[0], frame + edges[1]))
-            self._sample(edges, core)
+            try:
+                response.prepare((frame + edges[0], frame + edges[1]))
+                self._sample(edges, core)
+            except LossyHostError:
+                if margin < 1e-9 * frame:
+                    raise
+                margin /= 2
+                limits = max(core.min() - margin, limits[0]), min(core.max() + margin, limits[1])
+                continue
             self.open_ends = np.array([edges[0] > model[0], edges[1] < model[1]])
             outer = self.sigma[np.concatenate(self._shells)]
             excess = max(

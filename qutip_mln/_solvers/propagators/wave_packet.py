@@ -22,10 +22,14 @@ from ..._weak_coupling.drive import Drive
 ROOT = np.sqrt(2 * np.pi)
 _TAIL = 2e-5
 """The power beyond half of the band that is followed. A jump in the envelope is rounded off by as much."""
-_MOST_HARMONICS = 4096
-"""On each side. Each costs about twenty samples of the structure."""
+_MOST_HARMONICS = 8192
+"""On each side. Each costs about ten samples of the structure."""
 _MOST_LOST = 0.1
 _FAINT = 1e-3
+_LONGEST_WAIT, _SLOWEST = 3e3, 10.0
+"""In durations of the pulse, for one that misses the run; and the largest index on its way to an emitter."""
+_MOST_RADIANS = 1e6
+"""The time of a pulse times its band. A panel follows about twenty."""
 
 
 class PulseSpectrum:
@@ -34,30 +38,57 @@ class PulseSpectrum:
     def __init__(self, pulse: Pulse, times: Array) -> None:
         self.frequency, self.photons, self.port = pulse.frequency, pulse.photons, pulse.port
         self.envelope = pulse._series(times)
-        # ξ lasts a finite time, so its harmonics hold exactly its power.
-        count, spacing = 64, 2 * np.pi / np.ptp(self.envelope.edges)
+        first, last = self.envelope.edges[[0, -1]]
+        self.middle = (first + last) / 2
+        self._centred = self.envelope._replace(edges=self.envelope.edges - self.middle)
+        # ξ lasts a finite time, so harmonics this close hold exactly its power. The widest spacing that does
+        # so
+        # would sit on the zeros of a square pulse, and miss its tails.
+        count, spacing = 128, np.pi / (last - first)
         while True:
             self._harmonics = spacing * np.arange(-count, count + 1)
-            self._powers = np.abs(self(self._harmonics)) ** 2 * spacing / (2 * np.pi)
+            self._powers = np.abs(self.centred(self._harmonics)) ** 2 * spacing / (2 * np.pi)
             if self._powers.sum() > 1 - _TAIL / 10 or count >= _MOST_HARMONICS:
                 break
             count *= 4
         below, missed = np.cumsum(self._powers), max(1 - self._powers.sum(), 0)
+        self._beyond = float(missed)
         cuts = np.searchsorted(below + missed / 2, [_TAIL / 2, 1 - _TAIL / 2])
-        low, high = self._harmonics[np.clip(cuts + [-1, 1], 0, 2 * count)]
+        low, high = self._harmonics[np.clip(cuts + [-2, 2], 0, 2 * count)]
         reach = (high - low) / 2
         self.band: Band = max(low - reach, -count * spacing), min(high + reach, count * spacing)
         self.width = float(
-            np.ptp(self._harmonics[np.searchsorted(below, below[-1] * np.array([0.1, 0.9]))]) + spacing
+            np.ptp(self._harmonics[np.searchsorted(below, below[-1] * np.array([0.1, 0.9]))]) + 2 * spacing
         )
 
     def __call__(self, detunings: Array) -> Array:
         return self.envelope.fourier(-detunings)
 
+    def centred(self, detunings: Array) -> Array:
+        """Without the phase of the time at which the pulse comes."""
+        return self._centred.fourier(-detunings)
+
+    def unfollowed(self, band: Band) -> float:
+        """The power of the spikes and jumps that is too far out to follow, if `band` holds all the rest."""
+        low, high = np.array(band) - self.frequency
+        return self._beyond * (low <= self._harmonics[0] and self._harmonics[-1] <= high)
+
+    def require_within_reach(self, horizon: float, distance: float) -> None:
+        """`distance` is from the origin to the farthest emitter."""
+        first, last = self.envelope.edges[[0, -1]]
+        wait = max(first - horizon, -last) - _SLOWEST * distance
+        if wait * self.width > _LONGEST_WAIT:
+            when = "after the last" if first > 0 else "before the first"
+            raise ValueError(
+                f"The pulse passes the origin {max(first - horizon, -last):.6g} {when} time of tlist, so the "
+                "emitters never meet it. Move the pulse or tlist, and check that they have the same unit."
+            )
+
     def power_outside(self, band: Band, what: str, cure: str) -> float:
         """`band` is in the lab frame. Too much is an error, which names `what` limits the band."""
         low, high = np.array(band) - self.frequency
-        lost = max(1 - self._powers[(self._harmonics >= low) & (self._harmonics <= high)].sum(), 0)
+        inside = self._powers[(self._harmonics >= low) & (self._harmonics <= high)].sum()
+        lost = max(1 - inside - self.unfollowed(band), 0)
         if lost > _MOST_LOST:
             raise ValueError(
                 f"{lost:.0%} of the pulse, at frequency {self.frequency:.8g} with a spectrum "
@@ -87,7 +118,7 @@ class WavePacket:
         steps = np.outer([-1, 1], spectrum.width * 2.0 ** np.arange(40)).ravel()
         self._shift = self.detuning - carrier
         self._amplitude = self._fit(
-            lambda x: (spectrum(x - self._shift) * weight(x))[:, None],
+            lambda x: (spectrum.centred(x - self._shift) * weight(x))[:, None],
             merged_edges(edges, self._shift + steps, response.knots() - self._origin),
             1.0,
         )
@@ -111,7 +142,9 @@ class WavePacket:
         values[passes] = found
         return values
 
-    def filtered(self, response: Callable[[Array], Array], floor: float = 1e-150) -> PanelSeries:
+    def filtered(
+        self, response: Callable[[Array], Array], floor: float = 1e-150, delayed: bool = True
+    ) -> PanelSeries:
         """f·ξ̂/2π as [row], for f[w, row] at lab frequencies. An f below `floor` may be mere rounding."""
         edges = self._amplitude.edges
         # Panels that hold nothing of the pulse need no samples of the structure.
@@ -124,7 +157,27 @@ class WavePacket:
             edges[lit[0] : lit[-1] + 2],
             size,
         )
+        if delayed:
+            series = self._delayed(series, size)
         return PanelSeries(series.edges, series.coefficients[:, :, 0] / (2 * np.pi))
+
+    def _delayed(self, slow: PanelSeries, size: float) -> PanelSeries:
+        """With the phase of the pulse's time. In the first fit, the rounding of lab frequencies would blur
+        it."""
+        middle = self.spectrum.middle
+        if abs(middle) * np.ptp(self.spectrum.band) > _MOST_RADIANS:
+            raise ValueError(
+                f"The pulse comes {middle:.6g} after the first time of tlist, which is too long for one so "
+                "brief or so sharp. Start tlist nearer to the pulse."
+            )
+        allowed = 0.03 * self._tol * np.sqrt(self.spectrum.width) * size
+        return fit_series(
+            lambda x: slow(x) * np.exp(1j * middle * (x - self._shift))[:, None, None],
+            slow.edges,
+            lambda _, widths, sizes: allowed / widths,
+            most_panels=len(slow.edges) + _MOST_RADIANS / 5,
+            what="The sampling of the pulse",
+        )
 
     @cached_property
     def rabi(self) -> PanelSeries:
@@ -167,6 +220,7 @@ class WavePacket:
         fraction = self.filtered(
             lambda w: self._fate(name, w)[:, :1] * self._amplitude(w - self._origin).conj(),
             _FAINT / np.sqrt(self.spectrum.width),
+            delayed=False,
         )
         floor = _FAINT * np.abs(self.rabi.coefficients).max() * np.sqrt(self.spectrum.width) + 1e-150
         held = fraction.integral(fraction.edges[-1:]).real.item()

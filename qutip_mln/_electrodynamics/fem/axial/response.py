@@ -1,11 +1,13 @@
 """What emitters see of round objects on one axis. The mesh is refined until a finer one agrees with it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from copy import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._checks import Array, Band
+from ...._error_of import SecondCalculation
 from ...._errors import ConvergenceError, warn_accuracy
 from ...._materials.evaluate import knots
 from ...._numerics.exponentials import blocks
@@ -32,6 +34,21 @@ _SAFETY = 2.7
 """The error over the difference from the next mesh, if that one keeps 0.63 of it. Most do far better."""
 _MOST_LEVELS = 6
 _MOST_UNKNOWNS = 400_000  # of a mesh that is refined once more
+
+
+class _Errors(NamedTuple):
+    """Relative, from the mesh."""
+
+    total: float = 0.0
+    worst: float = 0.0
+    """The frequency at which that is largest."""
+    rates: float = 0.0
+
+    def joined(self, other: "_Errors") -> "_Errors":
+        return max(self, other)._replace(rates=max(self.rates, other.rates))
+
+    def times(self, factor: float) -> "_Errors":
+        return self._replace(total=factor * self.total, rates=factor * self.rates)
 
 
 class AxialResponse(SceneResponse):
@@ -66,12 +83,16 @@ class AxialResponse(SceneResponse):
         self.noise = max(1e-8, *(reference.noise for reference in self._references))
         self._requests: list[Request] = []
         self._pair: tuple[Solution, Solution] | None = None
-        self._error, self._worst, self._warned_of = 0.0, 0.0, 0.0
+        self._errors, self._warned_of = _Errors(), 0.0
         self._fields: Fields | None = None
         self._family: Family | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_fields": None, "_family": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        error = state.pop("_error", 0.0)  # as the second release kept it
+        vars(self).update({"_errors": _Errors(error, state.pop("_worst", 0.0), error)} | state)
 
     def knots(self) -> Array:
         return knots([*(item.material for item in self._section.objects), *self.background.layers.materials])
@@ -101,21 +122,21 @@ class AxialResponse(SceneResponse):
         if pair is None or fresh:
             pair = self._first_pair(band)
         pair[0].excitation.edges = np.union1d(band, self.knots().clip(*band))
-        error, worst = self._compare(pair, requests if fresh else [request])
-        error, worst = (error, worst) if fresh else max((error, worst), (self._error, self._worst))
-        while error > self._accuracy and self._degree is None and _may_refine(pair[1]):
+        errors = self._compare(pair, requests if fresh else [request])
+        errors = errors if fresh else errors.joined(self._errors)
+        while errors.total > self._accuracy and self._degree is None and _may_refine(pair[1]):
             try:
                 finer = (
                     pair[1],
                     Solution(pair[1].excitation, pair[1].plan.refined(), self._accuracy, self._settings),
                 )
-                last, (error, worst), pair = error, self._compare(finer, requests), finer
+                last, errors, pair = errors.total, self._compare(finer, requests), finer
             except (MemoryError, ConvergenceError):
                 break
             # At the sharp edge of a metal a step may gain less than the factor that `_SAFETY` counts on.
-            if error > 0.5 * last and not _may_refine(pair[1]):
-                error *= 0.5 / (1 - min(error / last, 0.9))
-        self._pair, self._requests, self._error, self._worst = pair, requests, error, worst
+            if errors.total > 0.5 * last and not _may_refine(pair[1]):
+                errors = errors.times(0.5 / (1 - min(errors.total / last, 0.9)))
+        self._pair, self._requests, self._errors = pair, requests, errors
         self._fields = self._family = None
 
     def _first_pair(self, band: Band) -> tuple[Solution, Solution]:
@@ -133,9 +154,9 @@ class AxialResponse(SceneResponse):
         rough, good = (Solution(excitation, each, self._accuracy, self._settings) for each in plans)
         return rough, good
 
-    def _compare(self, pair: tuple[Solution, Solution], requests: list[Request]) -> tuple[float, float]:
-        """The estimated error of the first, and the frequency at which it is largest."""
-        found = []
+    def _compare(self, pair: tuple[Solution, Solution], requests: list[Request]) -> _Errors:
+        """Those of the first."""
+        found = _Errors()
         for request in reversed(requests):
             for solution in pair:
                 if not any(_holds(old, request) for old in solution.requests):
@@ -144,8 +165,9 @@ class AxialResponse(SceneResponse):
             for part in self._blocks(frequencies):
                 some = frequencies[part]
                 errors = _SAFETY * (difference(some, *(each.balance(some) for each in pair)) + pair[0].tail)
-                found.append((float(errors.max()), float(some[errors.argmax()])))
-        return max(found)
+                rates, total = errors.max(axis=1).tolist()
+                found = found.joined(_Errors(total, float(some[errors[1].argmax()]), rates))
+        return found
 
     @property
     def _solution(self) -> Solution:
@@ -153,8 +175,21 @@ class AxialResponse(SceneResponse):
         return self._pair[0]
 
     def mesh_error(self) -> float:
-        if self._error > max(2 * self._warned_of, 4 * self._accuracy):
-            self._warned_of = self._error
+        return self._warned(self._errors.total, "the rates or the shifts")
+
+    def rate_error(self) -> float:
+        return self._warned(self._errors.rates, "the rates")
+
+    def second(self) -> SecondCalculation | None:
+        """The finer mesh of the pair."""
+        assert self._pair is not None, "prepare comes first"
+        twin = copy(self)
+        twin._pair = self._pair[1], self._pair[1]
+        return SecondCalculation(twin, _SAFETY)
+
+    def _warned(self, error: float, what: str) -> float:
+        if error > max(2 * self._warned_of, 4 * self._accuracy):
+            self._warned_of = error
             cure = "Leave out Scene(order=...), so that the mesh can refine itself."
             if self._degree is None:
                 cure = (
@@ -162,10 +197,10 @@ class AxialResponse(SceneResponse):
                     "resonances converge slowly: round the edges, or pass a larger Scene(accuracy=...)."
                 )
             warn_accuracy(
-                f"The mesh may put the rates off by {100 * self._error:.2g}% near frequency "
-                f"{self._worst:.6g}. {cure}"
+                f"The mesh may put {what} off by {100 * error:.2g}% near frequency "
+                f"{self._errors.worst:.6g}. {cure}"
             )
-        return self._error
+        return error
 
     def _blocks(self, frequencies: Array) -> list[slice]:
         sources = (

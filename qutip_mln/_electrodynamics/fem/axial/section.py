@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._checks import Array
+from ...._errors import LossyHostError
 from ...._materials.evaluate import permittivity
 from ...._materials.models import Material
 from ...background.homogeneous import Homogeneous
@@ -105,7 +106,7 @@ class Section:
             eps = permittivity(material, frequencies)
             if (opaque := ~transparent(eps)).any():
                 host = "the background" if self.hosts[j] == BACKGROUND else f"object {self.hosts[j]}"
-                raise ValueError(
+                raise LossyHostError(
                     f"Emitter {j} is inside {host}, which is lossy or opaque: ε = {eps[opaque][0]:.4g} at "
                     f"frequency {frequencies[opaque][0]:.6g}. A point dipole in lossy matter decays "
                     "infinitely fast. Move it out, use a real, positive ε, or put a small lossless Sphere "

@@ -38,12 +38,12 @@ class Request(NamedTuple):
     continuous: bool
 
 
-def _relative(change: Array, own: Array) -> Array:
-    """[w]: the largest change of Σ[w, j, k], against the rates and shifts of the emitters' own Σ[w, j]."""
+def _relative(change: Array, own: Array, shifts: bool = True) -> Array:
+    """[w]: the largest change of Σ[w, j, k], against the rates and `shifts` of the emitters' own Σ[w, j]."""
     rates = np.maximum(np.abs(own.imag), 1e-300)
     skew = change - change.conj().swapaxes(1, 2)
     pairs = (skew / 2, rates), (change - skew / 2, np.maximum(np.abs(own.real), _SMALL_SHIFT * rates))
-    roots = ((np.abs(part), np.sqrt(sizes)) for part, sizes in pairs)
+    roots = ((np.abs(part), np.sqrt(sizes)) for part, sizes in pairs[: 1 + shifts])
     return np.max(
         [(part / root[:, :, None] / root[:, None]).max(axis=(1, 2)) for part, root in roots], axis=0
     )
@@ -62,14 +62,18 @@ def _radiation_floor(frequencies: Array, own: Array) -> Array:
 
 
 def difference(frequencies: Array, rough: Balance, good: Balance) -> Array:
-    """[w]: the largest relative change of a rate, a shift, or the radiation up and down."""
+    """[2, w]: the largest relative change of a rate or of the radiation up and down, and then of a shift too.
+
+    On top of a sharp line the shift changes to first order with its position, and the rate only to second.
+    """
     own = _diagonal(good.energy)
     before, after = (
         sum(_diagonal(part).real for name, part in each.radiated.items() if name != "guided")
         for each in (rough, good)
     )
     radiation = np.abs(before - after) / np.maximum(after, _radiation_floor(frequencies, own))
-    return np.maximum(_relative(rough.energy - good.energy, own), radiation.max(axis=1))
+    changes = [_relative(rough.energy - good.energy, own, shifts) for shifts in (False, True)]
+    return np.maximum(changes, radiation.max(axis=1))
 
 
 def _most_telling(rough: Array, good: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...._checks import Array
+from ...._errors import LossyHostError
 from ...._materials.evaluate import knots, permittivity
 from ...background.interface import Background
 from ...background.layered import Layered
@@ -135,7 +136,7 @@ class Layout:
             if site.host != OUTSIDE:
                 eps, name = bodies[:, site.host], f"object {self.places[site.host]}"
             if (opaque := ~transparent(eps)).any():
-                raise ValueError(
+                raise LossyHostError(
                     f"Emitter {site.emitter} is inside {name}, which is lossy or opaque: ε = "
                     f"{eps[opaque][0]:.4g} at frequency {frequencies[opaque][0] / self.unit:.6g}. A point "
                     "dipole in lossy matter decays infinitely fast. Move it out, give the medium a real, "

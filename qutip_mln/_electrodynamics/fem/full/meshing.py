@@ -8,6 +8,7 @@ import hashlib
 import os
 import pickle
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
@@ -142,7 +143,13 @@ def _tetrahedra(layout: Layout, plan: Plan, hull: Hull, curvature: float) -> Any
 
 @contextmanager
 def _muted() -> Iterator[None]:
-    """An attempt that fails makes Netgen print thousands of lines, past Python's streams."""
+    """An attempt that fails makes Netgen print thousands of lines, past Python's streams.
+
+    Only the whole process can be muted, so with other threads alive Netgen may print.
+    """
+    if threading.active_count() > 1:
+        yield
+        return
     with ExitStack() as stack:
         with suppress(OSError):
             nowhere = stack.enter_context(open(os.devnull, "wb"))
