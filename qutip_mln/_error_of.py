@@ -11,17 +11,6 @@ from ._progress import working
 MARGIN = 1.25
 """On a change that is itself the error. It covers the next order, and the peaks between the times
 compared."""
-_SLOWEST, _FASTEST = np.sqrt(2), 16.0
-"""How much an error may grow when the samples are halved: at an inverse square root, and for a cubic."""
-
-
-def weight_of_halving(once: float, twice: float) -> float:
-    """The error over the change from halving the samples once, given the change from halving them twice.
-
-    Errors e, e·r and e·r² change the answer by e·(r − 1) and e·(r² − 1). Zeros give the largest weight.
-    """
-    growth = np.clip(twice / once - 1 if once else 0, _SLOWEST, _FASTEST)
-    return float(MARGIN / (growth - 1))
 
 
 class SecondCalculation(NamedTuple):

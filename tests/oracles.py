@@ -4,6 +4,7 @@ from math import factorial
 
 import numpy as np
 import qutip
+from scipy import integrate
 
 
 def wavenumber(stack, x, omega):
@@ -152,3 +153,28 @@ def cascade(system, channel, others, envelope, photons, start, times, e_ops):
         e_ops=e_ops(lift, out),
         options=options,
     ).expect
+
+
+def array_in_vacuum(atoms, excited, times):
+    """Populations [j, t] of like atoms in 3D, the first one or two excited, from the dipole's field."""
+    omega, dipole, count = atoms[0].frequency, np.array(atoms[0].dipole), len(atoms)
+    gaps = np.array([[np.subtract(a.position, b.position) for b in atoms] for a in atoms])
+    x = omega * np.linalg.norm(gaps, axis=2) + np.eye(count)
+    along = (omega * gaps @ dipole / x) ** 2 / (dipole @ dipole)
+    field = np.exp(1j * x) / x * (1 - along + (1 - 3 * along) * (1j * x - 1) / x**2)
+    matrix = -(omega**3) * (dipole @ dipole) / (4 * np.pi) * np.where(np.eye(count), 2j / 3, field)
+    pair, single = np.zeros((2, count, count), complex)
+    pair[0, 1] = pair[1, 0] = excited == 2
+    single[0, 0] = excited == 1
+
+    def change(_, values):
+        pair, single = values.reshape(2, count, count)
+        moved = -1j * (matrix @ pair + pair @ matrix) * (1 - np.eye(count))
+        fed = pair @ (-2 * matrix.imag) @ pair.conj().T
+        return np.ravel([moved, fed - 1j * (matrix @ single - single @ matrix.conj().T)])
+
+    run = integrate.solve_ivp(
+        change, times[[0, -1]], np.ravel([pair, single]), "DOP853", times, rtol=1e-9, atol=1e-11
+    )
+    pair, single = run.y.reshape(2, count, count, -1)
+    return (np.abs(pair) ** 2).sum(axis=1) + np.einsum("jjt->jt", single).real

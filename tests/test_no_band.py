@@ -1,11 +1,14 @@
 """The model with no band, against closed forms, a plain Bromwich integral and very wide bands."""
 
 import pickle
+import warnings
 
 import numpy as np
 import oracles
 import pytest
 import qutip
+from audit.problems import green_table, table_emitters
+from audit.solvers import DampedModes, expectations
 from numpy.testing import assert_allclose
 from samples import ATOM, cavity, complex_normal, narrow_band_modes, random_state
 
@@ -64,18 +67,6 @@ def test_random_structures_follow_a_bromwich_integral(seed):
     stack, emitters, start = random_problem(seed)
     exact = oracles.bromwich(stack, emitters, start, 6, 24, 3e3)
     assert_allclose(evolve(stack, emitters, start).populations[:, 1:], exact[:, 1:], atol=3e-5)
-
-
-@pytest.mark.slow
-def test_the_error_bounds_the_true_one_and_is_not_far_above_it():
-    ratios = []
-    for seed in range(40):
-        stack, emitters, start = random_problem(seed)
-        result = evolve(stack, emitters, start, np.linspace(0, 6, 1001), tol=1e-5)
-        exact = oracles.bromwich(stack, emitters, start, 6, 1000, 1.5e4)
-        ratios.append(result.error / np.abs(result.populations - exact)[:, 1:].max())
-    assert np.mean(np.array(ratios) >= 1) >= 0.95
-    assert np.median(ratios) < 5
 
 
 @pytest.mark.parametrize(
@@ -147,7 +138,7 @@ def test_the_light_of_one_emitter_before_a_mirror_follows_its_closed_form():
 
 
 @pytest.mark.parametrize("count", [2, 3])
-def test_the_markovian_path_agrees_with_the_exact_one_within_its_bound(count):
+def test_the_markovian_path_gives_the_light_of_the_exact_one(count):
     frequency = 2 * np.pi / (600 * nm)
     dipole = (0, 0, lifetime_dipole(frequency, 4 * ns))
     emitters = [mln.Emitter((x * nm, 0, 0), frequency, dipole) for x in (0, 40, 95)[:count]]
@@ -165,6 +156,20 @@ def test_the_markovian_path_agrees_with_the_exact_one_within_its_bound(count):
         lambda run: run.spectrum(omega),
     ):
         assert_allclose(observable(markov), observable(exact), atol=1e-3 * np.abs(observable(exact)).max())
+
+
+@pytest.mark.parametrize("width", [100, 3000])
+def test_the_bound_on_memory_holds_and_is_not_far_above_the_truth(width):
+    lines, times = (
+        [(width / 5, width, np.sqrt(width) * np.array([0.5, 0.4]))],
+        np.append(0, np.geomspace(1e-4, 6, 50)),
+    )
+    with warnings.catch_warnings(action="ignore", category=mln.AccuracyWarning):
+        markov = evolve(green_table(lines), table_emitters([0, 0.5]), "ee", times, "markov")
+    model = DampedModes([0, 0.5], lines, 2)
+    exact = expectations(model.H, model.c_ops, model.state("ee"), times, model.populations)
+    true = np.abs(markov.populations - exact).max()
+    assert 0.3 / width < true < markov.stats["errors"]["memory"] < 15 * true
 
 
 def test_each_step_of_a_far_split_cascade_decays_at_its_own_frequency():
@@ -199,7 +204,10 @@ def test_an_array_follows_its_effective_hamiltonian(initial):
     dipole = (lifetime_dipole(frequency, 26.2 * ns), 0, 0)
     atoms = [mln.Emitter((*(234 * nm * np.array(ij)), 0), frequency, dipole) for ij in np.ndindex(side, side)]
     run = mln.compare(mln.Scene([]), atoms, initial.ljust(side**2, "g"), np.linspace(0, 262 * ns, 11))
-    assert run.max_gap < run.error < 1e-5 and "not significant" in repr(run)
+    assert run.max_gap < run.error and "not significant" in repr(run)
+    # Two quanta take the Markovian path on both sides, so the check is the textbook's master equation.
+    exact = oracles.array_in_vacuum(atoms, len(initial), run.times)
+    assert np.abs(run.non_markovian.populations - exact).max() < run.error < 1e-5
     assert run.non_markovian.photons("BA")[-1] > 0.7 * len(initial)
 
 

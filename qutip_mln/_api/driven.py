@@ -95,7 +95,8 @@ def compare_driven(
         errors = refined.errors | {
             "steps": brief + master.ERROR * min(goal, _GOAL),
             "mesh": max(_effect(runs, best, second_fits.mesh_change(fit), goal), fit.mesh_error),
-            "rotating wave": _effect(runs, best, whole, goal) + fit.ambiguity,
+            # The change is that for one quantum, and a second photon doubles it.
+            "rotating wave": min(best.model.photons, 2) * _effect(runs, best, whole, goal) + fit.ambiguity,
         }
         space = EmitterSpace(count, count)
         exchange, decays = markov_limit(response, emitters).operators(space)

@@ -58,8 +58,8 @@ class Scattering(Summarised, HasErrors):
     _MEASURED = ("transmittance", "reflectance", "absorptance", "amplitude", "g2")
     _question: tuple[Structure, tuple[Emitter, ...], float] | None = None
     """With the emitters and `tol`."""
-    _g2_error = 0.0
-    """Of the integrals in the last call of `g2`."""
+    _g2_error, _faintest = 0.0, 1.0
+    """In the last call of `g2`: the error of its integrals, and the least amplitude at the detector."""
 
     def __init__(
         self, structure: Structure, drive: WeakDrive, frequency: ArrayLike, progress_bar: ProgressBar
@@ -110,7 +110,8 @@ class Scattering(Summarised, HasErrors):
         # A small fraction is the square of an amplitude that is a difference of terms of order one.
         size = np.abs(values[lit]).max()
         own = relative * (np.sqrt(size) + relative if name.endswith("ance") else max(size, 1))
-        own += self._g2_error * (name == "g2")
+        if name == "g2":  # It is divided by the fourth power of an amplitude.
+            own = 4 * own / self._faintest + self._g2_error
         return own + sum_of_changes(values[lit], seconds, lambda other: np.nan_to_num(observe(other)[lit]))
 
     def _detector(self, port: PortName) -> PortName:
@@ -178,7 +179,9 @@ class Scattering(Summarised, HasErrors):
         require_memory(24.0 * len(omega) * len(delays), "This map of g2", "Use fewer frequencies or delays.")
         g2 = np.full((len(omega), len(delays)), np.nan)
         with working("finding g2", self._progress_bar):
-            lit = np.abs(self._amplitude(drive.detector)) ** 2 > _NO_LIGHT
+            amplitudes = np.abs(self._amplitude(drive.detector))
+            lit = amplitudes**2 > _NO_LIGHT
+            self._faintest = amplitudes[lit].min(initial=1)
             self._withhold(
                 ~lit,
                 f"there is no light at the port {drive.detector!r} (below {_NO_LIGHT:g} of the laser's "

@@ -218,4 +218,4 @@ def _figures(history: list[_Progress]) -> tuple[Array, Array]:
     # The figures are ratios, which the missing light changes twice.
     to_come[1:] = np.maximum(to_come[1:], 2 * to_come[0] / photons[2] * np.abs(figures[1:, 2] - [1, 0]))
     integration = _PANEL_ERROR * np.array([0.01 * photons[2], 0.01, 1])
-    return figures[:, 2], 2 * MARGIN * to_come + integration
+    return figures[:, 2], np.minimum(2 * MARGIN * to_come + integration, np.maximum(np.abs(figures[:, 2]), 1))

@@ -128,6 +128,9 @@ class Change:
         weights = np.outer(factors, factors)
         slope = weights * self.slope
         if self.frequencies is not None:
+            # A mode's own photon stimulates its virtual one, which gives back some of the weight that it
+            # takes.
+            couplings = couplings * np.sqrt(1 + np.abs(bath.couplings / self.frequencies[:, None]) ** 2)
             gaps = self.frame + bath.detunings + self.frequencies[:, None]
             rest = rest - hermitian_part(bath.couplings / gaps @ adjoint(bath.couplings))
             slope = slope - weights * rest / (2 * self.frame)

@@ -20,6 +20,8 @@ _REACH, _COSTLY_REACH, _COSTLY_FIRST = 0.98, 0.4, 0.1
 """Margins over the emitters' frequency. Past the first, the rotating-wave model means nothing."""
 _MOST_PANELS, _MOST_NUMBERS = 3000, 4e7
 """Of all windows together: a second of sampling for few emitters, and 600 MB for many."""
+_FOR_A_TARGET = 3
+"""Times as many panels, if the user has asked for an error."""
 _FEW_EMITTERS = 16
 """Up to here a full window is cheap. More emitters first try a straight line for Σ."""
 _STEEPEST_LINE = 1e-3
@@ -101,7 +103,8 @@ class WindowSearch(NamedTuple):
 
     @property
     def _most_panels(self) -> float:
-        return min(_MOST_PANELS, max(_MOST_NUMBERS / NODES / len(self.detunings) ** 2, 12))
+        most = _MOST_PANELS * (_FOR_A_TARGET if self.validity.target else 1)
+        return min(most, max(_MOST_NUMBERS / NODES / len(self.detunings) ** 2, 12))
 
     @property
     def _height(self) -> float:

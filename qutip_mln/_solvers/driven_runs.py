@@ -18,6 +18,7 @@ from .._model.pseudomode_model import PseudomodeModel
 from .._model.user_drive import UserDrive, liouvillian_of
 from .._modes.pseudomodes.find import Search
 from .._modes.pseudomodes.pseudomodes import Pseudomodes
+from .._modes.pseudomodes.target import FADING
 from .._progress import step
 from .dynamics import SCAN
 from .master import MOST_DIAGONALISED, STIFF, solve_master
@@ -123,6 +124,8 @@ class Refinement:
             affordable = _MOST_WORK if error > _ROUGH else _USUAL_WORK
             if not (self._add_photon if cause == "cutoff" else self._add_modes)(affordable):
                 stuck.add(cause)
+        # The fit is judged on amplitudes that fade a little over the run.
+        self.errors["fit"] *= np.exp(FADING)
         last = len(self._fits) - 1
         spare = self._known.get((last, self._photons + 1)) if self.errors["cutoff"] <= goal else None
         self.best = spare or self._run(last, self._photons)

@@ -109,7 +109,7 @@ class Dynamics(ABC):
     @property
     def unmeasured_error(self) -> float:
         """What no second calculation shows, relative to the largest value of an observable."""
-        return self.modes._tol + self.ambiguity
+        return 2 * self.modes._tol + self.ambiguity
 
     @abstractmethod
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Any]:

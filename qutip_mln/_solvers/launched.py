@@ -18,9 +18,9 @@ from .kicks import Grid, Kicks, Remainder, Table
 from .propagators.interface import Probe, Propagator
 from .sector import Sector
 
-GRID_WEIGHT = 1 / 3
+GRID_WEIGHT = 1 / 2
 """The error over the change from steps twice as long. What extrapolation leaves falls eightfold with each
-halving, and fourfold at kinks."""
+halving, and about fourfold at kinks, where it depends on their place in a cell. This counts on threefold."""
 _LEAST_CELLS = 128
 _CHECKS = np.arange(1, 17) * (np.sqrt(5) - 1) / 2 % 1
 """Fractions at which grids are compared, uneven so that no beat hides between them."""

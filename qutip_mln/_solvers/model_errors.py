@@ -6,7 +6,7 @@ Each is measured by a second run with Σ changed. Where Duhamel's bound on that 
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import integrate
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _NEGLIGIBLE = 0.2
 """A bound below this fraction of the other errors is not worth a second run."""
+_TURN = 1e-3
+"""Radians over which the frequency of an amplitude is taken."""
 _PHASE_ERROR = 0.4
 """A relative error of Σ has an unknown phase, and so moves a population by the largest of Γt·exp(−Γt)."""
 _SHARED_BY_MESHES = 1e-4
@@ -75,10 +77,28 @@ class ModelErrors:
     def _populations(self) -> Array:
         return self._run.populations_at(self._run.check_times)
 
-    def _change_with(self, modes: Modes) -> float:
+    def _change_with(self, modes: Modes, is_whole_coupling: bool = False) -> float:
         with quietly():
-            second = self._run.with_modes(modes, self._run.check_times).populations
-        return float(np.abs(second - self._populations).max())
+            second = self._run.with_modes(modes, self._run.check_times)
+            populations = second.populations + (self._interaction(second) if is_whole_coupling else 0)
+        return float(np.abs(populations - self._populations).max())
+
+    def _interaction(self, run: "Dynamics") -> Array | float:
+        """The whole coupling has the amplitude c + (i·dc/dt − ω_j·c)/2ω_j. This is its part of |c|², as [j,
+        t].
+
+        For several quanta, the weight of the change covers it.
+        """
+        sectors: list[Any] = run.sectors
+        if run.quanta != 1 or not all(hasattr(sector, "emitter_amplitudes") for sector in sectors):
+            return 0.0
+        detunings = self._modes._emitter_detunings - run.centre
+        step = _TURN / (speed(self._modes, run.has_band) + np.abs(detunings).max() + 1 / run.horizon)
+        total = 0.0
+        for sector in sectors:
+            early, late = (sector.emitter_amplitudes(run.times + n * step) for n in (1, 2))
+            total = total + (1j * early.conj() * late).real / step - detunings * np.abs(early) ** 2
+        return np.transpose(total / self._modes._emitter_frequencies)
 
     def _bound(self, change: Change) -> float:
         run = self._run
@@ -88,10 +108,14 @@ class ModelErrors:
         amplitudes = np.sqrt(np.minimum(self._populations.sum(axis=0), 1))
         return rate * float(np.diff(run.check_times) @ np.maximum(amplitudes[1:], amplitudes[:-1]))
 
-    def _measure(self, change: Change) -> Measured:
+    def _measure(self, change: Change, weight: float) -> Measured:
         modes, bound = changed(self._modes, change), self._bound(change)
-        error = bound if bound <= self._negligible else MARGIN * self._change_with(modes)
-        return Measured(error, SecondCalculation(modes, MARGIN))
+        error = (
+            bound
+            if bound <= self._negligible
+            else weight * self._change_with(modes, change.frequencies is not None)
+        )
+        return Measured(error, SecondCalculation(modes, weight))
 
     @cached_property
     def _whole_coupling(self) -> Change | None:
@@ -105,7 +129,10 @@ class ModelErrors:
 
     @cached_property
     def _rotating_wave(self) -> Measured:
-        return Measured(0.0, None) if self._whole_coupling is None else self._measure(self._whole_coupling)
+        if self._whole_coupling is None:
+            return Measured(0.0, None)
+        # The change is that for one quantum. Each further photon stimulates the virtual ones as much again.
+        return self._measure(self._whole_coupling, MARGIN * max(self._run.quanta, 1))
 
     @cached_property
     def _mesh(self) -> Measured:
@@ -120,5 +147,5 @@ class ModelErrors:
             if second is not None:
                 shared = _PHASE_ERROR * min(modes.mesh_error, _SHARED_BY_MESHES)
                 return Measured(second.weight * self._change_with(second.answer) + shared, second)
-        error, scaled = self._measure(scaling)
+        error, scaled = self._measure(scaling, MARGIN)
         return Measured(max(error, _PHASE_ERROR * modes.mesh_error), scaled)

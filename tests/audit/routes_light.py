@@ -14,7 +14,7 @@ from .solvers import DampedModes, expectations
 
 DRIVEN = 2e-3
 """The error that the routes with pseudomodes stay below, if `tol` is not given."""
-PRECISE = {"atol": 1e-12, "rtol": 1e-10, "nsteps": 10**8, "method": "dop853"}
+PRECISE = {"atol": 1e-12, "rtol": 1e-10, "nsteps": 10**8, "method": "vern9"}
 
 
 def one_photon_pulse(rng):
@@ -150,7 +150,7 @@ class Cavity:
             0.5, pole.real + detuning * self.kappa, self.g * self.kappa / np.sqrt(pole.real)
         )
         # On the line Σ = −2i·g²/κ. The field reaches into the mirrors, which makes g a little smaller.
-        (peak,) = oracles.self_energy(self.stack, [self.atom], [pole.real]).ravel()
+        (peak,) = oracles.self_energy(self.stack, [self.atom], np.array([pole.real])).ravel()
         self.g = np.sqrt(-peak.imag / self.kappa / 2)
         self.dephasing = rng.choice([0, log_uniform(rng, 0.01, 1)])
         self.jumps = [np.sqrt(self.dephasing * self.kappa) * qutip.num(2)]

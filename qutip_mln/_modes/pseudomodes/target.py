@@ -20,6 +20,8 @@ from .counter_rotating import counter_rotating_slope, rising_slope, without_slop
 
 _LOSS = 1e-5
 """η over an emitter's coupling to the bath. Less follows dark states for longer, and stiffens the fit."""
+FADING = 0.3
+"""η times the duration of a run, if that is known."""
 _LOWEST, _HIGHEST = 0.05, 2.0
 """Past these multiples of the emitters' frequencies, the rotating-wave model means nothing."""
 _COSTLY_LOWEST = 0.5
@@ -130,7 +132,7 @@ class Target:
         swing = np.abs(local - np.median(local.real, axis=0))
         self.strength = np.minimum(swing, np.abs(x[:, None] - self.own)).max(axis=0)
         gain = np.linalg.eigvalsh((sigma - adjoint(sigma)) / 2j)[:, -1]
-        floor = max(1e-14 * self.frame, 0.3 / self._duration, 2 * np.median(gain))
+        floor = max(1e-14 * self.frame, FADING / self._duration, 2 * np.median(gain))
         self.loss = np.maximum(_LOSS * self.strength, floor)
         resolvent, active = self.resolve(x, sigma), np.arange(len(x) - 1)
         self.unseen = 0.0

@@ -23,7 +23,7 @@ ROOT = np.sqrt(2 * np.pi)
 _TAIL = 2e-5
 """The power beyond half of the band that is followed. A jump in the envelope is rounded off by as much."""
 _MOST_HARMONICS = 8192
-"""On each side. Each costs about ten samples of the structure."""
+"""On each side. Each costs about ten samples of the structure, and more if the pulse comes late."""
 _MOST_LOST = 0.1
 _FAINT = 1e-3
 _LONGEST_WAIT, _SLOWEST = 3e3, 10.0
@@ -45,12 +45,13 @@ class PulseSpectrum:
         # so
         # would sit on the zeros of a square pulse, and miss its tails.
         count, spacing = 128, np.pi / (last - first)
+        most = max(_MOST_HARMONICS / (0.5 + abs(self.middle) / (last - first)), 4 * count)
         while True:
             self._harmonics = spacing * np.arange(-count, count + 1)
             self._powers = np.abs(self.centred(self._harmonics)) ** 2 * spacing / (2 * np.pi)
-            if self._powers.sum() > 1 - _TAIL / 10 or count >= _MOST_HARMONICS:
+            if self._powers.sum() > 1 - _TAIL / 10 or count >= int(most):
                 break
-            count *= 4
+            count = min(4 * count, int(most))
         below, missed = np.cumsum(self._powers), max(1 - self._powers.sum(), 0)
         self._beyond = float(missed)
         cuts = np.searchsorted(below + missed / 2, [_TAIL / 2, 1 - _TAIL / 2])
