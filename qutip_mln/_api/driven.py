@@ -94,9 +94,10 @@ def compare_driven(
         whole = second_fits.whole_coupling(fit)
         errors = refined.errors | {
             "steps": brief + master.ERROR * min(goal, _GOAL),
-            "mesh": max(_effect(runs, best, second_fits.mesh_change(fit), goal), fit.mesh_error),
+            "mesh": max(_effect(runs, refined.cheap, second_fits.mesh_change(fit), goal), fit.mesh_error),
             # The change is that for one quantum, and a second photon doubles it.
-            "rotating wave": min(best.model.photons, 2) * _effect(runs, best, whole, goal) + fit.ambiguity,
+            "rotating wave": min(best.model.photons, 2) * _effect(runs, refined.cheap, whole, goal)
+            + fit.ambiguity,
         }
         space = EmitterSpace(count, count)
         exchange, decays = markov_limit(response, emitters).operators(space)

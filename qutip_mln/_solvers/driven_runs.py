@@ -130,6 +130,13 @@ class Refinement:
         spare = self._known.get((last, self._photons + 1)) if self.errors["cutoff"] <= goal else None
         self.best = spare or self._run(last, self._photons)
 
+    @property
+    def cheap(self) -> Run:
+        """The best run so far that is cheap to repeat, for a change of the model."""
+        most = max(_CHEAP_WORK, self._runs.work(self.best.model.pseudomodes, self.best.model.photons) / 4)
+        keys = [(fit, n) for fit, n in self._known if self._runs.work(self._fits[fit], n) < most]
+        return self._known[max(keys)] if keys else self.best
+
     def _run(self, fit: int, photons: int) -> Run:
         if (fit, photons) not in self._known:
             self._known[fit, photons] = self._runs.on(self._fits[fit], photons)
