@@ -29,7 +29,7 @@ def main():
             for finding in outcome.findings:
                 print(
                     f"{outcome.route} {outcome.seed} {finding.quantity}: true {finding.true:.1e} / reported "
-                    f"{finding.reported:.1e} = {finding.ratio:.2f}{' UNDERSTATED' * (finding.ratio > 1)} "
+                    f"{finding.reported:.1e} = {finding.ratio:.2f}{' UNDERSTATED' * bool(finding.ratio > 1)} "
                     f"[{finding.problem}; {outcome.seconds:.1f} s{', warned' * outcome.warned}]",
                     flush=True,
                 )

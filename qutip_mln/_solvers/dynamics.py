@@ -168,7 +168,7 @@ class Dynamics(ABC):
 
     @cached_property
     def errors(self) -> dict[str, float]:
-        return self.numerical_errors | self.model_errors.by_cause
+        return self.numerical_errors | {cause: float(e) for cause, e in self.model_errors.by_cause.items()}
 
     def second_calculations(self) -> Iterator[SecondCalculation]:
         yield from self._numerical_twins()
