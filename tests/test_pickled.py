@@ -1,4 +1,5 @@
-"""What the release adc81fe wrote with qutip.qsave. A pickle names the private module of each class."""
+"""What the releases adc81fe and 75affb2 wrote with qutip.qsave. A pickle names the private module of each
+class."""
 
 import subprocess
 import sys
@@ -70,3 +71,16 @@ def test_saved_runs_still_answer(stored):
         assert_allclose(saved.concurrence(), fresh.concurrence(), atol=1e-5)
         assert_allclose(saved.photons("left"), fresh.photons("left"), atol=1e-5)
         assert_allclose(saved.intensity(0.2), fresh.intensity(0.2), rtol=1e-2)
+
+
+def test_driven_results_and_fits_of_the_second_release_still_answer():
+    stored = qutip.qload(VERSION_1 / "second_release")
+    light, source, scattering = stored["light"], stored["source"], stored["scattering"]
+    assert (light.flux, light.g2(1.0)) == pytest.approx((6.179869e-06, 0.592013), rel=1e-5)
+    assert stored["model"].steady_light("right", laser=False).flux == pytest.approx(light.flux)
+    assert scattering.g2(0.5) == pytest.approx(1.000086, abs=1e-6)
+    assert "efficiency 0.0025" in repr(source)
+    assert np.isnan([light.error_of("flux"), source.error, scattering.error_of("reflectance")]).all()
+    assert "9.6e-05" in repr(stored["driven"]) and "9e-05" in repr(stored["run"])
+    assert 0 < stored["run"].non_markovian.error_of("flux", "left") < 1e-3
+    assert mln.load_modes(VERSION_1 / "fit.modes").resonances == stored["model"].pseudomodes.resonances
