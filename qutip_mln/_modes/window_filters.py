@@ -15,6 +15,8 @@ from .windows import PROBES, Filter, Window
 _SHARPNESS, _USUAL_PANELS, _MOST_PANELS = 1000.0, 60, 400
 """The least width of a filter times the duration, and the panels up to which it is wider, for many rows and
 for one. The width sets how sharp a wavefront is, and the cost of a map."""
+FILTER_TOL = 10
+"""In units of `tol`: how closely a filter is followed, and with it the light."""
 _FLAT = 100
 """In units of `tol`: a filter that varies less around the dressed states counts as a constant."""
 
@@ -57,7 +59,7 @@ def sample_filter(
         distances = np.maximum(np.abs(centres) - extent.core - widths / 2, 0)
         # A kink, as at the cutoff of a guided mode, only has to be confined to a narrow panel.
         return (
-            10 * tol * np.maximum(1 + duration * distances / 100, 1 / (duration * widths))
+            FILTER_TOL * tol * np.maximum(1 + duration * distances / 100, 1 / (duration * widths))
             + response.noise * largest
         )
 

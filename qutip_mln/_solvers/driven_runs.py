@@ -28,6 +28,8 @@ _CHEAP_WORK, _USUAL_WORK, _MOST_WORK = 1e7, 5e7, 1e9
 _ROUGH = 0.01
 """Past this error, a run is worth the most work."""
 _FIRST_ERROR = 0.03
+_EXACT = 1e-3
+"""Of the goal: a fit with less error needs no better one beside it."""
 _MOST_MODES = 40
 _MOST_STOPS_COMPARED = 40
 _OTHER_FIT = 2.0
@@ -125,7 +127,7 @@ class Refinement:
             if not (self._add_photon if cause == "cutoff" else self._add_modes)(affordable):
                 stuck.add(cause)
         # The fit is judged on amplitudes that fade a little over the run.
-        self.errors["fit"] *= np.exp(FADING)
+        self.errors["fit"] = max(np.exp(FADING) * self.errors["fit"], self._against_a_better_fit())
         last = len(self._fits) - 1
         spare = self._known.get((last, self._photons + 1)) if self.errors["cutoff"] <= goal else None
         self.best = spare or self._run(last, self._photons)
@@ -166,6 +168,17 @@ class Refinement:
         if (fit, photons) == (last, self._photons):
             return MARGIN * error
         return _OTHER_FIT * error * blocked / (lower.blocked + 1e-300)
+
+    def _against_a_better_fit(self) -> float:
+        """The error of the last fit, if a better one is cheap enough to show it."""
+        fit, photons = self._fits[-1], self._photons
+        if fit.error < _EXACT * self._goal or self._runs.work(fit, photons, len(fit) + 2) > _CHEAP_WORK:
+            return 0.0
+        better = self._search.until(fit.error / 4, len(fit) + 2)
+        if better.error > 0.8 * fit.error or self._runs.work(better, photons) > _USUAL_WORK:
+            return 0.0
+        states = self._run(len(self._fits) - 1, photons).states, self._runs.on(better, photons).states
+        return MARGIN * change(*states) * fit.error / (fit.error - better.error)
 
     def _add_photon(self, affordable: float) -> bool:
         known = (len(self._fits) - 1, self._photons + 1) in self._known

@@ -15,6 +15,7 @@ from .._error_of import SecondCalculation
 from .._errors import warn_accuracy
 from .._model.model import Model
 from .._modes.modes import Modes
+from .._modes.window_filters import FILTER_TOL
 from .._numerics.exponentials import blocks
 from .._numerics.panel_series import fit_series
 from .branches import Branch
@@ -109,7 +110,7 @@ class Dynamics(ABC):
     @property
     def unmeasured_error(self) -> float:
         """What no second calculation shows, relative to the largest value of an observable."""
-        return 2 * self.modes._tol + self.ambiguity
+        return FILTER_TOL * self.modes._tol + self.ambiguity
 
     @abstractmethod
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Any]:

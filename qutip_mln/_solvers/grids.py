@@ -24,7 +24,7 @@ _MOST_STEPS, _MOST_NUMBERS = 2**18, 2**22
 _EARLY = np.append(0, np.geomspace(1e-12, 1, 121))
 """Fractions of the run at which to look for the first change of U."""
 _TABLE_SHARE = 0.03
-"""Of the goal: the error of a table. Each quantum takes it twice."""
+"""Of the goal: the error of a table. Each quantum takes it."""
 _FRONT_SAMPLES = 4096
 """The samples that a table may spend on kinks and wavefronts, beyond four for each that the scan adds."""
 
@@ -91,8 +91,9 @@ class Grids:
 
     @property
     def error(self) -> float:
-        """Of a population, if U bends too often to be tabulated."""
-        return 4 * self._samples.error * bool(len(self._samples.doubtful))
+        """Of a population, from the table of U. It passes the aim only if U bends too often to be
+        followed."""
+        return 2 * self._tol + 4 * self._samples.error * bool(len(self._samples.doubtful))
 
     @cached_property
     def table(self) -> Table:
