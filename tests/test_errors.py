@@ -12,6 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mie import in_host
 from numpy.testing import assert_allclose
+from scipy.integrate import trapezoid
+from scipy.optimize import minimize_scalar
+from scipy.special import erf, sici
 
 import qutip_mln as mln
 from qutip_mln.units import debye, eV, fs, kelvin, meV, nm, ps
@@ -70,7 +73,10 @@ def test_a_spike_in_a_pulse_takes_its_share_of_the_norm():
     model = mln.TavisCummings(mln.find_modes(mln.Stack(), [ATOM], duration=6))
     whole = model.evolve("g", TIMES, pulse=mln.Pulse.gaussian(3, 0.4, W)).populations[0, :50]
     result = model.evolve("g", TIMES, pulse=mln.Pulse(envelope, W))
-    assert np.abs(result.populations[0, :50] - whole / 2).max() < 1e-4 < result.error < 0.02
+    assert np.abs(result.populations[0, :50] - whole / 2).max() < 1e-4
+    times = np.union1d(np.linspace(0, 6, 6001), 5.3137 + np.linspace(-1e-3, 1e-3, 801))
+    last = trapezoid(envelope(times) * np.exp((times - 6) / 2), times) ** 2 / 2 / (2 * np.sqrt(2 * np.pi))
+    assert abs(result.populations[0, -1] - last) < 1e-3 < result.error < 0.02
 
 
 @pytest.mark.parametrize(
@@ -192,7 +198,7 @@ def test_an_uncertain_line_is_named_with_its_shift_and_the_cure():
         with warnings.catch_warnings(action="ignore", category=mln.AccuracyWarning):
             comparison = mln.compare(table, [mln.Emitter(0, 1.67 * eV, 1e-3)], "e", times, **options)
         text = comparison.summary(frequency_unit="meV")
-        assert "shifts it by -12 meV" in text and "to -7.4" in text and "observed=True" in text
+        assert "shifts it by -12 meV" in text and "as far as -7.4" in text and "observed=True" in text
         assert comparison.error > 0.3
 
 
@@ -227,15 +233,17 @@ def test_an_observed_emitter_is_the_bare_one_with_the_shift_taken_off(phase, wid
 
 def test_the_counter_rotating_shift_of_a_mirror_from_both_axes():
     """K = −(Γ/2π)·∫ (x/ω)·cos(xτ)/(ω + x) dx has a closed form in the sine and cosine integrals."""
-    from scipy.special import sici
-
     atom, phase = mln.Emitter(1.3, 1.0, 0.01), 2.6
     sine, cosine = sici(phase)
     exact = 1e-4 / (2 * np.pi) * (-cosine * np.cos(phase) - (sine - np.pi / 2) * np.sin(phase))
     formula = mln.find_modes(mln.Stack(mirror_left=0), [atom], duration=1e4)._counter_rotating.own
     assert formula == pytest.approx(exact, rel=1e-3)
-    function = mln.Stack(mirror_left=0, background=lambda omega: 1 + 0 * omega)
-    assert 0 < abs(mln.find_modes(function, [atom], duration=1e4)._counter_rotating.own) < 30 * abs(exact)
+    metal = mln.Lorentz(0.5, 1.6, 0.1)
+    along_both = [
+        mln.find_modes(mln.Stack([mln.Slab(1.3, 1.4, material)]), [atom], duration=1e4)._counter_rotating.own
+        for material in (metal, lambda omega: metal(omega))
+    ]
+    assert along_both[1] == pytest.approx(along_both[0], rel=0.5)
 
 
 def test_a_van_hove_peak_between_the_samples_counts():
@@ -255,7 +263,8 @@ def test_a_table_in_a_host_has_the_hosts_exchange(form, tmp_path):
     dots = [mln.Emitter((x, 0, 0), 1.3 * eV, (0, 0, 30 * debye)) for x in (0, 20 * nm)]
     scene = mln.Scene(background=host)
     green = mln.green_function(scene, dots, omega)
-    values = green.imag if form == "imaginary_only" else 0 * green
+    rest = mln.green_function(scene, dots, omega, scattered=True, background=host)
+    values = green.imag if form == "imaginary_only" else rest.round(9)
     table = mln.GreenTable(omega, values, background=host, **{form: True})
     table.write(tmp_path / "G.csv")
     for structure in table, mln.GreenTable.read(tmp_path / "G.csv", background=host):
@@ -298,8 +307,6 @@ def test_a_mode_at_its_cutoff_between_near_perfect_mirrors(eps):
 @pytest.mark.fem3d
 @pytest.mark.slow
 def test_the_rate_on_a_whispering_gallery_line_has_no_error_from_its_shift():
-    from scipy.optimize import minimize_scalar
-
     def purcell(omega):
         return in_host(1, 1.0, 6, 1.05, omega, True).total
 
@@ -313,6 +320,7 @@ def test_the_rate_on_a_whispering_gallery_line_has_no_error_from_its_shift():
 
 def test_every_observable_of_a_result_has_an_error():
     result, omega = ours(mln.Stack(), PAIR, "ee", TIMES[::6]), W + np.linspace(-2, 2, 5)
+    coarse = ours(mln.Stack(), PAIR, "ee", TIMES[::6], tol=3e-3)
     questions = {
         "populations": (),
         "intensity": ([3.0],),
@@ -322,7 +330,64 @@ def test_every_observable_of_a_result_has_an_error():
         "spectrum": (omega,),
     }
     for name, arguments in questions.items():
-        scale = W if name == "intensity" else 1
-        assert 0 < result.error_of(name, *arguments) < 0.02 * scale
+        rough, good = (getattr(run, name) for run in (coarse, result))
+        if name == "destinations":
+            rough, good = (list(method().values()) for method in (rough, good))
+        elif callable(rough):
+            rough, good = rough(*arguments), good(*arguments)
+        true = np.abs(np.subtract(rough, good)).max()
+        assert 0 < true < coarse.error_of(name, *arguments) < 0.1 * np.abs(good).max()
     with pytest.raises(ValueError, match="name must be one of .*'flux'"):
         result.error_of("power")
+
+
+@pytest.fixture(scope="module")
+def free():
+    return mln.PseudomodeModel(mln.find_pseudomodes(mln.Stack(), [ATOM]))
+
+
+def brief(t, width, centre=1.2345):
+    return np.exp(-((t - centre) ** 2) / (2 * width**2)) / (width * np.sqrt(2 * np.pi))
+
+
+@pytest.mark.parametrize("width", [1e-3, 1e-4])
+def test_a_brief_pi_pulse_spoils_a_source_in_proportion_to_its_length(free, width):
+    """To first order, a jump at the angle θ leaves sin²((π − θ)/2) for a second photon."""
+    times, fine = np.linspace(0, 30, 61), np.linspace(-8, 8, 1601)
+    angles = np.pi * (1 + erf(fine / np.sqrt(2))) / 2
+    pairs = width * trapezoid(np.sin(angles) ** 2 / 4, fine)
+    lit = free.drive("left", lambda t: brief(t, width), area=np.pi, tlist=times)
+    source = lit.photon_source("right", "g", times)
+    assert 1 - source.purity == pytest.approx(2 * pairs, rel=0.03)
+    assert abs(source.efficiency - (1 + pairs) / 2) < source.error < 1e-3
+
+
+def test_a_source_meets_a_brief_pump_among_its_jumps(free):
+    pump = qutip.QobjEvo([qutip.create(2), lambda t: np.sqrt(20 * brief(t, 1e-3, 15.2345))])
+    source = free.photon_source("right", "e", np.linspace(0, 30, 61), c_ops=[pump])
+    assert (source.efficiency, source.purity) == pytest.approx((1, 0.5), abs=5e-3)
+
+
+def test_a_source_counts_a_slow_state_that_has_hardly_begun_to_shine():
+    pair = [ATOM, mln.Emitter(0.005 / W, W, W**-0.5)]
+    source = mln.PseudomodeModel(mln.find_pseudomodes(mln.Stack(), pair)).photon_source(
+        "right", "eg", TIMES * 3
+    )
+    assert 0.2 < 0.5 - source.efficiency < source.error_of("efficiency")
+
+
+def test_the_exchange_that_im_g_leaves_open_is_part_of_the_error():
+    glass, omega = mln.Scene([mln.Slab(-np.inf, 0, mln.Dielectric(2.25))]), np.linspace(1.2, 1.4, 21) * eV
+    dots = [mln.Emitter((x, 0, 5 * nm), 1.3 * eV, (0, 0, 30 * debye), observed=True) for x in (0, 20 * nm)]
+    green, times = mln.green_function(glass, dots, omega), np.linspace(0, 20 * ps, 21)
+    assert green[10, 0, 0].real > 100 * green[10, 0, 0].imag  # `observed` plays no part here
+    for options in {}, {"c_ops": [1e-4 * qutip.num(2) & qutip.qeye(2)]}:
+        with pytest.warns(mln.AccuracyWarning):
+            result = ours(
+                mln.GreenTable(omega, green.imag, imaginary_only=True), dots, "eg", times, **options
+            )
+        assert (
+            0.05
+            < np.abs(result.populations - ours(glass, dots, "eg", times).populations).max()
+            < result.error
+        )

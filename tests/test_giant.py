@@ -10,6 +10,7 @@ from samples import random_stack
 
 import qutip_mln as mln
 from qutip_mln._electrodynamics.forwarding import ForwardingResponse
+from qutip_mln._electrodynamics.giant import GiantResponse
 from qutip_mln._electrodynamics.interface import FAMILIES, Response, Settings, respond
 
 OMEGA = np.array([41.0, 50.0])
@@ -80,6 +81,20 @@ def test_two_points_follow_their_delay_equation(delay, phase):
     assert_allclose(
         mln.compare(mln.Stack(), giant, "e", times).non_markovian.populations[0], exact, atol=1e-4
     )
+
+
+def test_a_giant_sums_all_that_is_given_point_by_point():
+    same_for_any_emitters = {
+        "prepare",
+        "prepare_at",
+        "check_points",
+        "knots",
+        "mesh_error",
+        "rate_error",
+        "second",
+    }
+    passed_on = {name for name, value in vars(Response).items() if callable(value)} - set(vars(GiantResponse))
+    assert passed_on == same_for_any_emitters | {"absorbed_shifts"}  # which a wrapper further out sets
 
 
 def test_the_wrapper_passes_on_every_method_of_a_response():

@@ -83,4 +83,6 @@ def test_driven_results_and_fits_of_the_second_release_still_answer():
     assert np.isnan([light.error_of("flux"), source.error, scattering.error_of("reflectance")]).all()
     assert "9.6e-05" in repr(stored["driven"]) and "9e-05" in repr(stored["run"])
     assert 0 < stored["run"].non_markovian.error_of("flux", "left") < 1e-3
+    pulsed = stored["pulsed"].non_markovian
+    assert "Comparison" in repr(stored["pulsed"]) and pulsed.destinations()["left"][-1] > 0.1
     assert mln.load_modes(VERSION_1 / "fit.modes").resonances == stored["model"].pseudomodes.resonances

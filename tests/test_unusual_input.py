@@ -144,6 +144,13 @@ def spectrum_alone():
             ValueError,
             "lab frame",
         ),
+        (
+            lambda: mln.compare(
+                mln.Stack(), [mln.Emitter(0, W, 1e-4, observed=True)], "e", TIMES, out_of_band=False
+            ),
+            ValueError,
+            "observed line",
+        ),
         (lambda: mln.Emitter(0, 1, 1, observed="yes"), TypeError, "observed must be True or False"),
     ],
 )

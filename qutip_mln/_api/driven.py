@@ -82,7 +82,7 @@ def compare_driven(
     )
     options = dict(options)
     drive = UserDrive(H, c_ops, count, times, options.pop("max_step", None))
-    runs = Runs(drive, initial, times, master.tolerances(goal) | options)
+    runs = Runs(drive, initial, times, goal, options)
     with working("comparing the driven emitters", settings.progress_bar):
         response = respond(structure, emitters, settings)[0]
         frequencies = np.array([emitter.frequency for emitter in emitters])
@@ -93,8 +93,8 @@ def compare_driven(
         best, fit = refined.best, refined.best.model.pseudomodes
         whole = second_fits.whole_coupling(fit)
         errors = refined.errors | {
-            "steps": brief + master.ERROR * min(goal, _GOAL),
-            "mesh": max(_effect(runs, refined.cheap, second_fits.mesh_change(fit), goal), fit.mesh_error),
+            "steps": brief + master.error_of_steps(runs.options(fit.error)),
+            "mesh": _effect_of_the_mesh(runs, refined.cheap, goal),
             # The change is that for one quantum, and a second photon doubles it.
             "rotating wave": min(best.model.photons, 2) * _effect(runs, refined.cheap, whole, goal)
             + fit.ambiguity,
@@ -147,15 +147,32 @@ def _effect(runs: Runs, best: Run, model_change: Change, goal: float) -> float:
     return MARGIN * change(best.states, second.states)
 
 
+def _effect_of_the_mesh(runs: Runs, run: Run, goal: float) -> float:
+    fit = run.model.pseudomodes
+    exchange = _effect(runs, run, second_fits.exchange_change(fit), goal)
+    if fit.mesh_error > goal and (
+        second := second_fits.from_second_response(fit, runs.span, runs.drive.dephasing)
+    ):
+        with quietly():
+            return exchange + second.weight * change(
+                run.states, runs.on(second.answer, run.model.photons).states
+            )
+    return exchange + max(_effect(runs, run, second_fits.mesh_change(fit), goal), min(fit.mesh_error, 1))
+
+
 def _warn_if_inaccurate(errors: dict[str, float], model: PseudomodeModel, target: float | None) -> None:
     numerical, total = errors["fit"] + errors["cutoff"], min(sum(errors.values()), 1)
     if total > _WARN_ABOVE or numerical > (target or _WARN_ABOVE):
         asked = f", above tol = {target:g}" if target and total > target else ""
+        cure = (
+            " More modes or photons would take long here. max_modes in find_pseudomodes and photons in "
+            "PseudomodeModel buy more: solve that model with mcsolve."
+        )
         warn_accuracy(
             f"The populations may be off by {total:.2g}{asked}: by {errors['fit']:.2g} from the fit with "
             f"{len(model.pseudomodes)} mode(s), by {errors['cutoff']:.2g} from the cutoff at {model.photons} "
             f"photon(s), by {errors['mesh']:.1g} from the mesh or the data, and by "
-            f"{errors['rotating wave']:.1g} from the counter-rotating terms. More modes or photons would "
-            "take long here. max_modes in find_pseudomodes and photons in PseudomodeModel buy more: solve "
-            "that model with mcsolve."
+            f"{errors['rotating wave']:.1g} from the counter-rotating terms."
+            + cure
+            * bool(numerical > min(target or 1, total / 4))
         )

@@ -64,6 +64,9 @@ class ForwardingResponse(Response):
     def port(self, port: PortName) -> Port:
         return self._inner.port(port)
 
+    def unknown_exchange(self) -> Array | float:
+        return self._inner.unknown_exchange()
+
     def mesh_error(self) -> float:
         return self._inner.mesh_error()
 

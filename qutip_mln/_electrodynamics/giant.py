@@ -46,6 +46,10 @@ class GiantResponse(ForwardingResponse):
         points = np.broadcast_to(self._inner.bulk_self_energy(frequencies), (len(frequencies), self._count))
         return self._sum(points, 1)
 
+    def unknown_exchange(self) -> Array:
+        points = np.broadcast_to(self._inner.unknown_exchange(), (self._count, self._count))
+        return self._sum(self._sum(points, 0), 1)
+
     def transformed_density(self) -> PanelSeries | None:
         series = self._inner.transformed_density()
         return series and PanelSeries(series.edges, self._sum(self._sum(series.coefficients, 2), 3))

@@ -168,6 +168,10 @@ class Response(ABC):
         """For data without Re G: the J[j, k] whose Hilbert transform stands in for it, by lab frequency."""
         return None
 
+    def unknown_exchange(self) -> Array | float:
+        """[j, k]: the size of the exchange that data without Re G leave open."""
+        return 0.0
+
     def mesh_error(self) -> float:
         """Estimated relative error of the rates and shifts at the prepared frequencies."""
         return 0.0

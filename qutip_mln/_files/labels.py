@@ -37,7 +37,8 @@ _BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _NOT_A_UNIT = re.compile(r"\d+\s*,\s*\d+|\d\d|ω|omega|w|λ|n|k|re|real|im|imag|imaginary", re.IGNORECASE)
 _NO_UNIT = ("", "1", "-", "dimensionless", "unitless")
 _ARBITRARY = re.compile(
-    r"a\.? ?u\.?|(arb|rel|norm)(itrary|ative|ali[sz]ed)?\.? ?(u|un|units?)?\.?|none|--+", re.IGNORECASE
+    r"a\.? ?u\.?|(arb|rel|norm)(itrary|ative|ali[sz]ed)?\.? ?(u|un|units?)?\.?|none|counts?|cps|--+",
+    re.IGNORECASE,
 )
 _ONE_OF_SEVERAL = re.compile(
     rf"({'|'.join(name for name in AXIS_NAMES if len(name) > 1)})(?:for|of)?(?:n|k|re|real|im|imag|eps'*)?"

@@ -85,7 +85,7 @@ class Cutoffs:
         if photons > least:
             with suppress(ValueError):  # It may leave the port dark.
                 changes, relative = errors(photons - 1)
-        while relative > tol and model._size_with(photons + 1) <= _MOST_STATES:
+        while relative > tol and self._can_solve(photons + 1):
             changes, relative = errors(photons + 1)
             if relative <= tol or not self._automatic:
                 break
@@ -102,11 +102,18 @@ class Cutoffs:
             )
         return Converged(photons, values, changes)
 
+    def _can_solve(self, photons: int) -> bool:
+        """A pickle leaves out a structure that holds a function."""
+        has_ports = self._model.pseudomodes.structure is not None
+        return photons in self._answers or (has_ports and self._model._size_with(photons) <= _MOST_STATES)
+
     @cached_property
     def _other_fits(self) -> tuple[list[SecondCalculation], float]:
         """Those that are worth a calculation, and the relative error that the others would show."""
         fit = self._model.pseudomodes
         fits, rest = [], fit.ambiguity + fit.error
+        if fit.structure is None:
+            return [], np.nan
         lifetime = 1 / (fit._fit.network.slowest_rate(fit._frequencies - fit._frame) + 1e-150)
         for change in second_fits.whole_coupling(fit), second_fits.mesh_change(fit):
             bound = 4 * lifetime * change.size(second_fits.speed(fit))

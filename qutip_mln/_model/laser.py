@@ -1,6 +1,8 @@
 """A steady or pulsed laser that enters through a port."""
 
+import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +14,29 @@ from .. import _checks
 from .._checks import Array
 from .._electrodynamics.port import PortName
 from .._errors import warn_accuracy
-from .._modes.pseudomodes.ports import ROOT, filter_pulse
+from .._modes.pseudomodes.filtered_pulse import filter_pulse
+from .._modes.pseudomodes.ports import ROOT
 from .._modes.pseudomodes.pseudomodes import Pseudomodes
+from .._numerics.quadrature import gauss_panels
+from .._numerics.time_scan import scan_times, zoomed
 
 Envelope = Callable[[float], complex]
 
 _ENDED = 1e-3
 """A pulse has ended below this fraction of its peak field."""
+_DARK = 1e-10
+"""Of the peak field: so little that to cut it off leaves no jump."""
+
+
+class Field(NamedTuple):
+    """A laser after a filter."""
+
+    factors: list[Any]
+    """For each column of the filter, a number or a coefficient."""
+    marks: Array
+    """Times on the flanks of its pulses."""
+    missed: float
+    """A bound on the error of its integral over time."""
 
 
 class Laser(NamedTuple):
@@ -29,25 +47,47 @@ class Laser(NamedTuple):
     amplitude: complex
     envelope: Envelope | None = None
     times: Array | None = None
+    bursts: Array = np.empty((0, 2))
+    """The intervals outside which a pulse is dark, if it is so at both ends of its times."""
 
-    def through(self, pseudomodes: Pseudomodes, gain: Callable[[Array], Array], frame: float) -> list[Any]:
-        """The laser after the filter `gain`[w, c] in a frame: for each c, a number or a coefficient."""
+    def through(self, pseudomodes: Pseudomodes, gain: Callable[[Array], Array], frame: float) -> Field:
+        """The laser after the filter `gain`[w, c], in a frame."""
+        marks, missed = np.empty(0), 0.0
+        factors: list[Any]
         if self.envelope is None or self.times is None:
             values = self.amplitude * gain(np.array([self.frequency]))[0]
             factors = [complex(value) for value in values]
         else:
-            times, values = filter_pulse(pseudomodes, self._sample, self.frequency, self.times, gain)
-            factors = [_tabulated(times, self.amplitude * column) for column in values.T]
-        if self.frequency == frame:
-            return factors
-        carrier = qutip.coefficient(_Carrier(self.frequency - frame))
-        return [carrier * (qutip.coefficient(f) if isinstance(f, complex) else f) for f in factors]
+            parts = filter_pulse(pseudomodes, self._sample, self.frequency, self.times, self.bursts, gain)
+            tables = [[_tabulated(p.times, self.amplitude * column) for column in p.values.T] for p in parts]
+            factors = [reduce(operator.add, column) for column in zip(*tables)]
+            marks = np.concatenate([p.times[np.abs(np.diff(p.values, axis=0)).argmax(axis=0)] for p in parts])
+            missed = abs(self.amplitude) * sum(part.missed for part in parts)
+        if self.frequency != frame:
+            carrier = qutip.coefficient(_Carrier(self.frequency - frame))
+            factors = [carrier * (qutip.coefficient(f) if isinstance(f, complex) else f) for f in factors]
+        return Field(factors, marks, missed)
 
     def _sample(self, times: Array) -> Array:
         assert self.envelope is not None
         with np.errstate(over="ignore"):
             values = [self.envelope(time) for time in times.tolist()]
         return _checks.finite_array("The amplitude", values, complex).reshape(len(times))
+
+
+def _area(laser: Laser, times: Array, lit: Array) -> complex:
+    """By a Gauss rule on each lit step, since a search leaves a brief pulse with few and uneven samples."""
+    steps = lit[1:] | lit[:-1]
+    nodes, weights = gauss_panels(times[:-1][steps], times[1:][steps], 3)
+    return complex(laser._sample(nodes.ravel()) @ weights.ravel())
+
+
+def _bursts(times: Array, lit: Array) -> Array:
+    """Each run of lit samples, from the dark one before it to the dark one after it."""
+    if lit[0] or lit[-1]:
+        return np.empty((0, 2))
+    changes = np.flatnonzero(np.diff(lit)).reshape(-1, 2)
+    return times[changes + np.arange(2)]
 
 
 def _tabulated(times: Array, values: Array) -> Any:
@@ -114,12 +154,14 @@ def read_laser(
             raise ValueError("tlist must span some time, but it holds one time only.")
         laser = Laser(port, frequency, 1.0, amplitude, times)
         fine = np.interp(np.linspace(0, len(times) - 1, 8 * max(len(times), 1000)), range(len(times)), times)
-        values = laser._sample(fine)
-        peak, total = np.abs(values).max(), abs(integrate.trapezoid(values, fine))
+        fine, values = zoomed(laser._sample, scan_times(fine))
+        peak = np.abs(values).max()
         if not peak:
             raise ValueError("The amplitude is zero all along tlist. Give a tlist that resolves the pulse.")
         duration = integrate.trapezoid(np.abs(values), fine) / peak
+        laser = laser._replace(bursts=_bursts(fine, np.abs(values) > _DARK * peak))
         if area is not None:
+            total = abs(_area(laser, fine, np.abs(values) > _DARK * peak))
             if total < 1e-6 * peak * duration:
                 raise ValueError("This pulse has no area to scale. Give its amplitude itself.")
             laser = laser._replace(amplitude=_checks.real("area", area) / (gains.max() * total))

@@ -35,6 +35,11 @@ class Model(Operators):
             raise TypeError(f"modes must come from find_modes, load_modes or Modes, but it is {modes!r}.")
         self._modes = modes
         self._out_of_band = _checks.boolean("out_of_band", out_of_band)
+        if not self._out_of_band and any(emitter.observed for emitter in modes.emitters):
+            raise ValueError(
+                "out_of_band=False drops the term that keeps an observed line in its place. Leave it out, or "
+                "give the bare frequency with observed=False."
+            )
         self._excitations = _checks.integer("excitations", excitations, 1, _MOST_QUANTA)
         self._emitters = len(modes._emitter_frequencies)
         if self._excitations > 2:

@@ -19,7 +19,7 @@ import qutip
 from scipy import integrate
 
 from .._checks import Array
-from .._error_of import MARGIN, HasErrors
+from .._error_of import HasErrors
 from .._errors import ConvergenceError, warn_accuracy
 from .._numerics.quadrature import gauss
 from .._progress import reported, track
@@ -30,8 +30,6 @@ _PANELS, _PANEL_ERROR, _STEP_ERROR = 40, 1e-4, 1e-7
 _RANK = 1e-5
 """Directions of the factor with less than this fraction of the largest are dropped."""
 _WARN_ABOVE = 2e-3
-_SLOWEST_DECAY = 0.9
-"""Of the light from one quarter of the run to the next, as far as the error goes."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -102,7 +100,7 @@ class Measurement(NamedTuple):
 
     figures: Array
     errors: Array
-    """Of the integrals, and of the light that leaves after the last time."""
+    """As in `source_errors`."""
     blocked: float
 
 
@@ -115,9 +113,9 @@ class _Progress(NamedTuple):
 
 
 def measure_source(
-    liouvillian: qutip.QobjEvo, light: qutip.QobjEvo, initial: qutip.Qobj, times: Array
-) -> tuple[Array, Array, list[qutip.Qobj]]:
-    """The figures, their errors, and the states along the way."""
+    liouvillian: qutip.QobjEvo, light: qutip.QobjEvo, initial: qutip.Qobj, times: Array, stops: Array
+) -> tuple[Array, list[qutip.Qobj]]:
+    """The figures, and the states along the way. No step crosses one of the `stops`."""
     size, times = initial.shape[0], np.unique(times)
     if len(times) < 2:
         raise ValueError("tlist must span the emission, but it holds one time only.")
@@ -138,6 +136,11 @@ def measure_source(
         return np.append([np.vdot(b, amplitude), pairs, np.vdot(overlaps, overlaps)], rates)
 
     def advance(now: _Progress, stop: float, longest: float) -> _Progress:
+        for end in *stops[(stops > now.time) & (stops < stop)], stop:
+            now = integrate_to(now, end, longest)
+        return now
+
+    def integrate_to(now: _Progress, stop: float, longest: float) -> _Progress:
         solver = integrate.DOP853(
             change,
             now.time,
@@ -190,7 +193,7 @@ def measure_source(
         latest = cross(history[-1], times[high], longest)
         history[-1] = history[-1]._replace(columns=history[-1].columns[:, :1].copy())
         history += latest
-    photons = history[-1].totals[0].real
+    photons, pairs, overlap = history[-1].totals.real
     if not photons > 1e-100:
         raise ValueError("No light leaves through this port. Start from an excited state, or add a pulse.")
     counts = [each.totals[0].real for each in history]
@@ -201,21 +204,13 @@ def measure_source(
             "tlist."
         )
     states = [qutip.Qobj(each.columns[:, 0].reshape(size, size).T, dims=initial.dims) for each in history]
-    return *_figures(history), states
+    return np.array([photons, 1 - 2 * pairs / photons**2, 2 * overlap / photons**2]), states
 
 
-def _figures(history: list[_Progress]) -> tuple[Array, Array]:
-    """What is yet to come continues the last two quarters of the run as a geometric series."""
-    times = np.array([each.time for each in history])
-    totals = np.array([each.totals.real for each in history])
-    marks = times[0] + np.ptp(times) * np.array([0.5, 0.75, 1])
-    photons, pairs, overlap = (np.interp(marks, times, column) for column in totals.T)
-    squares = np.maximum(photons, 1e-100) ** 2
-    figures = np.array([photons, 1 - 2 * pairs / squares, 2 * overlap / squares])
-    earlier, later = np.diff(photons)
-    ratio = np.clip(later / (abs(earlier) + 1e-300), 0, _SLOWEST_DECAY)
-    to_come = np.abs(figures[:, 2] - figures[:, 1]) * ratio / (1 - ratio)
-    # The figures are ratios, which the missing light changes twice.
-    to_come[1:] = np.maximum(to_come[1:], 2 * to_come[0] / photons[2] * np.abs(figures[1:, 2] - [1, 0]))
-    integration = _PANEL_ERROR * np.array([0.01 * photons[2], 0.01, 1])
-    return figures[:, 2], np.minimum(2 * MARGIN * to_come + integration, np.maximum(np.abs(figures[:, 2]), 1))
+def source_errors(figures: Array, left: float, missed: float) -> Array:
+    """From the integrals, from the quanta that are `left` at the end, and from the angle `missed` of a
+    pulse."""
+    efficiency = figures[0]
+    relative = min(2 * (abs(left) + 2 * missed) / efficiency, 1)
+    bounds = [abs(left) + 2 * missed, relative, relative]
+    return bounds + _PANEL_ERROR * np.array([0.01 * efficiency, 0.1, 1])

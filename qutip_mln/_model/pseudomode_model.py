@@ -23,12 +23,12 @@ from .._summary import LabUnits
 from .cutoffs import Cutoffs
 from .interface import Operators
 from .laser import Envelope, Laser, read_laser
-from .photon_source import Measurement, PhotonSource, measure_source
+from .photon_source import Measurement, PhotonSource, measure_source, source_errors
 from .product_space import ProductSpace, keeping_small_rates, master_equation_entries
 from .steady_light import Stationary, SteadyLight
 from .thermal import occupation, thermal_modes, warn_if_heat_fills_the_cutoff
 from .transitions import read_system, two_level, two_level_state
-from .user_drive import liouvillian_of, list_jumps
+from .user_drive import liouvillian_of, list_jumps, stops_of
 
 _DEFAULT_PHOTONS = 2
 
@@ -67,6 +67,8 @@ class PseudomodeModel(Operators):
     """
 
     _cutoff_is_free = _is_warm = False
+    _marks, _missed = np.empty(0), 0.0
+    """Of all lasers, as in `Field`."""
 
     def __init__(
         self,
@@ -208,8 +210,11 @@ class PseudomodeModel(Operators):
         model, channel = copy.copy(self), self._pseudomodes._response.port(port)
         if self._frame_is_free and self._system.quanta is not None:
             model._frame, model._system = frequency, self._system.in_frame(frequency - self._frame)
-        fields = laser.through(self._pseudomodes, lambda w: ROOT * channel.incoming(w), model._frame)
+        fields, marks, missed = laser.through(
+            self._pseudomodes, lambda w: ROOT * channel.incoming(w), model._frame
+        )
         model._lasers, model._fields = (*self._lasers, laser), [*self._fields, fields]
+        model._marks, model._missed = np.append(self._marks, marks), self._missed + missed
         model._frame_is_free = False
         return model
 
@@ -244,7 +249,9 @@ class PseudomodeModel(Operators):
                 advance = np.exp(-1j * (frequencies - pseudomodes._frame) * delay)
                 return (channel.transfer(source.port, frequencies) * advance)[:, None]
 
-            light = light + _scaled(qutip.qeye(self._dims), source.through(pseudomodes, gain, self._frame)[0])
+            light = light + _scaled(
+                qutip.qeye(self._dims), source.through(pseudomodes, gain, self._frame).factors[0]
+            )
         return light
 
     @reported("finding the steady state")
@@ -283,7 +290,7 @@ class PseudomodeModel(Operators):
         initial : str, dict or Qobj
             As in `state`, or a state of the model: "e" for an ideal excitation, or "g" under a pulse.
         tlist : 1D array
-            From the initial state until the light has left. It must not step over a pulse.
+            From the initial state until the light has left. Pulses are looked for as in `compare`.
         c_ops : list of Qobj
             Further jump operators, such as dephasing, of the emitters or of the model.
         laser : bool
@@ -309,7 +316,8 @@ class PseudomodeModel(Operators):
         jumps, own = self._read_jumps(c_ops), self.reduce(density)
         self._say_that_heat_is_photons()
         start = own if self.state(own) == density else density
-        solve = partial(_source, self._space, port, start, times, jumps, laser)
+        stops = stops_of([self.H, *jumps], np.union1d(times, self._marks.clip(times[0], times[-1])))
+        solve = partial(_source, self._space, port, start, (times, stops), jumps, laser)
         return PhotonSource._converged(Cutoffs(self, solve, self._are_general([*jumps, start])))
 
     def cutoff_error(self, states: qutip.Qobj | Iterable[qutip.Qobj]) -> float:
@@ -344,6 +352,14 @@ class PseudomodeModel(Operators):
             blocks = np.einsum("ambm->mab", state.full().reshape(levels, len(full), levels, -1))
         emitting = np.einsum("mab,ba->m", blocks, self._emitting).real.clip(0)
         return abs(np.einsum("maa->", blocks[full])), emitting[full].sum(), emitting.sum()
+
+    def _quanta_in(self, state: qutip.Qobj) -> float:
+        """The excitation of the emitters and the photons in the modes."""
+        emitters = np.vdot(self._emitting, self._space.reduced(state)).real
+        if not self._mode_count:
+            return float(emitters)
+        weights = state.diag().real.reshape(len(self._emitting), -1).sum(axis=0)
+        return float(emitters + weights @ self._space.photon_numbers)
 
     def _blocked(self, state: qutip.Qobj) -> float:
         """A measure of the cutoff's error that can be compared between cutoffs and between fits."""
@@ -469,14 +485,15 @@ def _source(
     home: ProductSpace,
     port: PortName,
     start: qutip.Qobj,
-    times: Array,
+    times: tuple[Array, Array],
     jumps: list[Any],
     laser: bool,
     model: PseudomodeModel,
 ) -> Measurement:
     density = model.state(start) if model._are_general([start]) else model._space.moved(start, home)
     light = qutip.QobjEvo(model.output(port, laser=laser))
-    figures, errors, states = measure_source(model._liouvillian(jumps, home), light, density, times)
+    figures, states = measure_source(model._liouvillian(jumps, home), light, density, *times)
+    errors = source_errors(figures, model._quanta_in(states[-1]), model._missed)
     return Measurement(figures, errors, max(map(model._blocked, states)))
 
 

@@ -1,19 +1,17 @@
 """A Hamiltonian and jump operators that a user adds to the emitters, and where in frequency they lead."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import qutip
 
-from .. import _checks
 from .._checks import Array, Band
 from .._electrodynamics.emitter import mean_frequency
-from .._numerics.time_scan import turning_points, zoomed
+from .._numerics.time_scan import scan_times, turning_points, zoomed
 from .transitions import two_level
 
-_SCAN, _MOST_SCANNED = 2**14, 10**7
-"""Even steps over the run in which pulses are looked for, by default and at most."""
 _PROBES = 80
 """The times at which H is diagonalised."""
 _LAB_FRAME = 0.75
@@ -43,7 +41,7 @@ class UserDrive:
         self._probes = self.stops = times[:1]
         self._sizes, self._steps = np.ones(1), np.array([self._span])
         for term in varying:
-            self._scan(term, _scan_times(times, max_step))
+            self._scan(term, scan_times(times, max_step))
         if not all(self.hamiltonian(t).isherm for t in self._probes):
             raise ValueError("H must be Hermitian. Pass losses as c_ops.")
 
@@ -119,16 +117,11 @@ class UserDrive:
             self._steps = np.diff(times)
 
 
-def _scan_times(times: Array, max_step: float | None) -> Array:
-    span = times[-1] - times[0]
-    count = max(_SCAN, span / _checks.positive("max_step", max_step)) if max_step else _SCAN
-    if count > _MOST_SCANNED:
-        raise ValueError(
-            f"max_step = {max_step:g} takes {count:.3g} steps, and the limit is {_MOST_SCANNED:.0e}. For a "
-            "brief pulse, put a few times within it into tlist instead."
-        )
-    every = np.union1d(times, np.linspace(times[0], times[-1], int(count) + 1))
-    return every[np.append(True, np.diff(every) > 1e-13 * np.abs(every).max())]
+def stops_of(terms: list[Any], times: Array) -> Array:
+    """Where an integrator must halt, to meet every pulse in these Qobj or QobjEvo."""
+    varying = [term for term in terms if isinstance(term, qutip.QobjEvo) and not term.isconstant]
+    found = [turning_points(*zoomed(partial(_projection, term), scan_times(times))) for term in varying]
+    return np.unique(np.concatenate([[], *found]))
 
 
 def _projection(term: qutip.QobjEvo, times: Array) -> Array:

@@ -38,7 +38,7 @@ class UncertainLine(NamedTuple):
     def describe(self, show: LabUnits) -> str:
         return (
             f"The position of the line of emitter {self.emitter} is uncertain: the structure shifts it by "
-            f"{show.frequency(self.shift, 3)} here, and the counter-rotating terms may change that to "
+            f"{show.frequency(self.shift, 3)} here, and the counter-rotating terms may take that as far as "
             f"{show.frequency(self.shift + self.correction, 3)}. If its frequency is the line as measured in "
             "place, pass Emitter(..., observed=True)."
         )
@@ -69,9 +69,9 @@ class Change:
     """The ω_j of f, or None for f = 1."""
 
     @classmethod
-    def scaling(cls, frame: float, count: int, error: float) -> "Change":
+    def scaling(cls, frame: float, count: int, error: float, offset: Array | float = 0.0) -> "Change":
         none = np.zeros((count, count))
-        return cls(frame, np.full(count, 1 + error), none[0], none, none)
+        return cls(frame, np.full(count, 1 + error), none[0], none + offset, none)
 
     @classmethod
     def whole_coupling(

@@ -167,6 +167,10 @@ class _Problem(NamedTuple):
         hull = tuple(np.clip(windows.hull(validity.frame), *covered).tolist())
         confined = self.structure._support() != covered
         rival = windows.error > (validity.goal() if confined else _WORTH_A_RIVAL)
+        if rival and not confined:
+            # A band errs by about the rate over its width, and takes a quarter of its radians as modes.
+            rate = max(np.abs(window.asymptote.imag).max() for window in windows.items)
+            rival = rate / windows.error * validity.duration < Budget().most
         if rival and self.response.costly and self.response.has_measured_materials:
             slope = flat_slope(self.response, hull, (frequencies[:, None] + frequencies) / 2)
             rival = 2 * np.abs(slope).max() < windows.error / 2  # what the band must lose at least

@@ -47,8 +47,8 @@ class Modes(Summarised):
     ----------
     emitters : list of Emitter, or their transition frequencies
     frequencies : array [l]
-        If any frequency is zero or negative, all are taken to be in a rotating frame. The error of the
-        rotating wave is then unknown, and left out.
+        If one is negative, or an emitter's is zero, all frequencies are taken to be in a rotating frame. The
+        error of the rotating wave is then unknown, and left out.
     couplings : array [j, l]
         g_jl in the Hamiltonian Σ g_jl σ+_j b_l + h.c.
     out_of_band : array [j, k], optional
@@ -242,7 +242,9 @@ class Modes(Summarised):
 
     @property
     def _in_rotating_frame(self) -> bool:
-        return min(self._outline.validity.band[0], self._emitter_frequencies.min()) <= 0 and self._are_given
+        return self._are_given and (
+            self._outline.validity.band[0] < 0 or self._emitter_frequencies.min() <= 0
+        )
 
     @property
     def _are_given(self) -> bool:

@@ -8,14 +8,30 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import _checks
 from .._checks import Array
 
+_SCAN, _MOST_SCANNED = 2**14, 10**7
+"""Even steps over a run in which pulses are looked for, by default and at most."""
 _STEEPER, _AWAY = 4.0, 3
 """A slope that is so many times those so many steps away, on both sides, is not resolved."""
 _ROUNDING = 1e-12
 """Of a value or of a time."""
 _MOST_ZOOMED = 2000
 """Places in one round, the steepest first. More are noise."""
+
+
+def scan_times(times: Array, max_step: float | None = None) -> Array:
+    """The user's times, and even ones."""
+    span = times[-1] - times[0]
+    count = max(_SCAN, span / _checks.positive("max_step", max_step)) if max_step else _SCAN
+    if count > _MOST_SCANNED:
+        raise ValueError(
+            f"max_step = {max_step:g} takes {count:.3g} steps, and the limit is {_MOST_SCANNED:.0e}. For a "
+            "brief pulse, put a few times within it into tlist instead."
+        )
+    every = np.union1d(times, np.linspace(times[0], times[-1], int(count) + 1))
+    return every[np.append(True, np.diff(every) > 1e-13 * np.abs(every).max())]
 
 
 def zoomed(function: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:

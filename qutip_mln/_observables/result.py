@@ -99,7 +99,9 @@ class Result(EmitterDynamics, HasErrors):
             with quietly():
                 runs = self._evolution.second_calculations()
                 self._seconds = [SecondCalculation(Result(run, self.times, 0.0), w) for run, w in runs]
-        unmeasured = self._evolution.unmeasured_error * np.abs(values).max(initial=0)
+        run = self._evolution
+        relative = run.unmeasured_error + (run.misses_wavefronts and name in ("flux", "intensity", "G2"))
+        unmeasured = relative * np.abs(values).max(initial=0)
         return unmeasured + sum_of_changes(values, self._seconds, observe)
 
     def _describe(self, show: LabUnits) -> str:

@@ -21,7 +21,7 @@ from .._modes.pseudomodes.pseudomodes import Pseudomodes
 from .._modes.pseudomodes.target import FADING
 from .._progress import step
 from .dynamics import SCAN
-from .master import MOST_DIAGONALISED, STIFF, solve_master
+from .master import MOST_DIAGONALISED, STIFF, solve_master, tolerances
 
 _CHEAP_WORK, _USUAL_WORK, _MOST_WORK = 1e7, 5e7, 1e9
 """Elements of the Liouvillian times radians, in one run. 1e8 take about a second."""
@@ -59,17 +59,24 @@ def change(one: Array, other: Array) -> float:
 class Runs:
     """Solves one problem on any model. Beside the user's, `times` holds those at which runs are compared."""
 
-    def __init__(self, drive: UserDrive, initial: State, tlist: Array, options: dict[str, Any]) -> None:
-        self.drive, self.initial, self._options = drive, initial, options
+    def __init__(
+        self, drive: UserDrive, initial: State, tlist: Array, goal: float, options: dict[str, Any]
+    ) -> None:
+        self.drive, self.initial = drive, initial
+        self._goal, self._options = goal, options
         self.span = tlist[-1] - tlist[0]
         stops = drive.stops[:: len(drive.stops) // _MOST_STOPS_COMPARED + 1]
         self.times = np.unique(np.concatenate([tlist, tlist[0] + self.span * SCAN[1:-1:2], stops]))
         self.times = self.times[self.times <= tlist[-1]]
         self.asked = np.searchsorted(self.times, tlist)
 
-    def solve(self, hamiltonian: Any, jumps: list[Any], start: qutip.Qobj) -> Any:
+    def options(self, error: float) -> dict[str, Any]:
+        """For a model with this error, which is not worth solving far more closely."""
+        return tolerances(max(self._goal, error)) | self._options
+
+    def solve(self, hamiltonian: Any, jumps: list[Any], start: qutip.Qobj, error: float = 0.0) -> Any:
         liouvillian = liouvillian_of(hamiltonian, jumps)
-        return solve_master(liouvillian, start, self.times, self.drive.stops, self._options)
+        return solve_master(liouvillian, start, self.times, self.drive.stops, self.options(error))
 
     def on(self, fit: Pseudomodes, photons: int) -> Run:
         model = PseudomodeModel(fit, photons)
@@ -79,7 +86,7 @@ class Runs:
             jumps = model.c_ops + [space.embed(jump) for jump in self.drive.jumps]
             hamiltonian = model.H + space.embed(self.drive.hamiltonian)
             reduced, blocked = [], 0.0
-            for state in self.solve(hamiltonian, jumps, model.state(self.initial)):
+            for state in self.solve(hamiltonian, jumps, model.state(self.initial), fit.error):
                 reduced.append(space.reduced(state))
                 blocked = max(blocked, model._blocked(state))
         return Run(model, np.array(reduced), blocked)

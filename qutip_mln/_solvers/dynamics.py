@@ -37,6 +37,9 @@ class Dynamics(ABC):
     """`times` count from the initial state. All work is done on first use."""
 
     has_band = False
+    misses_wavefronts = False
+    """Whether one of the times comes before the light of all emitters has met, and the method ignores
+    that."""
 
     def __init__(
         self, model: Model, initial: Initial, times: Array, method: Method, pulse: PulseSpectrum | None = None

@@ -11,8 +11,6 @@ from .._numerics.factors import hermitian_part
 
 MOST_DIAGONALISED, STIFF = 30, 0.02
 """Up to so many states, diagonalising beats steps that span more radians than this times size⁴."""
-ERROR = 1e-3
-"""Of the goal: a bound on what the `tolerances` leave in a population."""
 # SciPy's integrators turn Ctrl-C into another error, and step past the times at which they are to stop.
 _OPTIONS = {"method": "vern7", "nsteps": 10**9}
 
@@ -20,6 +18,11 @@ _OPTIONS = {"method": "vern7", "nsteps": 10**9}
 def tolerances(goal: float) -> dict[str, float]:
     scale = min(goal, 1e-3)
     return {"atol": max(1e-6 * scale, 1e-15), "rtol": max(1e-4 * scale, 1e-13)}
+
+
+def error_of_steps(options: dict[str, Any]) -> float:
+    """What the tolerances leave in a population. Decay forgets all but the errors of the last few steps."""
+    return float(max(10 * options["rtol"], 1e3 * options["atol"]))
 
 
 def solve_master(

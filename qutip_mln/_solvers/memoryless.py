@@ -17,6 +17,7 @@ import numpy as np
 from scipy import linalg
 
 from .._checks import Array
+from .._electrodynamics.emitter import coupling_points
 from .._electrodynamics.port import PortName
 from .._emitter_states.emitter_space import EmitterSpace, one_body
 from .._emitter_states.initial import Initial
@@ -357,6 +358,12 @@ class MemorylessEvolution(Dynamics):
     @property
     def unmeasured_error(self) -> float:
         return super().unmeasured_error + sum(self.numerical_errors.values())
+
+    @cached_property
+    def misses_wavefronts(self) -> bool:  # type: ignore[override]
+        points = np.array([point.position for point in coupling_points(self.modes.emitters)[0]])
+        flight = farthest(points.reshape(len(points), -1)[:1], self.modes.emitters)
+        return bool(((self.times > 0) & (self.times < 2 * flight)).any())
 
     def _filter(self, function: Filter) -> Filter:
         modes, lines = self.model.modes, self._sector.lines

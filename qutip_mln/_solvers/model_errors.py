@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _NEGLIGIBLE = 0.2
 """A bound below this fraction of the other errors is not worth a second run."""
+_FEW_EMITTERS = 30
 _TURN = 1e-3
 """Radians over which the frequency of an amplitude is taken."""
 _PHASE_ERROR = 0.4
@@ -42,18 +43,18 @@ class ModelErrors:
         self._run = run
         self._modes = run.modes
         self._negligible = _NEGLIGIBLE * (sum(run.numerical_errors.values()) + run.ambiguity)
-        if run.quanta > 1:  # A second run is dear.
+        if run.quanta > 1 or run.space.emitters > _FEW_EMITTERS:  # A second run is dear.
             self._negligible = max(self._negligible, _NEGLIGIBLE * self._modes._outline.validity.goal())
 
     @property
     def by_cause(self) -> dict[str, float]:
         return {
             "rotating-wave model": self._run.ambiguity + self._rotating_wave.error,
-            "mesh": self._mesh.error,
+            "mesh": self._mesh.error + self._exchange.error,
         }
 
     def second_modes(self) -> Iterator[SecondCalculation]:
-        return (part.second for part in (self._rotating_wave, self._mesh) if part.second)
+        return (part.second for part in (self._rotating_wave, self._mesh, self._exchange) if part.second)
 
     def uncertain_line(self) -> UncertainLine | None:
         """The emitter whose line is in most doubt, if that doubt is the largest over its lifetime."""
@@ -133,6 +134,15 @@ class ModelErrors:
             return Measured(0.0, None)
         # The change is that for one quantum. Each further photon stimulates the virtual ones as much again.
         return self._measure(self._whole_coupling, MARGIN * max(self._run.quanta, 1))
+
+    @cached_property
+    def _exchange(self) -> Measured:
+        modes = self._modes
+        with quietly():
+            unknown = modes._response.unknown_exchange() if modes._has_cheap_response else 0.0
+        if not np.any(unknown):
+            return Measured(0.0, None)
+        return self._measure(Change.scaling(modes._frame, len(modes.emitters), 0.0, unknown), MARGIN)
 
     @cached_property
     def _mesh(self) -> Measured:

@@ -10,6 +10,7 @@ from .._checks import Array
 from .._electrodynamics.emitter import Emitter, check_emitters, coupling_points
 from .._electrodynamics.imported.surroundings import Surroundings
 from .._electrodynamics.interface import Settings, Structure, check_frequencies, respond
+from .._materials.models import Material
 from .._progress import reported
 
 
@@ -20,6 +21,7 @@ def green_function(
     frequency: ArrayLike,
     *,
     scattered: bool = False,
+    background: Material | None = None,
     tol: float = 1e-6,
 ) -> Array:
     """G(r_j, r_k, ω) in 1D, and u_j·G·u*_k with the dipoles' unit vectors u in 3D.
@@ -37,6 +39,8 @@ def green_function(
     scattered : bool
         Whether to leave out the vacuum's part, which `GreenTable` adds again. It is the vacuum's in a host
         medium too.
+    background : material, optional
+        The medium whose G `scattered` takes away, by default vacuum. Give a `GreenTable` the same one.
     tol : float
         As in `find_modes`.
 
@@ -57,14 +61,14 @@ def green_function(
     response.prepare_at(frequencies)
     green = -response.self_energy(frequencies) / frequencies[:, None, None] ** 2
     if scattered:
-        green = green - Surroundings(probes, None).green(frequencies)
+        green = green - Surroundings(probes, background).green(frequencies)
     return green.reshape(*np.shape(frequency), *green.shape[1:])
 
 
 def _unit_probe(emitter: Emitter) -> Emitter:
     if np.ndim(emitter.dipole) == 0:
-        return replace(emitter, dipole=1.0)
+        return replace(emitter, observed=False, dipole=1.0)
     size = np.linalg.norm(emitter.dipole)
     if size == 0:
         raise ValueError(f"A dipole of zero has no direction to project G on: {emitter!r}.")
-    return replace(emitter, dipole=np.array(emitter.dipole) / size)
+    return replace(emitter, observed=False, dipole=np.array(emitter.dipole) / size)

@@ -3,7 +3,7 @@
 import numpy as np
 import oracles
 import qutip
-from scipy import linalg
+from scipy import integrate, linalg
 
 import qutip_mln as mln
 
@@ -198,6 +198,40 @@ def photon_source(rng):
     yield of(source, "indistinguishability", [], overlap.real, DRIVEN, problem)
 
 
+def pulsed_source(rng):
+    """A laser pulse on an emitter in a waveguide. The pairs come from counting its jumps."""
+    width, area, dephasing = log_uniform(rng, 1e-4, 0.5), rng.uniform(0.5, 2) * np.pi, rng.uniform(0, 0.5)
+    centre, sigma = 8 * width + rng.uniform(0, 2), qutip.destroy(2)
+
+    def envelope(t):
+        return np.exp(-((t - centre) ** 2) / (2 * width**2)) / (width * np.sqrt(2 * np.pi))
+
+    # The states ρ, ∫σρσ† and their counts obey a chain of equations. After the pulse, all that is excited
+    # decays.
+    jumps = [sigma, np.sqrt(dephasing) * qutip.num(2)]
+    free, jump = qutip.liouvillian(None, jumps).full(), qutip.to_super(sigma).full()
+    chain = np.kron(np.eye(3), free) + np.kron(np.eye(3, k=-1), jump)
+    drive = np.kron(np.eye(3), qutip.liouvillian(area / 2 * qutip.sigmax()).full())
+    span = centre + 8 * width * np.array([-1, 1])
+    run = integrate.solve_ivp(
+        lambda t, y: (chain + envelope(t) * drive) @ y,
+        span,
+        np.eye(12)[0] + 0j,
+        "DOP853",
+        rtol=1e-10,
+        atol=1e-13,
+    )
+    moments = (linalg.expm(60 * chain) @ run.y[:, -1]).reshape(3, 4)[:, ::3].sum(axis=1).real
+    times = draw_times(rng, span[1] + rng.uniform(12, 30))
+    model = mln.PseudomodeModel(mln.find_pseudomodes(mln.Stack(), line_emitters([0], [0], [1])))
+    source = model.drive("left", envelope, area=area, tlist=times).photon_source(
+        "right", "g", times, c_ops=jumps[1:]
+    )
+    problem = words(width=width, area=area, times=len(times))
+    yield of(source, "efficiency", [], moments[1] / 2, DRIVEN, problem)
+    yield of(source, "purity", [], 1 - 2 * moments[2] / moments[1] ** 2, DRIVEN, problem)
+
+
 def weak_laser(rng):
     """Emitters within a wavelength of waveguide, against the amplitudes of one and of two quanta."""
     count = int(rng.integers(1, 5))
@@ -226,5 +260,6 @@ ROUTES = {
     "dephasing, several lines": dephased_lines,
     "steady light": steady_light,
     "photon source": photon_source,
+    "pulsed source": pulsed_source,
     "weak laser": weak_laser,
 }

@@ -200,7 +200,8 @@ class GreenTable(SurroundedTable):
             warn_accuracy(
                 f"Re G(r, r) of {self._name} is negative and far larger than Im G, as the dipole's own field "
                 "is. That field depends on the mesh, and would give the emitter a false shift. Subtract a "
-                "vacuum run on the same mesh and pass scattered=True, or pass Im G with imaginary_only=True."
+                "run with the background alone on the same mesh and pass scattered=True, or pass Im G "
+                "with imaginary_only=True."
             )
 
     @classmethod

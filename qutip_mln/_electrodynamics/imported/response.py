@@ -123,6 +123,10 @@ class SampledResponse(Response):
         shift = self._inferred_shift
         return shift.series if isinstance(shift, HilbertShift | ContinuedShift) else None
 
+    def unknown_exchange(self) -> Array | float:
+        shift = self._inferred_shift if self._samples.shift is None else None
+        return shift.unknown if isinstance(shift, ContinuedShift) else 0.0
+
     def mesh_error(self) -> float:
         return 0.0 if self._resolved or not self._used.any() else float(self._errors[self._used].max())
 

@@ -19,6 +19,8 @@ _NODES = 16
 _CLOSEST = 1e-15
 """How near `principal_value_weights` lets a pole come to an end, as a share of the range."""
 _SLIGHT = 1e-2
+_IMAGE = 2.0
+"""A surface changes the near field by more than it does J: glass by 0.4 and 0.2."""
 _FEW_FREQUENCIES, _FEW_KNOTS = 100, 50
 """Past both, a tree beats the direct sum."""
 
@@ -65,7 +67,7 @@ class ContinuedShift:
 
         self._inside = HilbertShift(knots, scattered)
         self._at_ends = scattered(self._ends)
-        _check_exchange(self._at_ends, density(self._ends), name)
+        self.unknown = _unknown_exchange(self._ends, density, bulk, name)
 
     @property
     def series(self) -> PanelSeries:
@@ -81,22 +83,28 @@ class ContinuedShift:
 
 def lone_shift(knot: Array, density: Matrices, bulk: Matrices, name: str) -> Matrices:
     """J at one frequency has no Hilbert transform, so the medium's Δ is all that is known."""
-    _check_exchange(density(knot) - hermitian_part(1j * bulk(knot)) / np.pi, density(knot), name)
+    _unknown_exchange(knot, density, bulk, name)
     return lambda frequencies: hermitian_part(bulk(frequencies))
 
 
-def _check_exchange(scattered: Array, total: Array, name: str) -> None:
-    """A lone emitter's unknown shift only moves its line. Unknown exchange moves populations.
+def _unknown_exchange(ends: Array, density: Matrices, bulk: Matrices, name: str) -> Array:
+    """[j, k]. A lone emitter's unknown shift only moves its line. Unknown exchange moves populations.
 
-    `scattered` and `total` are J at the ends of the range.
+    A structure that still changes J by some fraction at the `ends` of the range may change the medium's whole
+    Σ by as much. Between close emitters, that is far more than J.
     """
-    unknown = np.abs(scattered).max(axis=0) * (1 - np.eye(scattered.shape[1]))
-    own = np.abs(np.diagonal(total, axis1=1, axis2=2)).max(axis=0)
-    fractions = unknown / (np.sqrt(np.outer(own, own)) + 1e-300)
+    total, direct = density(ends), bulk(ends)
+    own = np.sqrt(np.abs(np.diagonal(total, axis1=1, axis2=2)).max(axis=0))
+    scales = np.outer(own, own) + 1e-300
+    scattered = np.abs(total - hermitian_part(1j * direct) / np.pi).max(axis=0) * (1 - np.eye(len(own)))
+    fractions = scattered / scales
+    unknown = np.maximum(np.pi * scattered, np.minimum(_IMAGE * fractions, 1) * np.abs(direct).max(axis=0))
     if fractions.max() > _SLIGHT:
+        rates = (unknown / scales).max() / (2 * np.pi)
         warn_accuracy(
-            f"The exchange between the emitters is uncertain by about {fractions.max() / 2:.2g} times their "
-            f"decay rate, and by far more if they are close to matter or to each other: {name} has no Re G, "
-            "and differs from its background at the ends of its range. If the emitters are not in vacuum, "
+            f"The exchange between the emitters is uncertain by about {rates:.2g} times their decay rate: "
+            f"{name} has no Re G, and "
+            "differs from its background at the ends of its range. If the emitters are not in vacuum, "
             "pass their medium as background=. Otherwise import the complex G as a GreenTable."
         )
+    return unknown

@@ -5,11 +5,10 @@ The light that leaves is the scattered laser plus −i√(2π)·h†(ω)·σ(ω)
 Y(ω)·σ(ω), so a row c with h†(ω) ≈ exp(iωτ)·c·Y(ω) makes that an operator of the model, up to the delay τ.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize, special
+from scipy import optimize
 
 from ..._checks import Array
 from ..._electrodynamics.port import PortName
@@ -22,7 +21,6 @@ ROOT = np.sqrt(2 * np.pi)
 _RIDGE = 3e-4
 """Keeps c from large terms that cancel, which the photon cutoff would undo. It costs its square."""
 _WARN_ABOVE = 0.03
-_MOST_TIMES, _MOST_FREQUENCIES, _LONGEST_MARGIN = 2**17, 2**15, 64
 
 
 class Emission(NamedTuple):
@@ -91,66 +89,3 @@ def _weights(pseudomodes: Pseudomodes, x: Array, lasers: Array) -> Array:
     power += 0.1 * total * inside[:, None, None] * spacing / np.ptp(fit.band) * identity
     pinned = spectrum[len(spacing) :] / np.linalg.norm(spectrum[len(spacing) :], axis=(1, 2), keepdims=True)
     return np.concatenate([square_root(power / total), 100 * pinned])
-
-
-def filter_pulse(
-    pseudomodes: Pseudomodes,
-    envelope: Callable[[Array], Array],
-    carrier: float,
-    times: Array,
-    gain: Callable[[Array], Array],
-) -> tuple[Array, Array]:
-    """Even times that cover `times`, and the envelope after the filter `gain`[w, c] as [t, c].
-
-    The window grows until nothing that rings in the structure wraps around into `times`.
-    """
-    start, span = times[0], times[-1] - times[0]
-    finest = np.diff(np.unique(times)).min()
-    count = 2 ** int(np.ceil(np.log2(np.clip(2 * span / finest, 2048, _MOST_TIMES / 4))))
-    margin, previous = 1, None
-    while True:
-        grid = start + span * np.arange(-margin * count, (margin + 1) * count) / count
-        outside = np.abs(grid - start - span / 2) / span - 0.5
-        spectrum = fft.ifft(envelope(grid) * special.erfc(14 * (outside / margin - 0.65)) / 2)
-        detunings = 2 * np.pi * fft.fftfreq(len(grid), span / count)
-        order = np.argsort(np.abs(detunings), kind="stable")
-        beyond = np.cumsum(np.abs(spectrum[order[::-1]]) ** 2)[::-1]
-        if not beyond[0]:
-            raise ValueError("The amplitude is zero all along tlist. Give a tlist that resolves the pulse.")
-        needed = np.count_nonzero(beyond > 1e-11 * beyond[0])
-        if previous is None and needed > len(grid) / 8 and count < _MOST_TIMES / 4:
-            count *= 2
-            continue
-        assert pseudomodes.structure is not None
-        low, high = pseudomodes.structure._frequency_range()
-        room = np.count_nonzero(np.abs(detunings) < min(carrier - low, high - carrier, 0.9 * carrier))
-        kept = order[: max(min(needed, room, _MOST_FREQUENCIES, len(grid) - 1), 1)]
-        frequencies = carrier + detunings[kept]
-        pseudomodes._prepared("The pulse", (frequencies.min(), frequencies.max()))
-        gains = gain(frequencies)
-        filtered = np.zeros((len(grid), gains.shape[1]), complex)
-        filtered[kept] = spectrum[kept, None] * gains
-        window = slice(margin * count - count // 8, (margin + 1) * count + count // 8)
-        values = fft.fft(filtered, axis=0)[window]
-        change = (
-            np.inf if previous is None else np.abs(values - previous).max() / (np.abs(values).max() + 1e-300)
-        )
-        if (
-            change < 1e-4
-            or margin >= _LONGEST_MARGIN
-            or (previous is not None and len(grid) > 8 * _MOST_TIMES)
-        ):
-            break
-        margin, previous = 2 * margin, values
-    lost = beyond[len(kept)] / beyond[0]
-    if lost > 1e-3:
-        warn_accuracy(
-            f"{lost:.1%} of the pulse lies at frequencies too far from its carrier, and is left out. Make "
-            "the pulse longer, smooth its edges, or shorten tlist."
-        )
-    elif change > 1e-2:
-        warn_accuracy(
-            f"The structure rings for far longer than tlist, so the pulse inside it is uncertain by "
-            f"{change:.0%}. Give drive() a longer tlist."
-        )
-    return grid[window], values

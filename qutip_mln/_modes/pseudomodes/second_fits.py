@@ -30,7 +30,23 @@ def whole_coupling(fit: Pseudomodes) -> Change:
 
 
 def mesh_change(fit: Pseudomodes) -> Change:
-    return Change.scaling(fit._frame, len(fit.emitters), fit.mesh_error)
+    return Change.scaling(fit._frame, len(fit.emitters), min(fit.mesh_error, 1))
+
+
+def exchange_change(fit: Pseudomodes) -> Change:
+    """By what a table without Re G leaves open."""
+    return Change.scaling(fit._frame, len(fit.emitters), 0.0, fit._response.unknown_exchange())
+
+
+def from_second_response(fit: Pseudomodes, duration: float, dephasing: float) -> SecondCalculation | None:
+    """As good a fit to a finer mesh, or to a table with the errors of its interpolation."""
+    data, second = fit._fit, fit._response.second()
+    if second is None or data.structure is None:
+        return None
+    band = None if data.automatic_band else data.band
+    with quietly():
+        search = Search(data.structure, second.answer, data.emitters, data.tol, band, duration, dephasing)
+        return second._replace(answer=search.until(1.5 * data.error, len(fit)))
 
 
 def speed(fit: Pseudomodes) -> float:

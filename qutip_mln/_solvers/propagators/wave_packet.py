@@ -9,6 +9,7 @@ For f = √(2π)·g_j this is the Rabi frequency of emitter j.
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,14 @@ class PulseSpectrum:
     def __init__(self, pulse: Pulse, times: Array) -> None:
         self.frequency, self.photons, self.port = pulse.frequency, pulse.photons, pulse.port
         self.envelope = pulse._series(times)
+        self._analyse()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases kept other harmonics."""
+        vars(self).update(state)
+        self._analyse()
+
+    def _analyse(self) -> None:
         first, last = self.envelope.edges[[0, -1]]
         self.middle = (first + last) / 2
         self._centred = self.envelope._replace(edges=self.envelope.edges - self.middle)
