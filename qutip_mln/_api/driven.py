@@ -88,8 +88,12 @@ def compare_driven(
         frequencies = np.array([emitter.frequency for emitter in emitters])
         excursions = drive.excursions(frequencies, structure._frequency_range())
         band, brief = (band, 0.0) if band else _lasting_band(response, excursions, _NEGLIGIBLE * goal)
-        search = Search(structure, response, emitters, max(goal, 1e-8), band, runs.span, drive.dephasing)
-        refined = Refinement(runs, search, count, quanta, goal)
+        # To sample for a small error is slow, so that waits until a larger one has been reached.
+        for aim in np.geomspace(max(goal, _GOAL), goal, 1 + int(np.ceil(max(np.log(_GOAL / goal), 0) / 4))):
+            search = Search(structure, response, emitters, max(aim, 1e-8), band, runs.span, drive.dephasing)
+            refined = Refinement(runs, search, count, quanta, aim)
+            if max(refined.errors.values()) > 2 * aim:
+                break
         best, fit = refined.best, refined.best.model.pseudomodes
         whole = second_fits.whole_coupling(fit)
         errors = refined.errors | {

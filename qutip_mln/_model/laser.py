@@ -75,11 +75,17 @@ class Laser(NamedTuple):
         return _checks.finite_array("The amplitude", values, complex).reshape(len(times))
 
 
-def _area(laser: Laser, times: Array, lit: Array) -> complex:
-    """By a Gauss rule on each lit step, since a search leaves a brief pulse with few and uneven samples."""
-    steps = lit[1:] | lit[:-1]
-    nodes, weights = gauss_panels(times[:-1][steps], times[1:][steps], 3)
-    return complex(laser._sample(nodes.ravel()) @ weights.ravel())
+def _area(laser: Laser, times: Array, shape: Array) -> complex:
+    """By a Gauss rule on each lit step. The search leaves a brief pulse with few samples, far apart in
+    value."""
+    lit = np.maximum(np.abs(shape[1:]), np.abs(shape[:-1])) > _DARK
+    steep = np.abs(np.diff(shape)) > 0.01 * np.abs(shape[1:])
+    steep[1:-1] |= steep[2:] & steep[:-2]  # across the top
+    total = 0j
+    for steps, order in (lit & steep, 24), (lit & ~steep, 2):
+        nodes, weights = gauss_panels(times[:-1][steps], times[1:][steps], order)
+        total += laser._sample(nodes.ravel()) @ weights.ravel()
+    return total
 
 
 def _bursts(times: Array, lit: Array) -> Array:
@@ -161,7 +167,7 @@ def read_laser(
         duration = integrate.trapezoid(np.abs(values), fine) / peak
         laser = laser._replace(bursts=_bursts(fine, np.abs(values) > _DARK * peak))
         if area is not None:
-            total = abs(_area(laser, fine, np.abs(values) > _DARK * peak))
+            total = abs(_area(laser, fine, values / peak))
             if total < 1e-6 * peak * duration:
                 raise ValueError("This pulse has no area to scale. Give its amplitude itself.")
             laser = laser._replace(amplitude=_checks.real("area", area) / (gains.max() * total))
