@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from .._checks import Array
 from .._numerics.exponentials import blocks
@@ -22,7 +23,9 @@ GRID_WEIGHT = 1 / 2
 """The error over the change from steps twice as long. What extrapolation leaves falls eightfold with each
 halving, and about fourfold at kinks, where it depends on their place in a cell. This counts on threefold."""
 _LEAST_CELLS = 128
-_CHECKS = np.arange(1, 17) * (np.sqrt(5) - 1) / 2 % 1
+_AFTER_A_KINK = np.array([1.3, 2.6, 3.9, 5.2])
+"""In cells. The coarsest grid takes four of them at once."""
+_CHECKS = np.arange(1, 13) * (np.sqrt(5) - 1) / 2 % 1
 """Fractions at which grids are compared, uneven so that no beat hides between them."""
 _USUAL_WORK, _MOST_WORK, _MOST_CELLS = 5e7, 1e9, 2**20
 """Cells × emitters² × times that are worth the goal, and worth an error that is tolerated. 1e7 take about a
@@ -127,15 +130,32 @@ class LaunchedTwo(LaunchedSector):
         exact = self._grids.exact(checks)
         known: dict[int, Array] = {}
         while True:
-            for cells in {self._cells // 4, self._cells // 2, self._cells} - known.keys():
-                known[cells] = self._populations(cells, checks, exact)
-            coarse, middle, fine = (known[self._cells // n] for n in (4, 2, 1))
-            self.error = GRID_WEIGHT * float(np.abs(4 * fine - 5 * middle + coarse).max()) / 3
+            self.error = self._change(checks, exact, known)
             work = 2 * self._cells * self.start.size * (outputs + len(checks))
-            affordable = _MOST_WORK if self.error > aim.tolerated else _USUAL_WORK
-            if self.error < aim.goal or work > affordable or self._cells >= _MOST_CELLS:
-                return
+            is_last = work > _MOST_WORK or self._cells >= _MOST_CELLS
+            if self.error < aim.goal or work > _USUAL_WORK or is_last:
+                kinks = self._after_kinks()
+                self.error = max(self.error, self._change(kinks, self._grids.exact(kinks), {}))
+                if self.error < (aim.tolerated if work > _USUAL_WORK else aim.goal) or is_last:
+                    return
             self._cells *= 2
+
+    def _change(self, times: Array, exact: Array, known: dict[int, Array]) -> float:
+        """The error at these times. `known` keeps the populations there by the number of cells."""
+        for cells in {self._cells // 4, self._cells // 2, self._cells} - known.keys():
+            known[cells] = self._populations(cells, times, exact)
+        coarse, middle, fine = (known[self._cells // n] for n in (4, 2, 1))
+        return GRID_WEIGHT * float(np.abs(4 * fine - 5 * middle + coarse).max()) / 3
+
+    def _after_kinks(self) -> Array:
+        """The error peaks within a few cells after an echo, where f bends most."""
+        grid, forces = self._solved[self._cells]
+        bends = np.linalg.norm(np.diff(forces, 2, axis=0), axis=1)
+        peaks = np.flatnonzero(bends >= ndimage.maximum_filter1d(bends, 9))
+        cells = peaks[np.argsort(bends[peaks])[-2:]]
+        return np.minimum(
+            grid.start + grid.step * np.add.outer(cells, _AFTER_A_KINK).ravel(), self._grids.span
+        )
 
     def _kicks(self, cells: int, times: Array, exact: Array) -> Kicks:
         if cells not in self._solved:

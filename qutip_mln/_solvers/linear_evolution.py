@@ -88,7 +88,7 @@ class LinearEvolution(Dynamics):
 
     @property
     def _aim(self) -> Aim:
-        return Aim(1.5 * self._goal, max(self._goal, self.model.modes._outline.validity.tolerated / 2))
+        return Aim(1.5 * self._goal, max(2 * self._goal, self.model.modes._outline.validity.tolerated / 2))
 
     def populations_at(self, times: Array) -> Array:
         branches: list[Any] = self._branches
