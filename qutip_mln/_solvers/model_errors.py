@@ -5,6 +5,7 @@ Each is measured by a second run with Σ changed. Where Duhamel's bound on that 
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +14,7 @@ from scipy import integrate
 
 from .._checks import Array
 from .._error_of import MARGIN, SecondCalculation
-from .._errors import quietly
+from .._errors import ConvergenceError, quietly
 from .._modes.change import LEAST_DOUBT, Change, UncertainLine, uncertain_line
 from .._modes.modes import Modes
 from .._modes.second_modes import changed, from_second_response, speed
@@ -110,12 +111,10 @@ class ModelErrors:
         return rate * float(np.diff(run.check_times) @ np.maximum(amplitudes[1:], amplitudes[:-1]))
 
     def _measure(self, change: Change, weight: float) -> Measured:
-        modes, bound = changed(self._modes, change), self._bound(change)
-        error = (
-            bound
-            if bound <= self._negligible
-            else weight * self._change_with(modes, change.frequencies is not None)
-        )
+        modes, error = changed(self._modes, change), self._bound(change)
+        if error > self._negligible:
+            with suppress(ConvergenceError, MemoryError):  # Then the bound stands.
+                error = weight * self._change_with(modes, change.frequencies is not None)
         return Measured(error, SecondCalculation(modes, weight))
 
     @cached_property
@@ -152,10 +151,9 @@ class ModelErrors:
         scaling = Change.scaling(modes._frame, len(modes._emitter_frequencies), modes.mesh_error)
         # Beside a singular peak, a table can be ten times worse than its own estimate.
         if self._bound(scaling) > self._negligible / 10:
-            with quietly():
-                second = from_second_response(modes)
-            if second is not None:
-                shared = _PHASE_ERROR * min(modes.mesh_error, _SHARED_BY_MESHES)
-                return Measured(second.weight * self._change_with(second.answer) + shared, second)
+            with quietly(), suppress(ConvergenceError, MemoryError):
+                if (second := from_second_response(modes)) is not None:
+                    shared = _PHASE_ERROR * min(modes.mesh_error, _SHARED_BY_MESHES)
+                    return Measured(second.weight * self._change_with(second.answer) + shared, second)
         error, scaled = self._measure(scaling, MARGIN)
         return Measured(max(error, _PHASE_ERROR * modes.mesh_error), scaled)

@@ -33,6 +33,7 @@ _PADDING = 1.0  # radians of the longest wave before the PML. Less would mix nea
 _MOST_PADDING = 15.0  # radians of the shortest wave
 _WIDEST_BOX = 20.0  # in units. Beyond it, rows of flat elements spare the triangulation's digits
 _DECAY = 15.0  # of the amplitude on the way through the PML and back, as an exponent
+PML_ECHO = np.exp(-_DECAY)  # which all meshes share
 _PML_GROWTH = 2.7  # from one row to the next
 _SHARP = 0.1  # radians by which an outline must turn to count as a corner
 _BYTES = 300.0  # for each element and each fourth power of one more than the degree

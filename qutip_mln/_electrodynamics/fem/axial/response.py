@@ -24,7 +24,7 @@ from ...slab import Slab
 from .destinations import Balance, all_escapes, self_energy
 from .excitation import HEADROOM, Excitation
 from .fields import Family, Fields
-from .meshing import first_plan
+from .meshing import PML_ECHO, first_plan
 from .radiation import far_field
 from .section import Section
 from .solution import Request, Solution, difference
@@ -165,6 +165,7 @@ class AxialResponse(SceneResponse):
             for part in self._blocks(frequencies):
                 some = frequencies[part]
                 errors = _SAFETY * (difference(some, *(each.balance(some) for each in pair)) + pair[0].tail)
+                errors += PML_ECHO
                 rates, total = errors.max(axis=1).tolist()
                 found = found.joined(_Errors(total, float(some[errors[1].argmax()]), rates))
         return found
@@ -178,7 +179,8 @@ class AxialResponse(SceneResponse):
         return self._warned(self._errors.total, "the rates or the shifts")
 
     def rate_error(self) -> float:
-        return self._warned(self._errors.rates, "the rates")
+        """One rate can agree on two meshes by chance. So the shifts count too, as far as the accuracy."""
+        return self._warned(max(self._errors.rates, min(self._errors.total, self._accuracy)), "the rates")
 
     def second(self) -> SecondCalculation | None:
         """The finer mesh of the pair."""
