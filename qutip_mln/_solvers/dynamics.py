@@ -144,6 +144,11 @@ class Dynamics(ABC):
         """[j, t]."""
         return np.sum([branch.populations() for branch in self._branches], axis=0).T
 
+    @property
+    def stand_in(self) -> "Dynamics":
+        """A run that is as sensitive to a change of the model, and may be far cheaper."""
+        return self
+
     def populations_at(self, times: Array) -> Array:
         return self.with_modes(self.modes, times).populations
 

@@ -46,12 +46,19 @@ class FiniteBand(Dynamics):
     def _can_narrow(self) -> bool:
         return self.modes.band_error > 0 and self.modes._has_cheap_response
 
+    @cached_property
+    def _on_half_the_band(self) -> Dynamics:
+        band = narrower_band(self.modes, 1 / 2, self.pulse.frequency if self.pulse else None)
+        return self.with_modes(with_band(self.modes, band), self.times)
+
+    @property
+    def stand_in(self) -> Dynamics:
+        """Half the band has an eighth of the states of three quanta."""
+        return self._on_half_the_band if self.quanta > 2 and self._can_narrow and not self.pulse else self
+
     def _numerical_twins(self) -> Iterator[SecondCalculation]:
         if self._can_narrow:
-            narrower = with_band(
-                self.modes, narrower_band(self.modes, 1 / 2, self.pulse.frequency if self.pulse else None)
-            )
-            yield SecondCalculation(self.with_modes(narrower, self.times), _SAFETY)
+            yield SecondCalculation(self._on_half_the_band, _SAFETY)
 
     @property
     def unmeasured_error(self) -> float:

@@ -77,7 +77,7 @@ class ModelErrors:
 
     @cached_property
     def _populations(self) -> Array:
-        return self._run.populations_at(self._run.check_times)
+        return self._run.stand_in.populations_at(self._run.check_times)
 
     def _change_with(self, modes: Modes, is_whole_coupling: bool = False) -> float:
         with quietly():
@@ -114,7 +114,9 @@ class ModelErrors:
         modes, error = changed(self._modes, change), self._bound(change)
         if error > self._negligible:
             with suppress(ConvergenceError, MemoryError):  # Then the bound stands.
-                error = weight * self._change_with(modes, change.frequencies is not None)
+                error = weight * self._change_with(
+                    changed(self._run.stand_in.modes, change), change.frequencies is not None
+                )
         return Measured(error, SecondCalculation(modes, weight))
 
     @cached_property
@@ -154,6 +156,8 @@ class ModelErrors:
             with quietly(), suppress(ConvergenceError, MemoryError):
                 if (second := from_second_response(modes)) is not None:
                     shared = _PHASE_ERROR * min(modes.mesh_error, _SHARED_BY_MESHES)
-                    return Measured(second.weight * self._change_with(second.answer) + shared, second)
+                    own = self._run.stand_in.modes
+                    shown = (own is not modes and from_second_response(own)) or second
+                    return Measured(second.weight * self._change_with(shown.answer) + shared, second)
         error, scaled = self._measure(scaling, MARGIN)
         return Measured(max(error, _PHASE_ERROR * modes.mesh_error), scaled)
