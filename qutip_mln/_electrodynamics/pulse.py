@@ -181,7 +181,7 @@ def _follow(function: Callable[[Array], Array], edges: Array, times: Array, star
     if not peak:
         raise ValueError("The envelope is zero everywhere. Give at least one sample that is not.")
     for _ in range(_MOST_REFITS):
-        with suppress(ConvergenceError):
+        try:
             series = fit_series(
                 lambda t: function(t + start)[:, None] / peak,
                 edges - start,
@@ -189,17 +189,17 @@ def _follow(function: Callable[[Array], Array], edges: Array, times: Array, star
                 most_panels=2000,
                 origin=start,
             )
-            panels = np.clip(np.searchsorted(series.edges, times - start) - 1, 0, len(series.edges) - 2)
-            allowed = _MISSED * _PRECISION * span / np.diff(series.edges)[panels]
-            missed = np.abs(series(times - start)[:, 0] - values / peak) > allowed
-            missed &= ~np.isin(times, edges)  # On a jump, either value is right.
-            if not missed.any():
-                return series
-            ends = np.flatnonzero(np.diff(missed, prepend=False, append=False))
-            around = np.clip(np.append(ends[::2] - 1, ends[1::2]), 0, len(times) - 1)
-            edges = merged_edges(series.edges + start, times[around])
-            continue
-        break
+        except ConvergenceError:
+            break
+        panels = np.clip(np.searchsorted(series.edges, times - start) - 1, 0, len(series.edges) - 2)
+        allowed = _MISSED * _PRECISION * span / np.diff(series.edges)[panels]
+        missed = np.abs(series(times - start)[:, 0] - values / peak) > allowed
+        missed &= ~np.isin(times, edges)  # On a jump, either value is right.
+        if not missed.any():
+            return series
+        ends = np.flatnonzero(np.diff(missed, prepend=False, append=False))
+        around = np.clip(np.append(ends[::2] - 1, ends[1::2]), 0, len(times) - 1)
+        edges = merged_edges(series.edges + start, times[around])
     raise ValueError(
         "The envelope varies too fast, or is noisy. Leave the carrier out of it, and smooth samples."
     )

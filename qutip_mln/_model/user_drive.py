@@ -76,9 +76,10 @@ class UserDrive:
         lines = frame + np.array(
             [bare._replace(hamiltonian=bare.hamiltonian + H).line_detunings() for H in values]
         )
+        projected = self._size_at_probes()
         found = []
         for level in self._sizes.max() * np.array([np.inf, 1e-3, 1e-6]):
-            kept = self._size_at_probes() <= level
+            kept = projected <= level
             brief = float(self._steps[self._sizes > level].sum())
             if kept.any() and brief < self._span / 2:
                 strong = kept & (sizes >= 0.05 * sizes[kept].max())

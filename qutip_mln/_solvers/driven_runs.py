@@ -18,6 +18,7 @@ from .._model.pseudomode_model import PseudomodeModel
 from .._model.user_drive import UserDrive, liouvillian_of
 from .._modes.pseudomodes.find import Search
 from .._modes.pseudomodes.pseudomodes import Pseudomodes
+from .._modes.pseudomodes.second_fits import MORE_MODES, finer_from
 from .._modes.pseudomodes.target import FADING
 from .._progress import step
 from .dynamics import SCAN
@@ -179,13 +180,16 @@ class Refinement:
     def _against_a_better_fit(self) -> float:
         """The error of the last fit, if a better one is cheap enough to show it."""
         fit, photons = self._fits[-1], self._photons
-        if fit.error < _EXACT * self._goal or self._runs.work(fit, photons, len(fit) + 2) > _CHEAP_WORK:
+        if (
+            fit.error < _EXACT * self._goal
+            or self._runs.work(fit, photons, len(fit) + MORE_MODES) > _CHEAP_WORK
+        ):
             return 0.0
-        better = self._search.until(fit.error / 4, len(fit) + 2)
-        if better.error > 0.8 * fit.error or self._runs.work(better, photons) > _USUAL_WORK:
+        better = finer_from(self._search, fit)
+        if better is None or self._runs.work(better.answer, photons) > _USUAL_WORK:
             return 0.0
-        states = self._run(len(self._fits) - 1, photons).states, self._runs.on(better, photons).states
-        return MARGIN * change(*states) * fit.error / (fit.error - better.error)
+        states = self._run(len(self._fits) - 1, photons).states, self._runs.on(better.answer, photons).states
+        return better.weight * change(*states)
 
     def _add_photon(self, affordable: float) -> bool:
         known = (len(self._fits) - 1, self._photons + 1) in self._known

@@ -231,9 +231,10 @@ class Dynamics(ABC):
         """Photon numbers [t, channel], scaled to the total. A large correction is reported."""
         shares = np.abs(numbers) + 1e-150 * numbers.any(axis=0)
         missing = self.total_photons - numbers.sum(axis=1)
-        if np.abs(missing).max() > _MOST_MISSING and np.abs(missing).max() > 3 * sum(self.errors.values()):
+        worst = np.abs(missing).max()
+        if worst > _MOST_MISSING and worst > 3 * sum(self.errors.values()):
             warn_accuracy(
-                f"The photons in all channels miss their total by {np.abs(missing).max():.2g}, so each may "
+                f"The photons in all channels miss their total by {worst:.2g}, so each may "
                 "be off by as much. Check that the data are causal, or give a band."
             )
         return np.maximum(

@@ -15,7 +15,7 @@ from .pseudomodes import Pseudomodes
 
 _FINER = 4
 """How much less error a second fit aims for."""
-_MORE_MODES = 2
+MORE_MODES = 2
 
 
 def whole_coupling(fit: Pseudomodes) -> Change:
@@ -71,10 +71,15 @@ def finer(fit: Pseudomodes) -> SecondCalculation | None:
     band = None if data.automatic_band else data.band
     with quietly():
         search = Search(data.structure, fit._response, data.emitters, data.error / _FINER, band)
-        better = search.until(data.error / _FINER, len(fit) + _MORE_MODES)
-    if better.error > 0.8 * data.error:
+        return finer_from(search, fit)
+
+
+def finer_from(search: Search, fit: Pseudomodes) -> SecondCalculation | None:
+    """As `finer`, from a search that may be under way."""
+    better = search.until(fit.error / _FINER, len(fit) + MORE_MODES)
+    if better.error > 0.8 * fit.error:
         return None
-    return SecondCalculation(better, MARGIN * data.error / (data.error - better.error))
+    return SecondCalculation(better, MARGIN * fit.error / (fit.error - better.error))
 
 
 def line_in_doubt(fit: Pseudomodes, change: Change, duration: float, least: float) -> UncertainLine | None:

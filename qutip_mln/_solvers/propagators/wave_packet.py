@@ -51,8 +51,7 @@ class PulseSpectrum:
         self.middle = (first + last) / 2
         self._centred = self.envelope._replace(edges=self.envelope.edges - self.middle)
         # ξ lasts a finite time, so harmonics this close hold exactly its power. The widest spacing that does
-        # so
-        # would sit on the zeros of a square pulse, and miss its tails.
+        # so would sit on the zeros of a square pulse, and miss its tails.
         count, spacing = 128, np.pi / (last - first)
         most = max(_MOST_HARMONICS / (0.5 + abs(self.middle) / (last - first)), 4 * count)
         while True:
