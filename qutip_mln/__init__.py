@@ -5,7 +5,7 @@ import importlib as _importlib
 from importlib import resources as _resources
 
 from . import _old_pickles
-from ._solvers import integrators as _integrators  # noqa: F401
+from ._dynamics import integrators as _integrators  # noqa: F401
 
 _old_pickles.register()
 

@@ -1,60 +1,88 @@
-"""Open what earlier releases pickled, as `qutip.qsave` does. A pickle names the module of each class."""
+"""Open what earlier releases pickled, as `qutip.qsave` does. A pickle names the module of each class.
+
+A class that has only moved is found by its name: in a file of its former name, or else anywhere.
+"""
 
 import importlib
+import pkgutil
 import sys
+from functools import cache
+from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_MOVED = {
-    "_model.emitter_space.EmitterSpace": "_emitter_states.emitter_space.EmitterSpace",
-    "_model.initial.Initial": "_emitter_states.initial.Initial",
-    "_model.ranking.Patterns": "_emitter_states.ranking.Patterns",
-    "_modes.antenna.Antenna": "Antenna",
-    "_modes.bath.Bath": "_modes.discrete_bath.DiscreteBath",
-    "_modes.rates.DecayRates": "DecayRates",
-    "_modes.record.Record": "_modes.mode_data.ModeData",
-    "_modes.survey.Scope": "_modes.band_spectrum.Validity",
-    "_solvers.direct.Direct": "_solvers.state_vector.StateVector",
-    "_solvers.fitting.ModeFit": "_solvers.field_fit.FieldFit",
-    "_solvers.problem.Method": "_solvers.method_choice.Method",
-    "_solvers.problem.Problem": "_solvers.method_choice.MethodChoice",
-    "_solvers.propagation.Propagation": "_solvers.schroedinger.SchroedingerSolver",
-    "_structures.emitter.Emitter": "Emitter",
-    "_structures.imported.densities.PurcellTable": "PurcellTable",
-    "_structures.imported.densities.SpectralDensityTable": "SpectralDensityTable",
-    "_structures.imported.fields.FieldTable": "FieldTable",
-    "_structures.imported.green.GreenTable": "GreenTable",
-    "_structures.scene.objects.Box": "Box",
-    "_structures.scene.objects.Cylinder": "Cylinder",
-    "_structures.scene.objects.Sphere": "Sphere",
-    "_structures.scene.response.EmptyResponse": "_electrodynamics.background.response.BackgroundResponse",
-    "_structures.scene.scene.Scene": "Scene",
-    "_structures.scene.shape.Shape": "Shape",
-    "_structures.stack.geometry.Stack": "Stack",
-    "_structures.stack.layout.Slab": "Slab",
-    "_structures.stack.profiles.ModeProfiles": "ModeProfiles",
+_FORMER = (
+    "_electrodynamics",
+    "_files",
+    "_model",
+    "_modes",
+    "_observables",
+    "_solvers",
+    "_storage",
+    "_structures",
+    "_weak_coupling",
+)
+"""Modules and packages that are gone."""
+
+_RENAMED = {
+    "_modes.bath.Bath": "DiscreteBath",
+    "_modes.record.Record": "ModeData",
+    "_modes.survey.Scope": "Validity",
+    "_solvers.direct.Direct": "StateVector",
+    "_solvers.fitting.ModeFit": "FieldFit",
+    "_solvers.problem.Problem": "MethodChoice",
+    "_solvers.propagation.Propagation": "SchroedingerSolver",
+    "_structures.scene.response.EmptyResponse": "BackgroundResponse",
 }
-"""From the name in the first release to today's, both within the package."""
+"""Today's name, with as much of its module before it as tells it from others."""
+
+
+@cache
+def _definitions() -> dict[str, Any]:
+    """Every class and function of the package, by its full name."""
+    found = {}
+    for entry in pkgutil.walk_packages(sys.modules[__package__].__path__, f"{__package__}."):
+        for name, value in vars(importlib.import_module(entry.name)).items():
+            if getattr(value, "__module__", None) == entry.name:
+                found[f"{entry.name}.{name}"] = value
+    return found
+
+
+def _successor(former: str) -> Any:
+    """The one definition whose full name ends as much like the former one as possible."""
+    parts = _RENAMED.get(former, former).split(".")
+    for start in range(len(parts)):
+        ending = "." + ".".join(parts[start:])
+        matches = [value for name, value in _definitions().items() if name.endswith(ending)]
+        if len(matches) == 1:
+            return matches[0]
+    raise AttributeError(f"{__package__}.{former} of an earlier release has no successor.")
 
 
 class _FormerModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
-        target = _MOVED.get(f"{self.__name__}.{name}".removeprefix(f"{__package__}."))
-        if target is None:
-            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        module, _, attribute = f"{__package__}.{target}".rpartition(".")
-        return getattr(importlib.import_module(module), attribute)
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return _successor(f"{self.__name__}.{name}".removeprefix(f"{__package__}."))
+
+
+class _FormerModules:
+    """An import hook. It loads nothing until a pickle asks."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if any(f"{name}.".startswith(f"{__package__}.{former}.") for former in _FORMER):
+            return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _FormerModule(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        """There is no code to run."""
 
 
 def register() -> None:
-    """Make the former modules importable. They load nothing until a pickle asks."""
-    for former in _MOVED:
-        name = f"{__package__}.{former.rpartition('.')[0]}"
-        # Python imports the packages above a module first, and those of the structures are gone too.
-        while name not in sys.modules and (former.startswith("_structures") or name.count(".") > 1):
-            module = sys.modules[name] = _FormerModule(name)
-            module.__path__ = []
-            name = name.rpartition(".")[0]
+    sys.meta_path.append(_FormerModules())
 
 
 def renamed(state: dict[str, Any], **names: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 import qutip
 
 import qutip_mln as mln
+from qutip_mln.units import nm, ps, wavelength_to_frequency
 
 WAVELENGTH = 2 * np.pi / 50
 ATOM = mln.Emitter(0.0, 50.0, 0.075)
@@ -15,6 +16,14 @@ def cavity(sigma):
     half, wall = WAVELENGTH / 4, WAVELENGTH / 1e4
     metal = mln.Conductor(sigma)
     return mln.Stack([mln.Slab(-half - wall, -half, metal), mln.Slab(half, half + wall, metal)])
+
+
+def bragg_cavity(dipole=2e-3):
+    indices = np.array([3.5, 2.95] * 16 + [3.5] + [2.95, 3.5] * 16)
+    widths = 930 * nm / (4 * indices) * np.where(np.arange(65) == 32, 4, 1)
+    faces = np.cumsum([0, *widths]) - widths.sum() / 2
+    stack = mln.Stack([mln.Slab(a, b, mln.Dielectric(n**2)) for a, b, n in zip(faces, faces[1:], indices)])
+    return stack, [mln.Emitter(0.0, wavelength_to_frequency(930 * nm), dipole)], 100 * ps
 
 
 def narrow_band_modes(*args, **kwargs):

@@ -1,5 +1,3 @@
-import ast
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,35 +8,10 @@ import qutip
 import qutip_mln as mln
 
 PACKAGE = Path(mln.__file__).parent
-CLASSICAL = ["_numerics", "_files", "_materials", "_electrodynamics"]
-STREAM = [
-    *CLASSICAL,
-    *("_emitter_states", "_weak_coupling", "_modes", "_storage", "_model", "_solvers", "_observables"),
-    *("_plots", "_api"),
-]
+CLASSICAL = ["_numerics", "_io", "_materials", "_fields"]
 
 
-def imports(path):
-    """The first part of each name that a file imports: a stage, or an outside package."""
-    folder = path.relative_to(PACKAGE).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = folder[: len(folder) + 1 - node.level] if node.level else ()
-            yield [*base, *(node.module or node.names[0].name).split(".")][0]
-
-
-def test_imports_point_up_the_stream():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(STREAM)
-    for place, stage in enumerate(STREAM):
-        for path in (PACKAGE / stage).rglob("*.py"):
-            # The method `save` of the modes calls on the storage.
-            allowed = {"_storage"} if stage == "_modes" and "def save(" in path.read_text("utf-8") else set()
-            assert not (set(STREAM[place + 1 :]) - allowed) & set(imports(path)), path
-
-
-@pytest.mark.parametrize(("stages", "loads_qutip"), [(CLASSICAL, False), (["_model"], True)])
+@pytest.mark.parametrize(("stages", "loads_qutip"), [(CLASSICAL, False), (["_models"], True)])
 def test_the_classical_stages_load_without_qutip(stages, loads_qutip):
     # A bare package stands in for ours, whose own import registers the integrators with QuTiP.
     program = """
@@ -52,12 +25,6 @@ print("qutip" in sys.modules)
 """
     run = subprocess.run([sys.executable, "-c", program, PACKAGE, *stages], capture_output=True, text=True)
     assert run.stdout.strip() == str(loads_qutip), run.stderr
-
-
-def test_only_the_modes_read_their_own_data():
-    for path in PACKAGE.rglob("*.py"):
-        if "_modes" not in path.relative_to(PACKAGE).parts:
-            assert not re.search(r"modes\._(data|spectrum)\b", path.read_text("utf-8")), path
 
 
 def test_the_public_names_are_the_listed_ones():

@@ -10,23 +10,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._baths.discrete.auto_band import Budget
+from .._baths.find import search
+from .._baths.markov_limit import markov_limit
 from .._checks import Array, Band
-from .._electrodynamics.emitter import Emitter, check_emitters
-from .._electrodynamics.interface import FAMILIES, Settings, Structure
-from .._electrodynamics.pulse import Pulse
+from .._dynamics.choice_of_dynamics import require_few_enough
+from .._dynamics.few_quanta.propagators.wave_packet import PulseSpectrum
+from .._dynamics.finite_band.method_choice import Method
+from .._dynamics.master import master_equation
 from .._emitter_states.initial import State, read_initial
-from .._model.user_drive import list_jumps
-from .._modes.auto_band import Budget
-from .._modes.find import search
-from .._observables.emitters import EmitterDynamics
+from .._fields.emitter import Emitter, check_emitters
+from .._fields.interface import FAMILIES, Settings, Structure
+from .._fields.pulse import Pulse
+from .._models.user_drive import list_jumps
 from .._plots.comparison import plot_comparison
 from .._progress import ProgressBar, reported
-from .._solvers.choice_of_dynamics import require_few_enough
-from .._solvers.method_choice import Method
-from .._solvers.propagators.wave_packet import PulseSpectrum
+from .._results.emitters import EmitterDynamics
 from .._summary import LabUnits, Summarised
-from .._weak_coupling import master_equation
-from .._weak_coupling.markov_limit import markov_limit
 from .driven import compare_driven
 from .tavis_cummings import TavisCummings, photons_in
 

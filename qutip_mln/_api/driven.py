@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from .._baths.change import LEAST_DOUBT, Change, UncertainLine
+from .._baths.markov_limit import markov_limit
+from .._baths.pseudomodes import second_fits
+from .._baths.pseudomodes.find import Search
 from .._checks import Array, Band
-from .._electrodynamics.emitter import Emitter
-from .._electrodynamics.interface import Response, Settings, Structure, respond
+from .._dynamics.master import integration as master
+from .._dynamics.master.driven_runs import Refinement, Run, Runs, change, populations
 from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.initial import State, read_initial
 from .._error_of import MARGIN
 from .._errors import quietly, warn_accuracy
+from .._fields.emitter import Emitter
+from .._fields.interface import Response, Settings, Structure, respond
 from .._memory import require_memory
-from .._model.product_space import keeping_small_rates
-from .._model.pseudomode_model import PseudomodeModel
-from .._model.user_drive import Excursion, UserDrive
-from .._modes.change import LEAST_DOUBT, Change, UncertainLine
-from .._modes.pseudomodes import second_fits
-from .._modes.pseudomodes.find import Search
+from .._models.product_space import keeping_small_rates
+from .._models.pseudomode_model import PseudomodeModel
+from .._models.user_drive import Excursion, UserDrive
 from .._numerics.factors import square_root
-from .._observables.emitters import EmitterDynamics
 from .._progress import working
-from .._solvers import master
-from .._solvers.driven_runs import Refinement, Run, Runs, change, populations
+from .._results.emitters import EmitterDynamics
 from .._summary import LabUnits
-from .._weak_coupling.markov_limit import markov_limit
 
 _GOAL, _WARN_ABOVE = 1e-3, 0.02
 """For each of the fit and the cutoff, and for all errors together, if the user gave no `tol`."""

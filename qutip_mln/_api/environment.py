@@ -7,12 +7,12 @@ import qutip
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._baths.environment_table import as_table
+from .._baths.find import find_modes
+from .._baths.modes import Modes, check_emitter_of
 from .._checks import Array, Band
-from .._electrodynamics.emitter import Emitter
-from .._electrodynamics.interface import Settings
-from .._modes.environment_table import as_table
-from .._modes.find import find_modes
-from .._modes.modes import Modes, check_emitter_of
+from .._fields.emitter import Emitter
+from .._fields.interface import Settings
 from .._numerics.exponentials import ExponentialSum
 from .._progress import reported
 

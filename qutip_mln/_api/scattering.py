@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._baths import counter_rotating
+from .._baths.change import Change, ChangedResponse
 from .._checks import Array
-from .._electrodynamics.emitter import Emitter, mean_frequency
-from .._electrodynamics.interface import Settings, Structure, check_frequencies, check_structure, respond
-from .._electrodynamics.port import PortName
+from .._dynamics.steady.photon_pairs import correlation
+from .._dynamics.steady.weak_drive import WeakDrive
 from .._error_of import MARGIN, HasErrors, SecondCalculation, sum_of_changes
 from .._errors import quietly, warn_accuracy
+from .._fields.emitter import Emitter, mean_frequency
+from .._fields.interface import Settings, Structure, check_frequencies, check_structure, respond
+from .._fields.port import PortName
 from .._memory import require_memory
-from .._modes import counter_rotating
-from .._modes.change import Change, ChangedResponse
 from .._plots.scattering import plot_g2, plot_spectrum
 from .._progress import ProgressBar, reported, working
-from .._solvers.photon_pairs import correlation
-from .._solvers.weak_drive import WeakDrive
 from .._summary import LabUnits, Summarised
 
 if TYPE_CHECKING:

@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._baths.find import with_band
 from .._checks import Array
-from .._electrodynamics.pulse import Pulse
+from .._dynamics.choice_of_dynamics import choose_dynamics, finite_dynamics
+from .._dynamics.dynamics import Dynamics
+from .._dynamics.few_quanta.propagators.wave_packet import PulseSpectrum
+from .._dynamics.finite_band.method_choice import Method
 from .._emitter_states.initial import Initial, State
 from .._errors import warn_accuracy
-from .._model.model import Model
-from .._modes.find import with_band
-from .._observables.extrapolation import Extrapolation, narrower_bands
-from .._observables.result import Result
+from .._fields.pulse import Pulse
+from .._models.model import Model
 from .._progress import ProgressBar, working
-from .._solvers.choice_of_dynamics import choose_dynamics, finite_dynamics
-from .._solvers.dynamics import Dynamics
-from .._solvers.method_choice import Method
-from .._solvers.propagators.wave_packet import PulseSpectrum
+from .._results.extrapolation import Extrapolation, narrower_bands
+from .._results.result import Result
 
 _WARN_ABOVE = 0.02
 """Without a target, for an error that the model, the data or the user's own choice sets."""

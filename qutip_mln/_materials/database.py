@@ -8,10 +8,10 @@ import numpy as np
 
 from .._checks import Array
 from .._errors import warn_accuracy
-from .._files import cells
-from .._files.labels import parse_label
-from .._files.table import Table
-from .._files.text import fault, too_large
+from .._io import cells
+from .._io.labels import parse_label
+from .._io.table import Table
+from .._io.text import fault, too_large
 from .formulas import MOST_COEFFICIENTS, index_squared
 from .parts import INDEX, Part, tabulated_parts
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import warn_accuracy
-from .._files import cells
-from .._files.labels import parse_label
-from .._files.layout import find_blocks
-from .._files.numbers import to_number
-from .._files.table import Table
-from .._files.text import fault
-from .._files.unit_names import find_unit
+from .._io import cells
+from .._io.labels import parse_label
+from .._io.layout import find_blocks
+from .._io.numbers import to_number
+from .._io.table import Table
+from .._io.text import fault
+from .._io.unit_names import find_unit
 
 _WOOLLAM_COLUMNS = {"nk": ("n", "k"), "e1e2": ("eps1", "eps2")}
 _SOPRA_UNITS = {1: "eV", 2: "um", 3: "1/cm", 4: "nm"}

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Band
-from .._files.axis import rising_samples
-from .._files.table import Table
-from .._files.text import fault
+from .._io.axis import rising_samples
+from .._io.table import Table
+from .._io.text import fault
 from .measured import MeasuredMaterial, describe_wavelengths
 
 INDEX, PERMITTIVITY = "index", "permittivity"

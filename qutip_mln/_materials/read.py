@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from .._checks import Array
-from .._files.axis import axis_groups, split_by_axis
-from .._files.choice import choose, find_tables, several_tables
-from .._files.labels import Label
-from .._files.table import CONVENTIONS, Choice, Columns, Table, check_columns
-from .._files.text import FilePath, fault, file_name, read_text
+from .._io.axis import axis_groups, split_by_axis
+from .._io.choice import choose, find_tables, several_tables
+from .._io.labels import Label
+from .._io.table import CONVENTIONS, Choice, Columns, Table, check_columns
+from .._io.text import FilePath, fault, file_name, read_text
 from .database import database_parts, is_database_file
 from .dialects import dialect_table
 from .measured import MeasuredMaterial

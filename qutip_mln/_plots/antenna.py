@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._electrodynamics.background.directions import cross_axes, through_lens
-from .._electrodynamics.background.layers import transparent
-from .._electrodynamics.background.poles import last_singularity
-from .._electrodynamics.beam import Beam
-from .._electrodynamics.bodies import spacing
-from .._electrodynamics.bodies.body import Body
-from .._electrodynamics.bodies.objects import direction, vector
-from .._weak_coupling.antenna import Antenna
+from .._fields.background.directions import cross_axes, through_lens
+from .._fields.background.layers import transparent
+from .._fields.background.poles import last_singularity
+from .._fields.beams.beam import Beam
+from .._fields.bodies import spacing
+from .._fields.bodies.body import Body
+from .._fields.bodies.objects import direction, vector
+from .._fields.rates.antenna import Antenna
 from .axes import figure, unit
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._observables.emitters import EmitterDynamics
+from .._results.emitters import EmitterDynamics
 from .axes import figure, unit
 
 if TYPE_CHECKING:

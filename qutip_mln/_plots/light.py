@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._electrodynamics.port import PortName
-from .._observables.result import Result
+from .._fields.port import PortName
+from .._results.result import Result
 from .._summary import unit
 from .axes import figure
 from .structure import mark_stack

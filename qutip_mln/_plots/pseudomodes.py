@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
-from .._modes.pseudomodes.pseudomodes import Pseudomodes
+from .._baths.pseudomodes.pseudomodes import Pseudomodes
 from .axes import figure, frequency_axis
 
 if TYPE_CHECKING:

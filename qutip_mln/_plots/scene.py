@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._electrodynamics.bodies.arrangement import Arrangement
-from .._electrodynamics.bodies.body import Body, RoundBody
-from .._electrodynamics.bodies.objects import Sphere, vector
-from .._electrodynamics.bodies.shape import Shape
-from .._electrodynamics.bodies.spacing import bounds
-from .._electrodynamics.emitter import Emitter, check_emitters, coupling_points
-from .._electrodynamics.scene import Scene
-from .._electrodynamics.slab import Slab
+from .._fields.bodies.arrangement import Arrangement
+from .._fields.bodies.body import Body, RoundBody
+from .._fields.bodies.objects import Sphere, vector
+from .._fields.bodies.shape import Shape
+from .._fields.bodies.spacing import bounds
+from .._fields.emitter import Emitter, check_emitters, coupling_points
+from .._fields.scene import Scene
+from .._fields.slab import Slab
 from .._materials.measured import MeasuredMaterial
 from .._materials.models import Conductor, Dielectric, Drude, Material
 from .._progress import reported

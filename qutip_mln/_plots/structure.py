@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._baths.modes import Modes, check_emitter_of
+from .._baths.pseudomodes.pseudomodes import Pseudomodes
 from .._checks import Array
-from .._electrodynamics.interface import Structure
-from .._electrodynamics.stack.geometry import Stack
-from .._electrodynamics.stack.profiles import ModeProfiles
+from .._fields.interface import Structure
+from .._fields.stack.geometry import Stack
+from .._fields.stack.profiles import ModeProfiles
 from .._materials.models import Material
-from .._modes.modes import Modes, check_emitter_of
-from .._modes.pseudomodes.pseudomodes import Pseudomodes
 from .._summary import unit
 from .axes import figure, frequency_axis
 from .pseudomodes import plot_fit

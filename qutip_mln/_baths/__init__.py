@@ -1,0 +1,1 @@
+"""Σ(ω) in the form that each method needs."""

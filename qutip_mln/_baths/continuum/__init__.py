@@ -1,0 +1,1 @@
+"""Σ(ω) as it is, in windows of frequency: the bath with no band."""

@@ -1,0 +1,238 @@
+"""Find the windows: follow the dressed states, and widen until the cut is harmless or costs too much."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array, Band
+from ..._errors import ConvergenceError, LossyHostError
+from ..._fields.interface import Response
+from ..._memory import require_memory
+from ..._numerics.factors import adjoint, hermitian_part
+from ..._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges, thinned
+from ..discrete.band_spectrum import Validity
+from .windows import PROBES, Extent, Window, Windows, rotating_wave_ambiguity
+
+_FIRST_PHASE = 1000.0
+"""The first margin times the duration. It also sets how sharp a wavefront of the field is."""
+_REACH, _COSTLY_REACH, _COSTLY_FIRST = 0.98, 0.4, 0.1
+"""Margins over the emitters' frequency. Past the first, the rotating-wave model means nothing."""
+_MOST_PANELS, _MOST_NUMBERS = 3000, 4e7
+"""Of all windows together: a second of sampling for few emitters, and 600 MB for many."""
+_FOR_A_TARGET = 3
+"""Times as many panels, if the user has asked for an error."""
+_FEW_EMITTERS = 16
+"""Up to here a full window is cheap. More emitters first try a straight line for Σ."""
+_STEEPEST_LINE = 1e-3
+
+
+class WindowSearch(NamedTuple):
+    """All frequencies are detunings from the frame, but for `covered`."""
+
+    response: Response
+    validity: Validity
+    detunings: Array
+    covered: Band
+    far: bool = False
+    """Whether to reach as high above the emitters with full solves as without."""
+
+    def find(self, extra: Band | None = None) -> Windows | None:
+        """Windows that also hold the range `extra`, or None if Σ has no continuum that can be sampled."""
+        count, duration = len(self.detunings), self.validity.duration
+        require_memory(400 * count**2, f"The couplings between {count:,} emitters", "Use fewer emitters.")
+        low, high = self._limits()
+        if not low < self.detunings.min() <= self.detunings.max() < high:
+            return None
+        if count > _FEW_EMITTERS and (linear := self._linear(extra or (0.0, 0.0))):
+            return linear
+        phase, frame = min(_FIRST_PHASE, 40 * _FIRST_PHASE / count), self.validity.frame
+        margin = max(
+            min(phase / duration, frame * (_COSTLY_FIRST if self.response.costly else 1)), 1e-12 * frame
+        )
+        margin = frame if self.far else margin
+        cores = np.column_stack([self.detunings] * 2)
+        if extra is not None:
+            cores = np.vstack([cores, np.clip(extra, *self._core_limits())])
+        best: Windows | None = None
+        spacing, tried = np.inf, []
+        for _ in range(24):
+            extents = self._extents(cores, margin)
+            shape = [(extent.centre, *extent.corners()) for extent in extents]
+            if shape in tried:
+                break
+            tried.append(shape)
+            try:
+                windows = self._sample(extents, spacing)
+            except (ConvergenceError, LossyHostError, MemoryError) as error:
+                if best is not None or (margin * duration < 30 and not isinstance(error, LossyHostError)):
+                    break
+                margin /= 8
+                continue
+            if windows is None:
+                return best
+            found, strays = self._assemble(windows, extra)
+            if best is None or found.error <= best.error:
+                best = found
+            loss, wanted = max(window.loss() for window in windows), self._goal(found)
+            if found.error <= wanted:
+                break
+            if len(strays):
+                cores = np.vstack([cores, np.clip(strays, *self._core_limits())[:, None] * [1, 1]])
+            if loss > wanted or not len(strays):
+                panels = sum(len(window.self_energy.edges) for window in windows)
+                growth = min(
+                    max(1.15 * loss / wanted, 2), 64 if loss < 0.05 else 4, self._most_panels / panels
+                )
+                if growth < 1.5 and not len(strays):
+                    break
+                spacing = min(map(_ripple_spacing, windows))
+                margin *= max(growth, 1)
+        return best
+
+    def resampled(self, windows: Windows) -> Windows:
+        """The same windows from this response."""
+        if windows.items[0].is_linear:
+            return self.find() or windows
+        items = self._sample([window.extent for window in windows.items], np.inf)
+        return replace(windows, items=tuple(items or windows.items))
+
+    def _goal(self, found: Windows) -> float:
+        # Full solves are not worth spending on less than the model itself defines.
+        return max(self.validity.goal(self.response.mesh_error()), self.response.costly * found.ambiguity)
+
+    @property
+    def _most_panels(self) -> float:
+        most = _MOST_PANELS * (_FOR_A_TARGET if self.validity.target else 1)
+        return min(most, max(_MOST_NUMBERS / NODES / len(self.detunings) ** 2, 12))
+
+    @property
+    def _height(self) -> float:
+        """Above the real axis, sharp lines are broad and echoes from after the duration are faint."""
+        return 2 / self.validity.duration * self.response.analytic
+
+    def _limits(self) -> Band:
+        frame, reach = self.validity.frame, _COSTLY_REACH if self.response.costly else _REACH
+        lowest, highest = frame + self.detunings.min(), frame + self.detunings.max()
+        return (
+            max((1 - reach) * lowest, self.covered[0]) - frame,
+            min((1 + (_REACH if self.far else reach)) * highest, self.covered[1]) - frame,
+        )
+
+    def _core_limits(self) -> Band:
+        low, high = self._limits()
+        return low + (self.detunings.min() - low) / 5, high - (high - self.detunings.max()) / 5
+
+    def _extents(self, cores: Array, margin: float) -> list[Extent]:
+        """One for each run of the intervals `cores`[n, 2] whose margins overlap."""
+        (low, high), cores = self._limits(), cores[np.argsort(cores[:, 0])]
+        stops = np.maximum.accumulate(cores[:, 1])
+        breaks = np.flatnonzero(cores[1:, 0] - stops[:-1] > 2 * margin)
+        return [
+            Extent((start + stop) / 2, (stop - start) / 2, min(margin, start - low), min(margin, high - stop))
+            for start, stop in zip(cores[np.append(0, breaks + 1), 0], stops[np.append(breaks, -1)])
+        ]
+
+    def _prepare(self, extents: list[Extent]) -> bool:
+        """Whether Σ is finite on the line that is sampled."""
+        frame = self.validity.frame
+        band = [frame + extents[side].centre + extents[side].corners()[side] for side in (0, -1)]
+        hull = max(band[0], self.covered[0]), min(band[1], self.covered[1])
+        self.response.prepare(hull)
+        return self.response.analytic or self.response.lines(hull) is None
+
+    def _sample(self, extents: list[Extent], spacing: float) -> list[Window] | None:
+        if not self._prepare(extents):
+            return None
+        require_memory(
+            48 * NODES * 8 * len(extents) * len(self.detunings) ** 2,
+            f"The self-energy of {len(self.detunings):,} emitters",
+            "Use fewer emitters.",
+        )
+        windows, left = [], 1.5 * self._most_panels + 8 * len(extents)
+        for extent in extents:
+            windows.append(Window(extent, self._fit(extent, spacing, left)))
+            left -= len(windows[-1].self_energy.edges)
+        return windows
+
+    def _fit(self, extent: Extent, spacing: float, most_panels: float) -> PanelSeries:
+        origin, rate = self.validity.frame + extent.centre, 1 / self.validity.duration
+        noise, height = self.response.noise, self._height
+        tol = max(
+            self.validity.tol, self.response.mesh_error() / 100
+        )  # the noise of data is not worth following
+
+        def tolerance(centres: Array, widths: Array, sizes: Array) -> Array:
+            # An error δΣ moves an amplitude by δΣ·duration near a pole, and by δΣ/distance far from all.
+            distances = np.abs(centres) - extent.core - widths / 2
+            return tol * np.maximum(rate + np.maximum(distances, 0), rate**2 / widths) / 10 + noise * sizes
+
+        edges = merged_edges(
+            extent.first_edges(), thinned(self.response.knots() - origin, *extent.corners()[::3])
+        )
+        pieces = np.ceil(np.maximum(np.diff(edges) / spacing, 1)).astype(int)
+        edges = merged_edges(edges, *map(np.linspace, edges[:-1], edges[1:], pieces + 1))
+        return fit_series(
+            lambda x: self.response.self_energy(origin + x + 1j * height if height else origin + x),
+            edges,
+            tolerance,
+            most_panels=most_panels + len(self.response.knots()),
+            origin=origin,
+        )
+
+    def _assemble(self, windows: list[Window], extra: Band | None) -> tuple[Windows, Array]:
+        """The windows that hold dressed states, and the states that none holds if some are missing."""
+        dressed = [window.extent.centre + window.poles(self.detunings)[0].real for window in windows]
+        held = [window.extent.holds(own).sum() for window, own in zip(windows, dressed)]
+        wanted = [extra is not None and window.extent.holds(np.array(extra).mean()) for window in windows]
+        kept = [window for window, count, needed in zip(windows, held, wanted) if count or needed] or windows
+        error, strays = min(max(window.loss() for window in kept), 1.0), np.empty(0)
+        if sum(held) != len(self.detunings):
+            every = np.concatenate(dressed)
+            error, strays = 1.0, every[~np.any([window.extent.holds(every) for window in windows], axis=0)]
+        return Windows(tuple(kept), self._height, error, max(map(self._ambiguity, kept))), strays
+
+    def _ambiguity(self, window: Window) -> float:
+        frequency, constant = self.validity.frame + window.extent.centre, window.asymptote
+        nodes, weights = window.self_energy.rule()
+        integral = constant / frequency
+        if not window.is_linear:
+            weights = weights / (2 * frequency + nodes) ** 2
+            integral = (
+                integral + np.tensordot(weights, window.self_energy.values(), 2) - weights.sum() * constant
+            )
+        density = 1j * (integral - adjoint(integral)) / (2 * np.pi)
+        return rotating_wave_ambiguity(density, hermitian_part(constant), frequency)
+
+    def _linear(self, extra: Band) -> Windows | None:
+        """Σ as a straight line across all dressed states, if what that leaves out is bounded by the goal.
+
+        A remainder δΣ moves an amplitude by at most ‖δΣ‖·duration, and the slope acts in the first instants.
+        """
+        frame, duration, (low, high) = self.validity.frame, self.validity.duration, self._limits()
+        half = np.abs([*self.detunings, *extra]).max() + 4 / duration
+        if not (low < -half and half < high and self._prepare([Extent(0.0, half, 0.0, 0.0)])):
+            return None
+        middle = self.response.self_energy(np.array([frame]))
+        if not np.isfinite(middle).all():
+            return None
+        half += np.linalg.norm(np.diag(self.detunings) + middle[0], 2)
+        extent = Extent(0.0, half, *np.minimum([-low - half, high - half], _FIRST_PHASE / duration))
+        if min(extent.below, extent.above) <= 0 or not self._prepare([extent]):
+            return None
+        places = (frame + half * PROBES) - frame
+        values = np.concatenate([middle, self.response.self_energy(frame + places[1:])]) - middle
+        slope = np.tensordot(places, values, 1) / (places @ places)
+        remainder = np.linalg.norm(values - places[:, None, None] * slope, axis=1).max()
+        steepness = np.linalg.norm(slope, axis=0).max()
+        if not (2 * remainder * duration < self.validity.goal() and steepness < _STEEPEST_LINE):
+            return None
+        window = Window(extent, PanelSeries(np.array([-half, half]), np.array([[middle[0], half * slope]])))
+        return Windows((window,), 0.0, 2 * (remainder * duration + steepness), self._ambiguity(window))
+
+
+def _ripple_spacing(window: Window) -> float:
+    """The width of the panels on flanks that echoes fill evenly. A wider window can start from it."""
+    widths = [np.diff(part.edges) for part, *_ in window.extent.on_flanks(window.self_energy)]
+    even = all(len(side) >= 6 and side.max() < 4 * side.min() for side in widths)
+    return 1.3 * float(np.concatenate(widths).max()) if even else np.inf

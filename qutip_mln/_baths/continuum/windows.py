@@ -1,0 +1,210 @@
+"""The self-energy Σ(ω) wherever the emitters can reach, which is all that the model with no band needs.
+
+Each cluster of dressed states has a window of frequencies. Beyond it Σ counts as the constant Σ_∞, whose
+effect is known in closed form, so nothing is cut but the variation of Σ on and past the window's flanks.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._checks import Array, Band
+from ..._numerics.factors import adjoint, hermitian_part
+from ..._numerics.panel_series import PanelSeries, merged_edges
+
+FLAT = 0.35
+"""The part of the way from the dressed states to a window's end that has full weight. Less makes the flanks
+smoother, and more keeps strong side resonances clear of them."""
+NARROWER = 0.7
+"""The size of a second taper, whose answer shows how much the first one matters."""
+PROBES = np.array([0.0, -1.0, -0.4142, 0.618, 0.9319])
+"""Where to test whether a function is flat. Uneven, so that no echo hides between them."""
+_SMOOTHNESS = 6
+_HELD_LINE = 0.5
+"""The tail g²/ω of a line, cut at ±W, moves a population by g²/4W². This allows twice that."""
+
+
+def taper(x: Array, corners: Array) -> Array:
+    """A polynomial step up between the first two corners, and down between the last two."""
+    rise = np.minimum(
+        (x - corners[0]) / (corners[1] - corners[0]), (corners[3] - x) / (corners[3] - corners[2])
+    )
+    return special.betainc(_SMOOTHNESS, _SMOOTHNESS, np.clip(rise, 0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """A range of frequencies, counted from its own `centre` so that a far one loses no digits."""
+
+    centre: float
+    """As a detuning from the frame."""
+    core: float
+    """The dressed states lie within ±core."""
+    below: float
+    above: float
+    """The room on each side of the core."""
+
+    def corners(self, scale: float = 1.0) -> Array:
+        rooms = np.array([-self.below, -FLAT * self.below, FLAT * self.above, self.above])
+        return self.core * np.sign(rooms) + scale * rooms
+
+    def scaled(self, scale: float) -> "Extent":
+        return Extent(self.centre, self.core, scale * self.below, scale * self.above)
+
+    def first_edges(self) -> Array:
+        return merged_edges(self.corners(), self.corners(NARROWER))
+
+    def holds(self, detunings: Array) -> Array:
+        """Whether they lie well inside the flat part."""
+        _, low, high, _ = self.corners(0.5)
+        return (low <= detunings - self.centre) & (detunings - self.centre <= high)
+
+    def on_flanks(self, series: PanelSeries) -> list[tuple[PanelSeries, Array, float]]:
+        """For each flank its panels, the taper's slope as weights [panel, node], and its distance."""
+        flanks = []
+        for start, stop in self.corners().reshape(2, 2):
+            part = series.between(start, stop)
+            nodes, weights = part.rule()
+            weights = weights * ((nodes - start) * (stop - nodes) / (stop - start) ** 2) ** (_SMOOTHNESS - 1)
+            flanks.append((part, weights / weights.sum(), abs(start + stop) / 2 - self.core))
+        return flanks
+
+    def asymptote(self, series: PanelSeries) -> Array:
+        """The constant that leaves the least to cut: the mean on the flanks, the nearer one weighing more."""
+        flanks = self.on_flanks(series)
+        total = sum(np.tensordot(weights, part.values(), 2) / distance for part, weights, distance in flanks)
+        return np.asarray(total / sum(1 / distance for *_, distance in flanks))
+
+
+class Filter(NamedTuple):
+    """A function [row, j] of frequency across a window."""
+
+    asymptote: Array
+    variation: PanelSeries | None
+    """The function less its asymptote, unless that is negligible."""
+    scale: float
+    """Of its taper, which may be narrower than the window's."""
+    sizes: Array
+    """[row]."""
+
+    @property
+    def series(self) -> PanelSeries:
+        assert self.variation is not None
+        return self.variation
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    extent: Extent
+    self_energy: PanelSeries
+    """Σ[j, k], or a straight line on one panel where that is enough."""
+    channels: dict[str, Filter] = field(default_factory=dict)
+    """J of the families and destinations that have been asked for."""
+    sharpness: float = 1.0
+    """Narrows the filters too that are narrower than the window, for a second calculation."""
+
+    @property
+    def is_linear(self) -> bool:
+        return self.self_energy.coefficients.shape[1] == 2
+
+    @cached_property
+    def asymptote(self) -> Array:
+        """Σ_∞."""
+        return self.self_energy(np.zeros(1))[0] if self.is_linear else self.extent.asymptote(self.self_energy)
+
+    @cached_property
+    def variation(self) -> tuple[Array, Array]:
+        """The slope dΣ/dω [j, k] from flank to flank, and the ripple on them over its distance, as [j]."""
+        if self.is_linear:
+            slope = self.self_energy.coefficients[0, 1] * 2 / np.ptp(self.self_energy.edges)
+            return slope, np.zeros(len(slope))
+        means, ripple, span = [], 0.0, 2 * self.extent.core
+        for part, weights, distance in self.extent.on_flanks(self.self_energy):
+            values = part.values()
+            means.append(np.tensordot(weights, values, 2))
+            ripple += np.tensordot(weights, np.linalg.norm(values - means[-1], axis=2), 2) / distance / 2
+            span += distance
+        return (means[1] - means[0]) / span, np.asarray(ripple)
+
+    def loss(self) -> float:
+        """The most that the cut can move a population.
+
+        A slope of Re Σ is the weight of dressed states past the window, which beat against the emitter. A
+        ripple K at the distance W is an echo, whose kink the cut rounds off by K/πW in amplitude.
+        """
+        return self.slope_loss() + float(2 / np.pi * self.variation[1].max())
+
+    def slope_loss(self, starts: Array | None = None) -> float:
+        """For the initial states [j, state], or for the worst single emitter."""
+        values, vectors = np.linalg.eigh(hermitian_part(self.variation[0]))
+        # Σ rises from flank to flank across lines that the window holds, and only their tails are cut.
+        values *= np.where((values > 0) & (not self.is_linear), _HELD_LINE, 2)
+        parts = (vectors * values) @ adjoint(vectors), self.variation[0] / 2
+        if starts is not None:
+            return float(sum(np.linalg.norm(part @ starts, axis=0).max() for part in parts))
+        return float(np.linalg.norm(parts, axis=1).sum(axis=0).max())
+
+    def poles(self, detunings: Array) -> tuple[Array, Array, Array]:
+        """λ[a], and the factors [j, a] and [a, k] of the residues, of 1/(ω − H₀ − Σ_∞) about the centre."""
+        matrix = np.diag(detunings - self.extent.centre) + self.asymptote
+        weight: Array = np.eye(len(matrix))
+        if self.is_linear:
+            weight = np.linalg.inv(weight - self.variation[0])
+        values, vectors, inverse = eigensystem(weight @ matrix)
+        return values, vectors, inverse @ weight
+
+
+def eigensystem(matrix: Array) -> tuple[Array, Array, Array]:
+    """Eigenvalues, vectors and their inverse. A matrix that lacks a basis of them is nudged."""
+    count = len(matrix)
+    scale = np.abs(matrix - adjoint(matrix)).max()
+    for nudge in 0, 1e-12, 1e-10, 1e-8, 1e-6:
+        noise = nudge * scale * np.cos(np.arange(count**2) ** 2).reshape(count, count)
+        values, vectors = np.linalg.eig(matrix + noise + noise.T)
+        try:
+            inverse = np.linalg.inv(vectors)
+        except np.linalg.LinAlgError:
+            continue
+        if np.abs(inverse).max() < 1e7:
+            break
+    return values, vectors, inverse
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """All that is known of Σ. With several windows, each dressed state belongs to the one that holds it."""
+
+    items: tuple[Window, ...]
+    height: float
+    """Σ was sampled this far above the real axis."""
+    error: float
+    """Estimated largest error of a population, for any initial state and time."""
+    ambiguity: float
+    """How well the rotating-wave model defines a population."""
+
+    def is_limited_by_echoes(self, frame: float) -> bool:
+        """Whether ripples cause most of the error, in windows that end well before the model does."""
+        ripples = all(window.loss() > 2 * window.slope_loss() for window in self.items)
+        return ripples and self.error < 1 and self.hull(frame)[0] > frame / 2
+
+    def nearest(self, detuning: float) -> Window:
+        return min(self.items, key=lambda window: abs(window.extent.centre - detuning) - window.extent.core)
+
+    def hull(self, frame: float) -> Band:
+        first, last = self.items[0].extent, self.items[-1].extent
+        return frame + first.centre + first.corners()[0], frame + last.centre + last.corners()[-1]
+
+
+def rotating_wave_ambiguity(counter_rotating: Array, exchange: Array, frequency: float) -> float:
+    """The order of the terms that the rotating-wave model drops, in populations.
+
+    `counter_rotating` is ∫ J(ω)/(ω + ω_a)² dω, the weight of the photon pairs that dress the ground state.
+    Four times that is (g/ω)² for a resonant line and 2Γ/πω for a flat J. Exchange Δ_jk mixes ground and
+    doubly excited states at order Δ/ω, and so changes the rates.
+    """
+    between = exchange - np.diag(np.diagonal(exchange))
+    sizes = [np.linalg.norm(matrix, axis=0).max() for matrix in (counter_rotating, between)]
+    return float(4 * sizes[0] + 0.7 * sizes[1] / frequency)

@@ -1,0 +1,1 @@
+"""Σ(ω) as discrete modes in a finite band."""

@@ -1,0 +1,1 @@
+"""Up to two quanta, from the propagator of one."""

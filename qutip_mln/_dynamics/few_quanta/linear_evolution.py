@@ -1,0 +1,327 @@
+"""Up to two quanta from a linear propagator: with no band, or under a pulse."""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..._baths.continuum.window_search import WindowSearch
+from ..._baths.continuum.windows import NARROWER, Windows
+from ..._baths.modes import Modes
+from ..._baths.second_modes import with_windows
+from ..._checks import Array
+from ..._error_of import SecondCalculation
+from ..._fields.port import PortName
+from ..._numerics.exponentials import blocks
+from ..._numerics.factors import outer
+from ..branches import Branch, KernelBranch, by_quanta, pair_matrix
+from ..dynamics import SCAN, Dynamics
+from ..finite_band.band_probes import require_off_the_emitters
+from ..finite_band.evolution import FiniteBand
+from .grids import Grids
+from .launched import GRID_WEIGHT, Aim, LaunchedOne, LaunchedSector, LaunchedTwo
+from .propagators.banded import BandPropagator
+from .propagators.interface import Probe, Propagator
+from .propagators.laplace import TAPER_WEIGHT, LaplacePropagator
+from .propagators.wave_packet import WavePacket
+
+_WORK_PER_ERROR, _MOST_WORK = 1e9, 6e7
+"""Radians × columns² × times, of which 1e6 take about a second. Past the second, a rough answer with a
+warning serves better than the wait."""
+_ROUGHEST = 0.1
+_MOST_CHECKED = 5000
+"""Of the user's times. Each may sit on the kink of an echo."""
+_APART = 300.0
+"""Radians over the run, past which two groups of emitters may get carriers of their own."""
+
+
+class LinearEvolution(Dynamics):
+    propagator: Any
+    _coarsening = 1
+    """The factor on the steps of time, for a second calculation."""
+
+    @property
+    def packet(self) -> WavePacket | None:
+        return self.propagator.packet
+
+    @property
+    def _goal(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def _carriers(self) -> Array:
+        """[column]: frequencies about which the amplitudes are slow."""
+        raise NotImplementedError
+
+    @cached_property
+    def _grids(self) -> Grids:
+        return Grids(self.propagator, self._carriers, self._goal)
+
+    @cached_property
+    def _branches(self) -> list[Branch]:
+        return [self._branch(start) for start in self.initial.branches.T]
+
+    def _branch(self, start: Array) -> Branch:
+        parts, count, columns = (
+            by_quanta(self.initial.space, start),
+            self.space.emitters,
+            self.propagator.columns,
+        )
+        one, two = np.zeros(columns, complex), np.zeros((columns, columns), complex)
+        if not self.photons:
+            one += parts.get(1, 0)
+            two += pair_matrix(self.space, parts[2]) if 2 in parts else 0
+        elif self.photons == 1:
+            one[count] = start[0]
+            two[count, :count] = two[:count, count] = parts.get(1, 0)
+        else:
+            two[count, count] = np.sqrt(2) * start[0]
+        sectors: dict[int, LaunchedSector] = {}
+        if one.any():
+            sectors[1] = LaunchedOne(self.propagator, one, self.model.modes._tol)
+        if two.any():
+            sectors[2] = LaunchedTwo(self._grids, two, self._aim, self.times, self._coarsening)
+        ground, weight = 0 if self.photons else start[0], float(np.linalg.norm(start) ** 2)
+        return KernelBranch(self.space, ground, weight, sectors, self.times)
+
+    @property
+    def _aim(self) -> Aim:
+        return Aim(1.5 * self._goal, max(2 * self._goal, self.model.modes._outline.validity.tolerated / 2))
+
+    def populations_at(self, times: Array) -> Array:
+        branches: list[Any] = self._branches
+        return np.sum([branch.at(times).populations() for branch in branches], axis=0).T
+
+    def _on_coarser_grids(self) -> Iterator[SecondCalculation]:
+        if self.quanta == 2:
+            twin = copy(self)
+            vars(twin).update(propagator=self.propagator, _grids=self._grids, _coarsening=2)
+            yield SecondCalculation(twin, GRID_WEIGHT)
+
+    @property
+    def _launched(self) -> list[Any]:
+        return self.sectors
+
+    @property
+    def _grid_error(self) -> float:
+        return sum(sector.error for sector in self.sectors if isinstance(sector, LaunchedTwo))
+
+    def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Probe]:
+        return self.propagator.fields(points, out_of_band)
+
+    def port(self, port: PortName) -> Probe:
+        return self.propagator.port(port)
+
+    def brightest(self, probes: Probe) -> float:
+        values = probes(np.eye(self.propagator.columns)[:, -8:])(self.horizon * SCAN)
+        return float((np.abs(values) ** 2).sum(axis=(1, 2)).max())
+
+    def photon_numbers(self, channels: list[str]) -> Array:
+        probes = [self.propagator.channel(name) for name in channels]
+        numbers = self._integrated(
+            [sector.flux(probes) for sector in self._launched], len(channels), self._goal
+        )
+        if self.packet is not None:
+            numbers += [self.packet.channel(name)[1] for name in channels]
+        return self._adding_up(numbers)
+
+    def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
+        numbers, parts = np.zeros(len(detunings)), blocks(len(detunings), 4 * self.propagator.columns**2)
+        for part in parts:
+            forms = outer(self.model.modes._coupling_densities(detunings[part], channel))
+            if self.packet is not None:
+                forms = self.packet.with_couplings(detunings[part], forms, channel)
+            for sector in self._launched:
+                numbers[part] += sector.occupations(detunings[part], forms, time)
+        return np.maximum(numbers, 0)
+
+
+class PulsedEvolution(LinearEvolution, FiniteBand):
+    """The finite model under a pulse."""
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        assert self.pulse is not None
+        return BandPropagator(self.model, self.horizon, self.pulse)
+
+    @property
+    def methods(self) -> list[str]:
+        return ["spectral" if self.quanta < 2 else "volterra"]
+
+    @property
+    def size(self) -> int:
+        return len(self.model.modes)
+
+    @property
+    def _goal(self) -> float:
+        return 2 * self.model.modes._tol
+
+    @property
+    def _carriers(self) -> Array:
+        return np.zeros(self.propagator.columns)
+
+    def _errors(self) -> dict[str, float]:
+        errors = super()._errors()
+        return errors | {"sampling": errors["sampling"] + self._grid_error}
+
+    def _numerical_twins(self) -> Iterator[SecondCalculation]:
+        yield from super()._numerical_twins()
+        yield from self._on_coarser_grids()
+
+
+class NoBandEvolution(LinearEvolution):
+    @cached_property
+    def windows(self) -> Windows:
+        modes, pulse = self.model.modes, self.pulse
+        windows = modes._windows
+        assert windows is not None
+        if pulse is None:
+            return windows
+        covered = modes._require_structure("A pulse needs")._frequency_range()
+        if covered != (0, np.inf):
+            pulse.power_outside(
+                covered, "the range of the structure's data", "Supply data for a wider range."
+            )
+        wanted = pulse.frequency - modes._frame + np.array(pulse.band)
+        if any(window.extent.holds(wanted).all() and not window.is_linear for window in windows.items):
+            return windows
+        search = WindowSearch(modes._response, modes._outline.validity, modes._emitter_detunings, covered)
+        return search.find(tuple(wanted)) or windows
+
+    @cached_property
+    def _lost(self) -> float:
+        """The error from the part of the pulse that the windows miss.
+
+        Power p past the detuning W, at the rate Γ, gives an emitter at most the amplitude √(pΓ/πW).
+        """
+        if self.pulse is None:
+            return 0.0
+        window = self.windows.nearest(self.pulse.frequency - self.model.frame)
+        reach = window.extent.corners(0.5)[[0, -1]]
+        band = tuple(self.model.frame + window.extent.centre + reach)
+        lost = self.pulse.power_outside(
+            band,
+            "the frequencies that the rotating-wave model and the structure's data reach",
+            "Use a longer pulse, or a carrier nearer to the emitters.",
+        )
+        rate = np.linalg.norm(window.asymptote - window.asymptote.conj().T, 2)
+        amplitude = np.sqrt(self.photons * self.pulse.unfollowed(band) * rate / (np.pi * np.abs(reach).min()))
+        return float(2 * lost + 2 * amplitude)
+
+    @cached_property
+    def propagator(self) -> LaplacePropagator:
+        _ = self._lost
+        return LaplacePropagator(self.model.modes, self.windows, self.horizon, self.pulse)
+
+    @property
+    def methods(self) -> list[str]:
+        return ["laplace"]
+
+    @property
+    def size(self) -> int:
+        return sum(int(np.prod(window.self_energy.coefficients.shape[:2])) for window in self.windows.items)
+
+    @property
+    def _goal(self) -> float:
+        return self.model.modes._outline.validity.goal(self.model.modes.mesh_error)
+
+    def worth_leaving_out(self, work: float) -> float:
+        """The error that a shortcut may make to spare this work. Beyond what is tolerated, it gets a
+        warning."""
+        if work > _MOST_WORK:
+            return _ROUGHEST
+        ambiguity = 0 if self.model.modes._outline.validity.target else self.ambiguity
+        return max(self._goal, ambiguity, min(work / _WORK_PER_ERROR, self._aim.tolerated))
+
+    @cached_property
+    def modes(self) -> Modes:
+        """With the windows that hold the pulse too."""
+        modes = self.model.modes
+        return modes if self.windows is modes._windows else with_windows(modes, self.windows)
+
+    @property
+    def ambiguity(self) -> float:
+        return self.windows.ambiguity
+
+    def _numerical_twins(self) -> Iterator[SecondCalculation]:
+        if not self.windows.items[0].is_linear:
+            twin = self.with_modes(with_windows(self.modes, self.windows, NARROWER), self.times)
+            vars(twin)["windows"] = twin.model.modes._windows
+            yield SecondCalculation(twin, TAPER_WEIGHT)
+        yield from self._on_coarser_grids()
+
+    @property
+    def unmeasured_error(self) -> float:
+        windows = self.windows
+        if windows.items[0].is_linear or windows.error == 1:
+            cut = windows.error
+        else:
+            cut = sum(window.slope_loss() for window in windows.items)
+        return super().unmeasured_error + cut + self._lost + (self.mixing if self.quanta == 2 else 0)
+
+    @cached_property
+    def _lines(self) -> Array:
+        """The dressed states, and the pulse."""
+        lines = [part.dressed.real for part in self.propagator.parts]
+        return np.concatenate([*lines, [self.packet.detuning] if self.packet else []])
+
+    @property
+    def radians(self) -> float:
+        """How far the slow amplitudes turn over the run."""
+        return float(np.abs(self._lines[:, None] - self._carriers).min(axis=1).max() * self.horizon)
+
+    @cached_property
+    def _grouping(self) -> tuple[Array, float]:
+        """The carriers, and the error of leaving out the mixing between them.
+
+        Emitters that are detuned by Δ mix by about Γ/Δ. One carrier for all leaves nothing out, at a cost
+        that grows with Δ.
+        """
+        lines, columns = np.sort(self._lines), self.propagator.columns
+        common = np.full(columns, (lines[0] + lines[-1]) / 2)
+        groups = np.split(lines, np.flatnonzero(np.diff(lines) * self.horizon > _APART) + 1)
+        if len(groups) == 1:
+            return common, 0.0
+        own = np.append(self.model.modes._emitter_detunings, self._lines[-1])[:columns]
+        own[: self.space.emitters] += np.diagonal(self.windows.items[0].asymptote).real
+        centres = np.array([(group[0] + group[-1]) / 2 for group in groups])
+        carriers = centres[np.abs(own[:, None] - centres).argmin(axis=1)]
+        values = self.propagator.amplitudes(np.eye(columns))(self.horizon * SCAN)
+        mixing = 2 * np.abs(values * (carriers[: self.space.emitters, None] != carriers)).sum(axis=2).max()
+        work = np.ptp(lines) * self.horizon * columns**2 * len(self.times)
+        return (carriers, float(mixing)) if mixing < self.worth_leaving_out(work) else (common, 0.0)
+
+    @property
+    def _carriers(self) -> Array:
+        return self._grouping[0]
+
+    @property
+    def mixing(self) -> float:
+        return self._grouping[1]
+
+    def _errors(self) -> dict[str, float]:
+        starts = np.eye(self.propagator.columns)
+        if self.quanta < 2:
+            starts = np.column_stack([0 * starts[0], *(sector.start for sector in self._launched)])[
+                :, -max(len(self.sectors), 1) :
+            ]
+        times = np.union1d(self.check_times, self.times[:: len(self.times) // _MOST_CHECKED + 1])
+        band = self.propagator.error(starts, times) + self._lost + (self.windows.error == 1)
+        sampling = self.model.modes._tol + self._grid_error + (self.mixing if self.quanta == 2 else 0)
+        if self.windows.items[0].is_linear:
+            sampling += self.windows.error
+        return {"band": band, "sampling": sampling}
+
+    def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Probe]:
+        require_off_the_emitters(points, self.model.modes.emitters)
+        return super().fields(points, out_of_band)
+
+    def without_edges(self, probes: Probe) -> Probe:
+        return partial(probes, scale=NARROWER / 2)  # type: ignore[call-arg]
+
+    def photon_numbers(self, channels: list[str]) -> Array:
+        if self.model.modes._is_closed:
+            return np.outer(self.total_photons, [name != "BA" for name in channels])
+        return super().photon_numbers(channels)

@@ -1,0 +1,1 @@
+"""The emitters with the discrete modes of a finite band."""

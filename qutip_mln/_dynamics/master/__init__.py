@@ -1,0 +1,1 @@
+"""Master equations: with pseudomodes, and in the Markov limit."""

@@ -1,0 +1,1 @@
+"""Focused beams as the ports of a scene."""

@@ -1,0 +1,1 @@
+"""The frequency sweep, reduced basis, cache and executor of any discretisation."""

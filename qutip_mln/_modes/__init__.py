@@ -1,1 +1,0 @@
-"""From the response of a structure to a short list of modes."""

@@ -1,1 +1,0 @@
-"""The Markov limit: rates, shifts, antenna figures and the Lindblad equation."""
