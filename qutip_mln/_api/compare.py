@@ -20,7 +20,7 @@ from .._dynamics.finite_band.method_choice import Method
 from .._dynamics.master import master_equation
 from .._emitter_states.initial import State, read_initial
 from .._fields.emitter import Emitter, check_emitters
-from .._fields.interface import FAMILIES, Settings, Structure
+from .._fields.interface import FAMILIES, Settings, Structure, frequency_range
 from .._fields.pulse import Pulse
 from .._models.user_drive import list_jumps
 from .._plots.comparison import plot_comparison
@@ -201,7 +201,7 @@ def _band_with_pulse(
 ) -> Band | None:
     """The automatic band, widened if it misses some of the pulse."""
     own = search(structure, emitters, times[-1] - times[0], None, FAMILIES, settings, budget).band
-    low, high = np.clip(pulse.frequency + np.array([-2, 2]) * pulse.width, *structure._frequency_range())
+    low, high = np.clip(pulse.frequency + np.array([-2, 2]) * pulse.width, *frequency_range(structure))
     return (
         None if own[0] <= low and high <= own[1] else (min(own[0], max(low, own[0] / 2)), max(own[1], high))
     )

@@ -18,7 +18,8 @@ from .._emitter_states.initial import State, read_initial
 from .._error_of import MARGIN
 from .._errors import quietly, warn_accuracy
 from .._fields.emitter import Emitter
-from .._fields.interface import Response, Settings, Structure, respond
+from .._fields.interface import Response, Settings, Structure, frequency_range
+from .._fields.respond import respond
 from .._memory import require_memory
 from .._models.product_space import keeping_small_rates
 from .._models.pseudomode_model import PseudomodeModel
@@ -86,7 +87,7 @@ def compare_driven(
     with working("comparing the driven emitters", settings.progress_bar):
         response = respond(structure, emitters, settings)[0]
         frequencies = np.array([emitter.frequency for emitter in emitters])
-        excursions = drive.excursions(frequencies, structure._frequency_range())
+        excursions = drive.excursions(frequencies, frequency_range(structure))
         band, brief = (band, 0.0) if band else _lasting_band(response, excursions, _NEGLIGIBLE * goal)
         # To sample for a small error is slow, so that waits until a larger one has been reached.
         for aim in np.geomspace(max(goal, _GOAL), goal, 1 + int(np.ceil(max(np.log(_GOAL / goal), 0) / 4))):

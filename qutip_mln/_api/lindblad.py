@@ -10,8 +10,9 @@ import qutip
 from .._baths.markov_limit import MarkovLimit, markov_limit
 from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.qobj import warn_if_qutip_drops
-from .._fields.emitter import Emitter, check_emitters
-from .._fields.interface import Settings, Structure, require_covered, respond
+from .._fields.emitter import Emitter, check_emitters, coupling_points
+from .._fields.interface import Settings, Structure, require_covered
+from .._fields.respond import respond
 from .._memory import require_memory
 from .._progress import ProgressBar, reported
 
@@ -73,7 +74,7 @@ def _pace(limit: MarkovLimit, emitters: tuple[Emitter, ...]) -> float:
     in_vacuum = sum(
         point.frequency ** (3 if np.ndim(point.dipole) else 1) * np.linalg.norm(point.dipole) ** 2
         for emitter in emitters
-        for point in emitter._points()
+        for point in coupling_points([emitter])[0]
     )
     rates = np.trace(limit.rates).real, np.abs(np.triu(limit.exchange, 1)).max()
     return next((float(rate) for rate in rates if rate > _SUPPRESSED * in_vacuum), 0.0)

@@ -17,8 +17,16 @@ from .._dynamics.steady.weak_drive import WeakDrive
 from .._error_of import MARGIN, HasErrors, SecondCalculation, sum_of_changes
 from .._errors import quietly, warn_accuracy
 from .._fields.emitter import Emitter, mean_frequency
-from .._fields.interface import Settings, Structure, check_frequencies, check_structure, respond
+from .._fields.interface import (
+    Settings,
+    Structure,
+    check_frequencies,
+    check_structure,
+    frequency_range,
+    respond_at_points,
+)
 from .._fields.port import PortName
+from .._fields.respond import respond
 from .._memory import require_memory
 from .._plots.scattering import plot_g2, plot_spectrum
 from .._progress import ProgressBar, reported, working
@@ -65,7 +73,7 @@ class Scattering(Summarised, HasErrors):
         self, structure: Structure, drive: WeakDrive, frequency: ArrayLike, progress_bar: ProgressBar
     ) -> None:
         self._frequencies, self._shape = check_frequencies(structure, frequency), np.shape(frequency)
-        self._drive, self._covered, self._progress_bar = drive, structure._frequency_range(), progress_bar
+        self._drive, self._covered, self._progress_bar = drive, frequency_range(structure), progress_bar
         self.port, self.frequency = drive.source, self._shaped(self._frequencies.copy())
         self._opposite = drive.response.port(self.port).opposite
         reflected, transmitted = np.abs(self._amplitude(self.port)) ** 2, np.zeros(len(self._frequencies))
@@ -315,7 +323,7 @@ def scattering(
     response = (
         respond(structure, listed, settings)[0]
         if listed
-        else check_structure(structure)._respond((), settings)
+        else respond_at_points(check_structure(structure), (), settings)
     )
     drive = WeakDrive(response, np.array([emitter.frequency for emitter in listed]), port, port)
     light = Scattering(structure, drive, frequency, progress_bar)

@@ -18,10 +18,12 @@ from .._fields.interface import (
     Response,
     Settings,
     Structure,
+    frequency_range,
     require_covered,
     require_slow_decay,
-    respond,
+    support,
 )
+from .._fields.respond import respond
 from .._progress import ProgressBar, reported
 from .continuum.window_search import WindowSearch
 from .discrete.auto_band import Budget, widen_until_converged
@@ -119,7 +121,7 @@ def search(
     frequencies = np.array([emitter.frequency for emitter in checked])
     require_covered(structure, "An emitter's frequency", frequencies)
     require_slow_decay(response, frequencies)
-    covered, frame, bar = structure._frequency_range(), mean_frequency(frequencies), settings.progress_bar
+    covered, frame, bar = frequency_range(structure), mean_frequency(frequencies), settings.progress_bar
     tol = settings.tol / SHARES if settings.target and band is None else settings.tol
     validity = Validity(covered, duration, chosen, tol, frame, band is None, settings.target)
     if band is not None:
@@ -146,7 +148,7 @@ def finite_band(modes: Modes) -> Modes:
     """An automatic band for modes that have none yet. It takes no further full solves."""
     structure, validity = modes._require_structure("A band needs"), modes._outline.validity
     problem = _Problem(structure, modes.emitters, modes._response, validity, "auto")
-    limits = validity.band if modes._response.costly else structure._frequency_range()
+    limits = validity.band if modes._response.costly else frequency_range(structure)
     return _warned(problem.automatic(limits, Budget()))
 
 
@@ -160,12 +162,12 @@ class _Problem(NamedTuple):
     def most_accurate(self, far: bool = False) -> Modes | None:
         """With no band, or with one if that is clearly better. None if Σ has no windows."""
         frequencies, validity = np.array([e.frequency for e in self.emitters]), self.validity
-        covered, count = self.structure._frequency_range(), len(frequencies)
+        covered, count = frequency_range(self.structure), len(frequencies)
         windows = WindowSearch(self.response, validity, frequencies - validity.frame, covered, far).find()
         if windows is None:
             return None
         hull = tuple(np.clip(windows.hull(validity.frame), *covered).tolist())
-        confined = self.structure._support() != covered
+        confined = support(self.structure) != covered
         rival = windows.error > (validity.goal() if confined else _WORTH_A_RIVAL)
         if rival and not confined:
             # A band errs by about the rate over its width, and takes a quarter of its radians as modes.
@@ -193,9 +195,9 @@ class _Problem(NamedTuple):
 
     def modes(self, band: Band) -> Modes:
         frequencies = np.array([emitter.frequency for emitter in self.emitters])
-        validity, (low, high) = replace(self.validity, band=band), self.structure._support()
+        validity, (low, high) = replace(self.validity, band=band), support(self.structure)
         detunings, zero = frequencies - validity.frame, np.zeros((len(frequencies),) * 2)
-        whole = band[0] <= low and high <= band[1] and (low, high) != self.structure._frequency_range()
+        whole = band[0] <= low and high <= band[1] and (low, high) != frequency_range(self.structure)
         if not whole:
             _require_inside(frequencies, band)
         spectrum = band_spectrum(self.response, validity, len(frequencies), self.progress_bar)
@@ -208,13 +210,13 @@ class _Problem(NamedTuple):
         return Modes._from_data(data, _spectrum=spectrum, _response=self.response)
 
     def automatic(self, covered: Band, budget: Budget) -> Modes:
-        frequencies, support = np.array([e.frequency for e in self.emitters]), self.structure._support()
-        if support != self.structure._frequency_range():
+        frequencies, edges = np.array([e.frequency for e in self.emitters]), support(self.structure)
+        if edges != frequency_range(self.structure):
             # J ends with the table, so the whole table has no band error.
-            inside = support[0] < frequencies.min() and frequencies.max() < support[1]
-            if not inside or np.ptp(support) * self.validity.duration / 4 < budget.usual / 4:
-                return self.modes(support)
-            covered = support
+            inside = edges[0] < frequencies.min() and frequencies.max() < edges[1]
+            if not inside or np.ptp(edges) * self.validity.duration / 4 < budget.usual / 4:
+                return self.modes(edges)
+            covered = edges
         return widen_until_converged(
             self.modes, self.response, frequencies, self.validity.duration, covered, budget
         )
@@ -240,7 +242,7 @@ def with_response(modes: Modes, response: Response) -> Modes:
     if modes._windows is None:
         response.prepare(validity.band)
         return _Problem(structure, modes.emitters, response, validity, False).modes(validity.band)
-    search = WindowSearch(response, validity, modes._emitter_detunings, structure._frequency_range())
+    search = WindowSearch(response, validity, modes._emitter_detunings, frequency_range(structure))
     windows = search.resampled(modes._windows)
     outline = replace(modes._outline, windows=windows, is_outline=True, by_family=None, by_destination=None)
     return Modes._from_data(outline, _response=response)
@@ -249,7 +251,7 @@ def with_response(modes: Modes, response: Response) -> Modes:
 def _warned(modes: Modes) -> Modes:
     if modes.band_error <= _WARN_ABOVE or modes.structure is None:
         return modes
-    (low, high), (first, last) = modes.band, modes.structure._frequency_range()
+    (low, high), (first, last) = modes.band, frequency_range(modes.structure)
     if low <= first or high >= last:
         cure = "The band ends where the structure's data do: supply data for a wider range"
     elif high - low > modes._data.validity.frame:

@@ -14,7 +14,8 @@ from .. import _checks
 from .._checks import Array, Band, read_only
 from .._errors import quietly
 from .._fields.emitter import Emitter
-from .._fields.interface import FAMILIES, Response, Settings, Structure, check_frequencies, respond
+from .._fields.interface import FAMILIES, Response, Settings, Structure, check_frequencies, frequency_range
+from .._fields.respond import respond
 from .._numerics.exponentials import ExponentialSum
 from .._numerics.factors import outer
 from .._summary import LabUnits, Summarised
@@ -262,7 +263,7 @@ class Modes(Summarised):
     def _cheap_range(self) -> Band:
         if self._response.costly:
             return self._outline.validity.band
-        return self._require_structure("The response needs")._frequency_range()
+        return frequency_range(self._require_structure("The response needs"))
 
     @cached_property
     def _counter_rotating(self) -> CounterRotating:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._error_of import SecondCalculation
-from .._fields.interface import Response
+from .._fields.interface import Response, frequency_range
 from .change import Change, ChangedResponse
 from .continuum.window_search import WindowSearch
 from .continuum.windows import Window, Windows
@@ -70,7 +70,7 @@ def changed(modes: Modes, change: Change) -> Modes:
     if held == len(detunings) or not modes._has_cheap_response:
         return second
     # The change has moved a line out of its window.
-    covered = modes._require_structure("New windows need")._frequency_range()
+    covered = frequency_range(modes._require_structure("New windows need"))
     found = WindowSearch(second._response, modes._outline.validity, detunings, covered).find()
     return second if found is None else _derived(modes, change, found)
 

@@ -6,7 +6,6 @@ of its field. Couplings are densities: g[w] g[w]† is the spectral density J(ω
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,7 +19,7 @@ from .._error_of import SecondCalculation
 from .._numerics.exponentials import blocks
 from .._numerics.panel_series import PanelSeries
 from .._progress import ProgressBar, check_progress_bar
-from .emitter import Emitter, GiantEmitter, check_emitters
+from .emitter import Emitter
 from .port import Port, PortName
 
 if TYPE_CHECKING:
@@ -222,22 +221,17 @@ class Structure(ABC):
         raise TypeError(f"scene must be a Scene, but it is a {type(self).__name__}. Use decay_rates.")
 
 
-def respond(
-    structure: Structure, emitters: Emitter | Iterable[Emitter], settings: Settings
-) -> tuple[Response, tuple[Emitter, ...]]:
-    """Check a user's structure and emitters, and return the response with the emitters as a tuple."""
-    from .giant import GiantResponse
-    from .observed import ObservedResponse
+def frequency_range(structure: Structure) -> Band:
+    return structure._frequency_range()
 
-    checked = check_emitters(emitters)
-    check_structure(structure)
-    if any(isinstance(emitter, GiantEmitter) for emitter in checked):
-        response: Response = GiantResponse(structure, checked, settings)
-    else:
-        response = structure._respond(checked, settings)
-    if any(emitter.observed for emitter in checked):
-        response = ObservedResponse(response, checked)
-    return response, checked
+
+def support(structure: Structure) -> Band:
+    return structure._support()
+
+
+def respond_at_points(structure: Structure, points: tuple[Emitter, ...], settings: Settings) -> Response:
+    """The response to plain emitters, of which there may be none. `respond` takes a user's."""
+    return structure._respond(points, settings)
 
 
 def check_structure(structure: Structure) -> Structure:

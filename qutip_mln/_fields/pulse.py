@@ -220,3 +220,8 @@ def _samples(envelope: Any) -> Array:
     if samples.ndim == 2 and (samples[0].imag.any() or (np.diff(samples[0].real) <= 0).any()):
         raise ValueError("The times of the envelope's samples must be real and rising. Sort them.")
     return samples.copy()
+
+
+def envelope_series(pulse: Pulse, times: Array) -> PanelSeries:
+    """The envelope by the time since ``times[0]``."""
+    return pulse._series(times)

@@ -9,7 +9,8 @@ from scipy.linalg import expm
 from scipy.special import gammaln
 
 import qutip_mln as mln
-from qutip_mln._fields.interface import Settings, respond
+from qutip_mln._fields.interface import Settings
+from qutip_mln._fields.respond import respond
 from qutip_mln._materials.measured import MeasuredMaterial
 from qutip_mln.units import ns
 

@@ -17,7 +17,8 @@ from qutip_mln._dynamics.master.drive import Drive
 from qutip_mln._dynamics.master.stepping import step_through
 from qutip_mln._dynamics.master.two_quanta import evolve_two_quanta
 from qutip_mln._emitter_states.initial import read_initial
-from qutip_mln._fields.interface import Settings, respond
+from qutip_mln._fields.interface import Settings
+from qutip_mln._fields.respond import respond
 from qutip_mln._results.emitters import EmitterDynamics
 
 TIGHT = {"atol": 1e-12, "rtol": 1e-10, "nsteps": 10**6}

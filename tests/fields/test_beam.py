@@ -5,7 +5,8 @@ import pytest
 from scipy import integrate, special
 
 import qutip_mln as mln
-from qutip_mln._fields.interface import Settings, respond
+from qutip_mln._fields.interface import Settings
+from qutip_mln._fields.respond import respond
 
 OMEGA = 2 * np.pi
 AT = np.array([OMEGA])

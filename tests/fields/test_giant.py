@@ -11,7 +11,8 @@ from samples import random_stack
 import qutip_mln as mln
 from qutip_mln._fields.forwarding import ForwardingResponse
 from qutip_mln._fields.giant import GiantResponse
-from qutip_mln._fields.interface import FAMILIES, Response, Settings, respond
+from qutip_mln._fields.interface import FAMILIES, Response, Settings
+from qutip_mln._fields.respond import respond
 
 OMEGA = np.array([41.0, 50.0])
 GIANT = mln.GiantEmitter([-0.2, 0.05, 0.31], 50.0, [0.05, 0.04j, -0.02])

@@ -8,7 +8,8 @@ import pytest
 from scipy.integrate import quad
 
 import qutip_mln as mln
-from qutip_mln._fields.interface import Settings, respond
+from qutip_mln._fields.interface import Settings
+from qutip_mln._fields.respond import respond
 
 OMEGA = np.linspace(45, 55, 201)
 BETWEEN = np.linspace(45.013, 54.98, 157)

@@ -12,7 +12,8 @@ from scipy import integrate, optimize
 import qutip_mln as mln
 from qutip_mln._fields.background import destinations, sommerfeld
 from qutip_mln._fields.background.homogeneous import green
-from qutip_mln._fields.interface import Settings, respond
+from qutip_mln._fields.interface import Settings
+from qutip_mln._fields.respond import respond
 
 CASES = json.loads((Path(__file__).parents[1] / "layer_cases.json").read_text())
 OMEGA = 2 * np.pi

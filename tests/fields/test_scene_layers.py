@@ -7,7 +7,8 @@ from mie import dipole_and_sphere
 import qutip_mln as mln
 from qutip_mln._fields.fem.full.incident import incident_field
 from qutip_mln._fields.fem.full.layout import Layout
-from qutip_mln._fields.interface import Settings, respond
+from qutip_mln._fields.interface import Settings
+from qutip_mln._fields.respond import respond
 
 pytest.importorskip("ngsolve")
 pytestmark = pytest.mark.fem3d

@@ -11,7 +11,8 @@ import pytest
 from mie import dipole_and_sphere, dipole_on_axis
 
 import qutip_mln as mln
-from qutip_mln._fields.interface import Settings, respond
+from qutip_mln._fields.interface import Settings
+from qutip_mln._fields.respond import respond
 from qutip_mln.units import debye, eV, fs, nm
 
 occ = pytest.importorskip("netgen.occ")

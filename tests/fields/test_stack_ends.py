@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from samples import ATOM, random_emitters, random_stack_on_substrates
 
 import qutip_mln as mln
-from qutip_mln._fields.interface import Settings, respond
+from qutip_mln._fields.interface import Settings
+from qutip_mln._fields.respond import respond
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 losses = st.tuples(st.booleans(), st.booleans(), st.booleans())

@@ -8,6 +8,7 @@ from scipy import fft, integrate, special
 
 from ..._checks import Array
 from ..._errors import warn_accuracy
+from ..._fields.interface import frequency_range
 from .pseudomodes import Pseudomodes
 
 Function = Callable[[Array], Array]
@@ -45,7 +46,7 @@ def filter_pulse(
 def _room(pseudomodes: Pseudomodes, carrier: float) -> float:
     """The largest detuning that the structure's data and the rotating wave reach."""
     assert pseudomodes.structure is not None
-    low, high = pseudomodes.structure._frequency_range()
+    low, high = frequency_range(pseudomodes.structure)
     return min(carrier - low, high - carrier, 0.9 * carrier)
 
 

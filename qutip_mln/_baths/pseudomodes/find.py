@@ -12,7 +12,15 @@ from ... import _checks
 from ..._checks import Band
 from ..._errors import warn_accuracy
 from ..._fields.emitter import Emitter, check_emitters, mean_frequency
-from ..._fields.interface import Response, Settings, Structure, require_covered, require_slow_decay, respond
+from ..._fields.interface import (
+    Response,
+    Settings,
+    Structure,
+    frequency_range,
+    require_covered,
+    require_slow_decay,
+)
+from ..._fields.respond import respond
 from ..._memory import require_memory
 from ..._progress import ProgressBar, reported, track
 from ..environment_table import as_table
@@ -148,7 +156,7 @@ class Search:
             response,
             frame,
             frequencies - frame,
-            structure._frequency_range(),
+            frequency_range(structure),
             edges,
             tol,
             duration,

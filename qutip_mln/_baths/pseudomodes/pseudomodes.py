@@ -13,7 +13,8 @@ from ... import _checks
 from ..._checks import Array, Band
 from ..._errors import warn_accuracy
 from ..._fields.emitter import Emitter, mean_frequency
-from ..._fields.interface import Response, Settings, Structure, require_covered, respond
+from ..._fields.interface import Response, Settings, Structure, frequency_range, require_covered
+from ..._fields.respond import respond
 from ..._numerics.factors import adjoint
 from ..._summary import LabUnits, Summarised
 from .fit_data import FitData
@@ -147,7 +148,7 @@ class Pseudomodes(Summarised):
         else:
             # An emitter feels Σ across its own width, and not a sharp line that it has split away from.
             probes = frequencies + np.multiply.outer([-0.5, 0, 0.5], self._fit.widths)[:, None]
-            first, last = self.structure._frequency_range()
+            first, last = frequency_range(self.structure)
             probes = probes.clip(max(first, 0.02 * self._frame), last)
             response = self._prepared(what, (probes.min(), probes.max()))
             with np.errstate(invalid="ignore"):

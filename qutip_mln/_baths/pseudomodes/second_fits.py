@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._error_of import MARGIN, SecondCalculation
 from ..._errors import quietly
+from ..._fields.interface import frequency_range
 from .. import counter_rotating
 from ..change import Change, UncertainLine, uncertain_line
 from ..discrete.discrete_bath import DiscreteBath
@@ -22,7 +23,7 @@ def whole_coupling(fit: Pseudomodes) -> Change:
     """The change that the counter-rotating terms make."""
     response = fit._response
     assert fit.structure is not None
-    known = fit._fit.sampled if response.costly else fit.structure._frequency_range()
+    known = fit._fit.sampled if response.costly else frequency_range(fit.structure)
     with quietly():
         terms = counter_rotating.of_response(response, fit._frequencies, fit._frame, known)
     observed = np.array([emitter.observed for emitter in fit.emitters])

@@ -13,6 +13,7 @@ from ..._baths.modes import Modes
 from ..._baths.second_modes import with_windows
 from ..._checks import Array
 from ..._error_of import SecondCalculation
+from ..._fields.interface import frequency_range
 from ..._fields.port import PortName
 from ..._numerics.exponentials import blocks
 from ..._numerics.factors import outer
@@ -179,7 +180,7 @@ class NoBandEvolution(LinearEvolution):
         assert windows is not None
         if pulse is None:
             return windows
-        covered = modes._require_structure("A pulse needs")._frequency_range()
+        covered = frequency_range(modes._require_structure("A pulse needs"))
         if covered != (0, np.inf):
             pulse.power_outside(
                 covered, "the range of the structure's data", "Supply data for a wider range."

@@ -14,7 +14,8 @@ from ..._numerics.factors import outer
 from ..._progress import ProgressBar, reported
 from ..._summary import LabUnits, Summarised
 from ..emitter import Emitter
-from ..interface import Settings, Structure, check_frequencies, respond
+from ..interface import Settings, Structure, check_frequencies
+from ..respond import respond
 
 
 @dataclass(frozen=True, eq=False, repr=False)

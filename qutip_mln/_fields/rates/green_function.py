@@ -11,7 +11,8 @@ from ..._materials.models import Material
 from ..._progress import reported
 from ..emitter import Emitter, check_emitters, coupling_points
 from ..imported.surroundings import Surroundings
-from ..interface import Settings, Structure, check_frequencies, respond
+from ..interface import Settings, Structure, check_frequencies
+from ..respond import respond
 
 
 @reported("finding the Green's function")

@@ -17,7 +17,7 @@ from ...._baths.continuum.windows import NARROWER, Window, Windows, taper
 from ...._baths.modes import Modes
 from ...._checks import Array
 from ...._error_of import MARGIN
-from ...._fields.interface import Response
+from ...._fields.interface import Response, frequency_range
 from ...._fields.port import PortName
 from ...._numerics.exponentials import blocks
 from ...._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges
@@ -183,7 +183,7 @@ class LaplacePropagator(Propagator):
         return probe
 
     def _prepare(self) -> Response:
-        covered = self._modes._require_structure("Fields and spectra need")._frequency_range()
+        covered = frequency_range(self._modes._require_structure("Fields and spectra need"))
         frame = self._modes._frame
         return self._modes._prepared(*(np.clip(self.windows.hull(frame), *covered) - frame))
 

@@ -16,7 +16,7 @@ import numpy as np
 from ...._checks import Array, Band
 from ...._fields.interface import FAMILIES, Response
 from ...._fields.port import PortName
-from ...._fields.pulse import Pulse
+from ...._fields.pulse import Pulse, envelope_series
 from ...._numerics.panel_series import PanelSeries, fit_series, merged_edges
 from ...master.drive import Drive
 
@@ -38,7 +38,7 @@ class PulseSpectrum:
 
     def __init__(self, pulse: Pulse, times: Array) -> None:
         self.frequency, self.photons, self.port = pulse.frequency, pulse.photons, pulse.port
-        self.envelope = pulse._series(times)
+        self.envelope = envelope_series(pulse, times)
         self._analyse()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
