@@ -10,7 +10,7 @@ from .._numerics.panel_series import PanelSeries
 from .._old_pickles import renamed
 from .emitter import Emitter, coupling_points
 from .forwarding import ForwardingResponse
-from .interface import Emission, FieldSample, Lines, Sample, Settings, Structure
+from .interface import Emission, FieldSample, Lines, Sample, Settings, Structure, respond_at_points
 from .port import Port, PortName
 
 
@@ -18,7 +18,7 @@ class GiantResponse(ForwardingResponse):
     def __init__(self, structure: Structure, emitters: tuple[Emitter, ...], settings: Settings) -> None:
         points, owners = coupling_points(emitters)
         try:
-            super().__init__(structure._respond(points, settings))
+            super().__init__(respond_at_points(structure, points, settings))
         except ValueError as error:
             raise ValueError(f"{error} Each point of a GiantEmitter counts as one emitter here.") from None
         self._firsts = np.searchsorted(owners, np.arange(len(emitters)))

@@ -8,7 +8,7 @@ import os
 from abc import ABC, abstractmethod
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +21,6 @@ from .._numerics.panel_series import PanelSeries
 from .._progress import ProgressBar, check_progress_bar
 from .emitter import Emitter
 from .port import Port, PortName
-
-if TYPE_CHECKING:
-    from .scene_response import SceneResponse
 
 FAMILIES = ("BA", "MA")
 UNLABELLED = "unlabelled"
@@ -215,10 +212,6 @@ class Structure(ABC):
     def _support(self) -> Band:
         """Frequencies outside which J is known to vanish, or else `_frequency_range`."""
         return self._frequency_range()
-
-    def _respond_in_3d(self, emitters: tuple[Emitter, ...], settings: Settings) -> "SceneResponse":
-        """The response with its far field, for a structure that has one."""
-        raise TypeError(f"scene must be a Scene, but it is a {type(self).__name__}. Use decay_rates.")
 
 
 def frequency_range(structure: Structure) -> Band:

@@ -1,7 +1,7 @@
 """A structure in three dimensions."""
 
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,15 @@ from .._materials.models import Dielectric, Material
 from .background.homogeneous import Homogeneous
 from .background.interface import Background
 from .background.layered import Layered
-from .background.layered_response import LayeredResponse
+from .background.layered_response import respond_without_bodies
 from .background.layers import fill
-from .background.response import BackgroundResponse
+from .background.response import BeamAloneResponse
 from .bodies import symmetry
 from .bodies.arrangement import check_overlaps
 from .bodies.body import Body
 from .emitter import Emitter, require_finite_exchange
-from .interface import Response, Settings, Structure
+from .interface import Settings, Structure, check_structure
+from .scene_fields import Scenery
 from .scene_response import SceneResponse
 from .slab import Slab, check_no_overlap
 
@@ -128,36 +129,34 @@ class Scene(Structure):
             [*(item.material for item in self.objects), *self._background(0.1).layers.materials]
         )
 
-    def _respond(self, emitters: tuple[Emitter, ...], settings: Settings) -> Response:
-        return self._respond_in_3d(emitters, settings)
-
-    def _respond_in_3d(self, emitters: tuple[Emitter, ...], settings: Settings) -> SceneResponse:
-        if not emitters:  # A beam alone, whose port solves for the objects itself.
-            response: SceneResponse = BackgroundResponse(self._background(settings.tol), ())
-        else:
+    def _respond(self, emitters: tuple[Emitter, ...], settings: Settings) -> SceneResponse:
+        if emitters:
             _check_places(emitters, settings.shared_points)
-            response = self._choose_response(emitters, settings)
-        response.solver = self._solver()
-        # Slabs alone use no executor, which would keep a result from being pickled.
-        response.origin = self, replace(settings, executor=None) if response.solver == "layers" else settings
-        return response
-
-    def _choose_response(self, emitters: tuple[Emitter, ...], settings: Settings) -> SceneResponse:
-        solver, background = self._solver(), self._background(settings.tol)
+        background = self._background(settings.tol)
+        solver = self._solver()
         if solver == "layers":
-            kind = LayeredResponse if isinstance(background, Layered) else BackgroundResponse
-            return kind(background, emitters)
-        if solver == "axial":
-            from .fem.axial.response import AxialResponse
+            return respond_without_bodies(background, emitters)
+        scenery = Scenery(background, self.objects, self.accuracy, self.order, settings)
+        kind = _mesh_solver(solver)
+        return kind(scenery, emitters) if emitters else BeamAloneResponse(scenery, kind)
 
-            degree = self.order and self.order - 1
-            return AxialResponse(self.objects, background, emitters, self.accuracy, degree, settings)
-        from .fem.full.plan import choose_resolution
-        from .fem.full.response import MeshResponse
 
-        return MeshResponse(
-            self.objects, background, emitters, choose_resolution(self.accuracy, self.order), settings
-        )
+def respond_in_3d(scene: Scene, points: tuple[Emitter, ...], settings: Settings) -> SceneResponse:
+    """As `respond_at_points`, for those who need the far field."""
+    if not isinstance(check_structure(scene), Scene):
+        raise TypeError(f"scene must be a Scene, but it is a {type(scene).__name__}. Use decay_rates.")
+    return scene._respond(points, settings)
+
+
+def _mesh_solver(name: str) -> type[SceneResponse]:
+    """Each is imported on use, as most scenes need neither."""
+    if name == "axial":
+        from .fem.axial.response import AxialResponse
+
+        return AxialResponse
+    from .fem.full.response import MeshResponse
+
+    return MeshResponse
 
 
 def _check_places(emitters: tuple[Emitter, ...], shared_points: bool) -> None:

@@ -12,9 +12,9 @@ from .._fields.background.layers import transparent
 from .._fields.background.poles import last_singularity
 from .._fields.beams.beam import Beam
 from .._fields.bodies import spacing
-from .._fields.bodies.body import Body
+from .._fields.bodies.body import Body, surface_distances
 from .._fields.bodies.objects import direction, vector
-from .._fields.rates.antenna import Antenna
+from .._fields.rates.antenna import Antenna, at_frequency, fields_of, lens_of
 from .axes import figure, unit
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def plot_pattern(
     single, axes = _single(antenna, frequency), _plane_axes(plane)
     angles = np.linspace(0, 2 * np.pi, 1441)
     vectors, values = np.column_stack([np.cos(angles), np.sin(angles)]) @ axes, np.zeros(len(angles))
-    seen = single._response.background.far_index(vectors, single._frequencies)[0] > 0
+    seen = fields_of(single).background.far_index(vectors, np.array([single.frequency]))[0] > 0
     seen |= not seen.any()  # to be refused
     values[seen] = single.pattern(vectors[seen])
     fig, axis = figure(ax)
@@ -143,8 +143,10 @@ def plot_back_focal_plane(
 
     single = _single(antenna, frequency)
     beam = Beam(_widest(single, axis) if na is None else na, axis, polarisation=polarisation)
-    lens = single._lens(beam)
-    index, frame = lens.index(single._frequencies).item(), cross_axes(lens.axis)
+    lens = lens_of(single, beam)
+    frequencies = np.array([single.frequency])
+    index = lens.index(frequencies).item()
+    frame = cross_axes(lens.axis)
     # The picture keeps the scene's own x and y, whichever side the lens is on.
     frame = frame * np.sign(frame[[0, 1], np.abs(frame).argmax(axis=1)])[:, None]
     steps = np.linspace(-beam.na, beam.na, 2 * _checks.integer("pixels", pixels, 2) + 1)[1::2]
@@ -154,7 +156,7 @@ def plot_back_focal_plane(
     vectors = sines[inside] @ frame + cosines[:, None] * lens.axis
     fields = through_lens(vectors, lens.axis) @ single.far_field(vectors)[..., None]
     if polarisation is not None:
-        fields = lens.jones(single._response.dipoles).conj()[None] @ fields
+        fields = lens.jones(fields_of(single).dipoles).conj()[None] @ fields
     image = np.full(inside.shape, np.nan)
     image[inside] = (np.abs(fields) ** 2).sum(axis=(1, 2)) / (index**2 * cosines)
     # At the horizon of a homogeneous medium the image diverges.
@@ -166,12 +168,8 @@ def plot_back_focal_plane(
     fig.colorbar(
         shown, ax=ax, label="fraction per unit area", extend="max" if top < np.nanmax(image) else "neither"
     )
-    if (
-        0
-        < (other := single._response.background.far_index(-lens.axis[None], single._frequencies).item())
-        < beam.na
-        and not lens.axis[:2].any()
-    ):
+    other = lens.background.far_index(-lens.axis[None], frequencies).item()
+    if 0 < other < beam.na and not lens.axis[:2].any():
         ax.add_patch(Circle((0, 0), other, fill=False, color="white", linestyle=":", linewidth=0.8))
     names = ["xyz"[row.argmax()] if row.max() > 1 - 1e-9 else str(n) for n, row in enumerate(frame, 1)]
     ax.set(xlabel=f"$k_{names[0]}/k_0$", ylabel=f"$k_{names[1]}/k_0$")
@@ -187,10 +185,11 @@ def plot_power_spectrum(
     `frequency` is as in `plot_pattern`.
     """
     single = _single(antenna, frequency)
-    layers = single._response.background.layers
-    eps = layers.permittivities(single._frequencies)
+    layers = fields_of(single).background.layers
+    frequencies = np.array([single.frequency])
+    eps = layers.permittivities(frequencies)
     if largest is None:
-        clear = last_singularity(layers.interfaces, eps, single._frequencies).item() / single.frequency
+        clear = last_singularity(layers.interfaces, eps, frequencies).item() / single.frequency
         largest = max(1.6 * np.sqrt(eps.real.max()), min(clear, 30))
     indices = np.linspace(0, _checks.positive("largest", largest), 4001)[1:]
     values = single.power_spectrum(
@@ -235,7 +234,8 @@ def plot_near_field(
     from matplotlib.colors import LogNorm
 
     single, axes, length = _single(antenna, frequency), _plane_axes(plane), unit("length", length_unit)
-    positions, interfaces = single._response.positions, single._response.background.layers.interfaces
+    positions = fields_of(single).positions
+    interfaces = fields_of(single).background.layers.interfaces
     bodies = [item for item in single.scene.objects if isinstance(item, Body)]
     held = np.vstack([positions, *(spacing.bounds([body]) for body in bodies)]) @ axes.T
     if center is None:
@@ -259,11 +259,13 @@ def plot_near_field(
     points, coordinates = grid(_OUTLINE_POINTS)
     crossed = interfaces[(interfaces > points[..., 2].min()) & (interfaces < points[..., 2].max())]
     if len(crossed):
-        outside = np.min([np.ones(points.shape[:2]), *(body._distances(points) for body in bodies)], axis=0)
+        outside = np.min(
+            [np.ones(points.shape[:2]), *(surface_distances(body, points) for body in bodies)], axis=0
+        )
         heights = np.ma.masked_array(points[..., 2], outside < 0)
         ax.contour(*coordinates, heights, crossed, colors="white", linewidths=0.5, linestyles="solid")
     for body in bodies:
-        distances = body._distances(points)
+        distances = surface_distances(body, points)
         if distances.min() < 0 < distances.max():
             ax.contour(*coordinates, distances, [0], colors="white", linewidths=0.8)
     ax.plot(*(axes @ positions.T / length.factor), "+", color="tab:cyan", scalex=False, scaley=False)
@@ -279,10 +281,12 @@ def _checked(antenna: Antenna) -> Antenna:
 
 def _widest(single: Antenna, axis: ArrayLike) -> float:
     """The largest aperture of a lens in that direction."""
-    along, background = direction("axis", axis), single._response.background
-    background.require_far_field(along[None], single._frequencies)
+    along = direction("axis", axis)
+    background = fields_of(single).background
+    frequencies = np.array([single.frequency])
+    background.require_far_field(along[None], frequencies)
     tilt = abs(along[2]) if len(background.layers.interfaces) and along[2] else 1
-    return float(tilt * background.far_index(along[None], single._frequencies).item())
+    return float(tilt * background.far_index(along[None], frequencies).item())
 
 
 def _spectrum(antenna: Antenna, ax: Any, frequency_unit: str | None) -> tuple[Array, "Figure", Any, Array]:
@@ -308,7 +312,7 @@ def _single(antenna: Antenna, frequency: float | None) -> Antenna:
             f"frequency is {frequency:.6g}, but the antenna covers {known.min():.6g} to {known.max():.6g}. "
             "Multiply by its unit, as in 3 * units.eV, or make an Antenna at that frequency."
         )
-    return antenna._at(int(np.abs(known - frequency).argmin()))
+    return at_frequency(antenna, int(np.abs(known - frequency).argmin()))
 
 
 def _plane_axes(plane: str) -> Array:

@@ -10,7 +10,15 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from .._fields.bodies.arrangement import Arrangement
-from .._fields.bodies.body import Body, RoundBody
+from .._fields.bodies.body import (
+    Body,
+    RoundBody,
+    extents,
+    least_width,
+    own_axis,
+    surface_distance,
+    surface_distances,
+)
 from .._fields.bodies.objects import Sphere, vector
 from .._fields.bodies.shape import Shape
 from .._fields.bodies.spacing import bounds
@@ -134,7 +142,7 @@ def _best_plane(bodies: list[Body], positions: Array, upright: bool) -> str:
     marks = [*positions, *map(_middle, bodies)]
     for body in bodies:
         if isinstance(body, RoundBody) and not isinstance(body, Sphere):
-            marks.append(_middle(body) + body._axis().direction * body._widths().max())
+            marks.append(_middle(body) + own_axis(body).direction * extents(body).max())
     spreads = np.ptp(marks or [np.zeros(3)], axis=0)[[1, 0, 2]][: 2 if upright else 3]
     return _PLANES[np.argmax(spreads <= spreads.min() + 1e-9 * spreads.max())]
 
@@ -147,7 +155,7 @@ def _view(
     held = held if len(held) else np.array([[0, 0, faces[0] if faces else 0.0]])
     focus = positions[0] if len(positions) else held.mean(axis=0)
     if bodies:
-        focus = _middle(min(bodies, key=lambda body: abs(body._distance(focus))))
+        focus = _middle(min(bodies, key=lambda body: abs(surface_distance(body, focus))))
     # The far side of a wafer would shrink a particle to a dot.
     away = np.abs(np.clip(faces, held[:, 2].min(), held[:, 2].max()) - faces)
     reach = max(3 * np.ptp(held, axis=0).max(), away.min(initial=np.inf)) if bodies and faces else np.inf
@@ -187,9 +195,9 @@ def _section(
         # A distance changes no faster than the place, so only points near the surface need another look.
         near = np.abs(distances) < np.linalg.norm(high - low) / (len(coarse) - 1)
         near[::2, ::2] &= not coarse.any()
-        distances[near] = item._distances(place(right, up)[near])
+        distances[near] = surface_distances(item, place(right, up)[near])
     # A cut along a flat face shows that face.
-    return right, up, distances - 1e-9 * item._widths().min()
+    return right, up, distances - 1e-9 * least_width(item)
 
 
 def _halved(rows: Array) -> Array:

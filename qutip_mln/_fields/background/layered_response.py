@@ -11,6 +11,7 @@ from ..._memory import require_memory
 from ..._numerics.piecewise import Piecewise
 from ..emitter import Emitter
 from ..interface import FAMILIES, Emission, FieldSample, Sample
+from ..scene_fields import Scenery
 from .destinations import by_place
 from .interface import Background
 from .layered import Layered
@@ -26,8 +27,8 @@ _KEPT = 12
 class LayeredResponse(BackgroundResponse):
     background: Layered
 
-    def __init__(self, background: Background, emitters: Sequence[Emitter]) -> None:
-        super().__init__(background, emitters)
+    def __init__(self, scenery: Scenery, emitters: Sequence[Emitter]) -> None:
+        super().__init__(scenery, emitters)
         self._tol = max(_INTERPOLATION * self.background.tol, 1e-13)
         self.noise, self._edges = 3 * self._tol, np.empty(0)
         self._interpolants: dict[Hashable, Piecewise] = {}
@@ -175,3 +176,8 @@ class LayeredResponse(BackgroundResponse):
     def near_field(self, points: Array, frequencies: Array) -> Array:
         pairs, units = between(points[:, None], self.positions)
         return self._on_dipoles(self._green(pairs, frequencies), units, frequencies)
+
+
+def respond_without_bodies(background: Background, emitters: Sequence[Emitter]) -> BackgroundResponse:
+    kind = LayeredResponse if isinstance(background, Layered) and emitters else BackgroundResponse
+    return kind(Scenery(background), emitters)

@@ -10,8 +10,8 @@ from ..._materials.evaluate import knots
 from ..._numerics.factors import adjoint, square_root
 from ..emitter import Emitter
 from ..interface import Emission, FieldSample, Sample
+from ..scene_fields import SceneFields, Scenery
 from ..scene_response import SceneResponse
-from .interface import Background
 from .layers import transparent, without_loss
 from .pairs import DipolePairs
 from .sommerfeld import integrand
@@ -24,10 +24,12 @@ class BackgroundResponse(SceneResponse):
 
     solver = "layers"
 
-    def __init__(self, background: Background, emitters: Sequence[Emitter]) -> None:
-        super().__init__(background, emitters)
-        layers, heights = background.layers, self.positions[:, 2]
-        faces, homes = np.concatenate([[-np.inf], layers.interfaces, [np.inf]]), layers.index(heights)
+    def __init__(self, scenery: Scenery, emitters: Sequence[Emitter]) -> None:
+        super().__init__(scenery, emitters)
+        layers = self.background.layers
+        heights = self.positions[:, 2]
+        faces = np.concatenate([[-np.inf], layers.interfaces, [np.inf]])
+        homes = layers.index(heights)
         gaps = np.minimum(heights - faces[homes], faces[homes + 1] - heights)
         least = _ON_INTERFACE / (self.frequency or 1) + 1e-13 * np.abs(heights)
         if (gaps <= least).any():
@@ -55,10 +57,6 @@ class BackgroundResponse(SceneResponse):
 
     def prepare_at(self, frequencies: Array) -> None:
         self._require_transparent(frequencies)
-
-    def mesh_error(self) -> float:
-        """With no emitter this serves any scene, whose objects scatter a beam to its accuracy."""
-        return 0.0 if self.solver == "layers" else self.accuracy
 
     def knots(self) -> Array:
         return knots(self.background.layers.materials)
@@ -113,3 +111,18 @@ class BackgroundResponse(SceneResponse):
 
     def near_field(self, points: Array, frequencies: Array) -> Array:
         return self.background.dipole_fields(points, self.positions, self.dipoles.conj(), frequencies)
+
+
+class BeamAloneResponse(BackgroundResponse):
+    """Bodies and no emitter. A port solves for what they scatter, with a solver of this `kind`."""
+
+    def __init__(self, scenery: Scenery, kind: type[SceneFields]) -> None:
+        super().__init__(scenery, ())
+        self.solver = kind.solver
+        self._kind = kind
+
+    def mesh_error(self) -> float:
+        return self.scenery.accuracy
+
+    def _solver_class(self) -> type[SceneFields]:
+        return self._kind

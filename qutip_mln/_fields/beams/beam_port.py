@@ -6,7 +6,6 @@ emitter is the far field of that emitter's dipole.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,18 +16,16 @@ from ..._numerics.piecewise import Piecewise
 from ..background.cones import Cone
 from ..background.directions import through_lens
 from ..port import Port, PortName
+from ..scene_fields import SceneFields
 from .beam import Beam, FarSide, Lens
 from .equivalent_dipoles import EquivalentDipoles
-
-if TYPE_CHECKING:
-    from ..scene_response import SceneResponse
 
 _INTERPOLATION = 1e-9
 _MIRROR = np.array([-1, -1, 1])
 
 
 class BeamPort(Port):
-    def __init__(self, response: "SceneResponse", beam: Beam) -> None:
+    def __init__(self, response: SceneFields, beam: Beam) -> None:
         self._response, self._background = response, response.background
         self._lens = Lens(beam, response.background, response.positions, response.frequency)
         self._jones = self._lens.jones(response.dipoles)
@@ -43,7 +40,7 @@ class BeamPort(Port):
     @property
     def distance(self) -> float:
         lens, response = self._lens, self._response
-        points = np.vstack([response.positions, response.corners(), lens.centre])
+        points = np.vstack([response.positions, response.scenery.corners(), lens.centre])
         if lens.layered:
             face = self._background.layers.interfaces[-lens.upward]
             points[:, 2] = (np.maximum if lens.upward else np.minimum)(points[:, 2], face)
@@ -73,14 +70,14 @@ class BeamPort(Port):
         ends = frequencies.min(), frequencies.max()
         return np.union1d(ends, knots(self._background.layers.materials).clip(*ends))
 
-    def _overlaps(self, response: "SceneResponse", jones: Array, frequencies: Array) -> Array:
+    def _overlaps(self, response: SceneFields, jones: Array, frequencies: Array) -> Array:
         def function(omega: Array) -> Array:
             return jones @ self._lens.overlaps(response.far_field, omega)
 
-        return function(frequencies) if response.corners().size else self._smooth(function, frequencies)
+        return function(frequencies) if response.scenery.bodies else self._smooth(function, frequencies)
 
     @cached_property
-    def _reversed(self) -> "SceneResponse":
+    def _reversed(self) -> SceneFields:
         """The response to the conjugate dipoles, whose far field is that of d_j."""
         return self._response.with_emitters(self._response.positions, self._response.dipoles.conj())
 
@@ -116,15 +113,16 @@ class BeamPort(Port):
 
     def field(self, points: Array, frequencies: Array) -> Array:
         field = self._incident(points, frequencies)
-        if self._response.corners().size:
+        if self._response.scenery.bodies:
             field += self._scattered(frequencies).near_field(points, frequencies)
         return field
 
     def transfer(self, source_port: PortName, frequencies: Array) -> Array:
         source = self._response.port(source_port)
+        assert isinstance(source, BeamPort)
         self._lens.index(frequencies)
         amplitudes = source._smooth(lambda omega: self._specular(source, omega), frequencies)
-        if self._response.corners().size:
+        if self._response.scenery.bodies:
             overlaps = self._lens.overlaps(source._scattered(frequencies).far_field, frequencies)
             amplitudes += 2 * np.pi * overlaps[..., 0] @ self._jones.conj()
         return amplitudes

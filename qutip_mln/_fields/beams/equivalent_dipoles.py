@@ -2,7 +2,6 @@
 ones stand in for it: those whose fields add up to the beam's wherever the objects are."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +9,8 @@ from ..._checks import Array
 from ..._errors import ConvergenceError
 from ..._numerics.piecewise import Piecewise
 from ..background.directions import cross_axes, through_lens
+from ..scene_fields import SceneFields
 from .beam import Lens
-
-if TYPE_CHECKING:
-    from ..scene_response import SceneResponse
 
 _DISTANCE = 10
 """In wavelengths plus radii of the objects. Nearer dipoles need larger moments, which cancel."""
@@ -23,13 +20,17 @@ _LOWEST_COSINE, _MOST_DIPOLES = 0.25, 100
 class EquivalentDipoles:
     def __init__(
         self,
-        response: "SceneResponse",
+        response: SceneFields,
         lens: Lens,
         incident: Callable[[Array, Array], Array],
         frequencies: Array,
     ) -> None:
-        self._background, self._incident, self._goal = response.background, incident, response.accuracy
-        self._band, corners = np.array([frequencies.min(), frequencies.max()]), response.corners()
+        self._background, self._incident, self._goal = (
+            response.background,
+            incident,
+            response.scenery.accuracy,
+        )
+        self._band, corners = np.array([frequencies.min(), frequencies.max()]), response.scenery.corners()
         low, high, wavenumbers = corners.min(axis=0), corners.max(axis=0), lens.index(self._band) * self._band
         radius, centre, pole = np.linalg.norm(high - low) / 2, (low + high) / 2, lens.axis
         count = min(int(8 * (wavenumbers.max() * radius + 2) ** 2), 4 * _MOST_DIPOLES)

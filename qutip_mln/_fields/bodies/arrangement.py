@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..._checks import Array
 from ..slab import Slab
 from . import symmetry
-from .body import Body
+from .body import Body, extents, least_width, surface_distance, surface_distances
 from .contact import CONTACT, Relation, is_tip, relate
 from .outline import trace
 from .shape import Shape
@@ -91,15 +91,15 @@ class Arrangement:
         for k in self.order[len(self.slabs) :]:
             body, (low, high) = self._bodies[k], self._boxes[k]
             # Points on a face that two objects share must not fall between them.
-            slack = 1e-12 * body._widths().max()
+            slack = 1e-12 * extents(body).max()
             near = np.flatnonzero(((low - slack <= flat) & (flat <= high + slack)).all(axis=1))
-            found[near[body._distances(flat[near]) <= slack]] = k
+            found[near[surface_distances(body, flat[near]) <= slack]] = k
         return found.reshape(points.shape[:-1])
 
     def clearance(self, point: ArrayLike) -> tuple[float, int]:
         """The distance to the nearest surface, and whose it is. A slab has no faces inside an object."""
         point = np.asarray(point, float)
-        found = [(abs(body._distance(point)), k) for k, body in self._bodies.items()]
+        found = [(abs(surface_distance(body, point)), k) for k, body in self._bodies.items()]
         nearest = min(found, default=(np.inf, BACKGROUND))
         for height in sorted(self.interfaces, key=lambda height: abs(height - point[2])):
             if abs(height - point[2]) >= nearest[0]:
@@ -110,7 +110,7 @@ class Arrangement:
 
     def _buried(self, point: Array) -> bool:
         return any(
-            self._bodies[k]._distance(point) < -CONTACT * self._bodies[k]._widths().min()
+            surface_distance(self._bodies[k], point) < -CONTACT * least_width(self._bodies[k])
             for k, (low, high) in self._boxes.items()
             if (low < point).all() and (point < high).all()
         )
@@ -121,7 +121,7 @@ class Arrangement:
         return max(owners, key=lambda k: (self._slabs[k].start == height) == above)
 
     def _gap(self, j: int, k: int, relation: Relation) -> Gap:
-        size = float(min(self._bodies[n]._widths().min() for n in (j, k) if n in self._bodies))
+        size = float(min(least_width(self._bodies[n]) for n in (j, k) if n in self._bodies))
         touching = bool(relation.width < CONTACT * size)
         width = 0.0 if touching else float(relation.width)
         return Gap(j, k, width, relation.middle, size, touching and relation.point)
@@ -129,7 +129,7 @@ class Arrangement:
     def _interface_gaps(self, k: int) -> Iterator[Gap]:
         """To the nearest interface below the body, and above it."""
         body = self._bodies[k]
-        size = body._widths().min()
+        size = least_width(body)
         for side, end in zip((-1, 1), self._boxes[k][:, 2]):
             beyond = [z for z in self.interfaces if -CONTACT * size < side * (z - end) < size]
             if beyond:
@@ -154,7 +154,7 @@ def _relations(objects: Sequence[Body | Slab], use_cad: bool) -> Iterator[tuple[
         boxes = np.array([(points.min(axis=0), points.max(axis=0)) for points in corners])
     else:
         boxes = np.array([bounds([body]) for body in bodies.values()])
-    sizes, numbers = np.array([body._widths().min() for body in bodies.values()]), list(bodies)
+    sizes, numbers = np.array([least_width(body) for body in bodies.values()]), list(bodies)
     for n, j in enumerate(numbers):
         apart = np.maximum(boxes[:, 0] - boxes[n, 1], boxes[n, 0] - boxes[:, 1]).max(axis=1)
         reach = np.minimum(sizes, sizes[n]) * (1 if use_cad else -CONTACT / 2)

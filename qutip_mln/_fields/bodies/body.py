@@ -79,3 +79,38 @@ class RoundBody(Body):
             for piece in self._outline()
         ]
         return occ.Face(occ.Wire(edges)).Revolve(occ.Axis(occ.Pnt(*center), occ.Dir(*axis.direction)), 360)
+
+
+# The bodies are public classes, so what the solvers ask of them is private, and is asked through these.
+
+
+def surface_distances(body: Body, points: Array) -> Array:
+    return body._distances(points)
+
+
+def surface_distance(body: Body, point: Array) -> float:
+    return body._distance(point)
+
+
+def reach_along(body: Body, normals: Array) -> Array:
+    return body._reach(normals)
+
+
+def extents(body: Body) -> Array:
+    return body._widths()
+
+
+def least_width(body: Body) -> float:
+    return body._widths().min()
+
+
+def cad_solid(body: Body, origin: Array, unit: float) -> Any:
+    return body._solid(origin, unit)
+
+
+def own_axis(body: RoundBody) -> Axis:
+    return body._axis()
+
+
+def own_outline(body: RoundBody) -> Outline:
+    return body._outline()

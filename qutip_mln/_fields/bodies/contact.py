@@ -1,6 +1,7 @@
 """How two objects stand to each other: apart, one inside the other, or partly overlapping."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import Any, Literal, NamedTuple
 
@@ -10,8 +11,17 @@ from ..._checks import Array
 from .. import backend
 from . import symmetry
 from .axis import Axis
-from .body import Body, RoundBody
-from .objects import Box, Cylinder, Sphere
+from .body import (
+    Body,
+    RoundBody,
+    cad_solid,
+    least_width,
+    own_axis,
+    own_outline,
+    surface_distance,
+    surface_distances,
+)
+from .objects import Box, Cylinder, Sphere, sharp_core
 from .outline import (
     Outline,
     line_distances,
@@ -49,7 +59,7 @@ class Relation(NamedTuple):
 
 def relate(first: Body, second: Body, *, use_cad: bool = True) -> Relation | None:
     """None for a pair that only OpenCascade can judge, unless `use_cad` is set."""
-    slack = CONTACT * min(first._widths().min(), second._widths().min())
+    slack = CONTACT * min(least_width(first), least_width(second))
     if not (isinstance(first, Shape) or isinstance(second, Shape)):
         if isinstance(first, Sphere):
             return _with_sphere(first, second, slack)
@@ -70,7 +80,7 @@ def _kind(first_inside: bool, second_inside: bool) -> Kind:
 
 def _with_sphere(ball: Sphere, other: Body, slack: float) -> Relation:
     center = np.array(ball.center)
-    depth, farthest = other._distance(center), _farthest_point(other, center)
+    depth, farthest = surface_distance(other, center), _farthest_point(other, center)
     clear = abs(depth) > ball.radius - slack
     reach = float(np.linalg.norm(farthest - center))
     kind = _kind(clear and depth < 0, reach < ball.radius + slack)
@@ -86,9 +96,9 @@ def _farthest_point(body: Body, point: Array) -> Array:
     if isinstance(body, Box):
         return body.center + np.where(point > body.center, -0.5, 0.5) * body.size
     assert isinstance(body, RoundBody)
-    axis = body._axis()
+    axis = own_axis(body)
     radius, azimuth, height = axis.cylindrical(point)
-    corners = trace(body._outline(), _PER_QUADRANT)
+    corners = trace(own_outline(body), _PER_QUADRANT)
     across, up = corners[np.linalg.norm(corners - [-radius, height], axis=1).argmax()]
     return axis.origin + np.array([-across * np.cos(azimuth), -across * np.sin(azimuth), up]) @ axis.frame
 
@@ -147,7 +157,7 @@ def _convex(first: Box | Cylinder, second: Box | Cylinder, slack: float) -> Rela
         return Relation(_kind(one < slack, other < slack), abs(height), middle)
     box = bounds([first, second])
     half, middle = _convex_minimum(
-        lambda points: np.maximum(first._distances(points), second._distances(points)), box
+        lambda points: np.maximum(surface_distances(first, points), surface_distances(second, points)), box
     )
     if 2 * half < -slack:
         return Relation("partial")
@@ -157,13 +167,13 @@ def _convex(first: Box | Cylinder, second: Box | Cylinder, slack: float) -> Rela
 def is_tip(body: Body, point: Array) -> bool:
     """Whether the surface beside `point` falls away in all directions: a sphere, a cap, a cone's apex."""
     if isinstance(body, Revolution):
-        pieces, slack = straight_pieces(body._outline()), CONTACT * body._widths().min()
-        foot = nearest_points(body._outline(), body._axis().meridian(point[None]))[0]
+        pieces, slack = straight_pieces(own_outline(body)), CONTACT * least_width(body)
+        foot = nearest_points(own_outline(body), own_axis(body).meridian(point[None]))[0]
         beside = line_distances(pieces[0], pieces[1], foot) < slack
         return bool(foot[0] < 1e3 * slack and np.ptp(pieces[:, beside, 1]) > slack)
     if isinstance(body, Cylinder):
-        flat, straight = body._core()
-        return bool(flat < CONTACT * body.radius and abs(body._axis().meridian(point)[1]) > straight)
+        flat, straight = sharp_core(body)
+        return bool(flat < CONTACT * body.radius and abs(own_axis(body).meridian(point)[1]) > straight)
     return isinstance(body, Sphere)
 
 
@@ -172,15 +182,17 @@ def _highest_point(body: Box | Cylinder, other: Body) -> tuple[float, Array]:
     if isinstance(body, Box):
         points, rounding = body.center + np.array(list(product((-0.5, 0.5), repeat=3))) * body.size, 0.0
     else:
-        (radius, half), angles = body._core(), np.linspace(0, 2 * np.pi, 4 * _PER_QUADRANT + 1)
+        (radius, half), angles = sharp_core(body), np.linspace(0, 2 * np.pi, 4 * _PER_QUADRANT + 1)
         rim = radius * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-        points = body.center + np.vstack([rim - [0, 0, half], rim + [0, 0, half]]) @ body._axis().frame
+        points = body.center + np.vstack([rim - [0, 0, half], rim + [0, 0, half]]) @ own_axis(body).frame
         rounding = body.rounding
-    heights = other._distances(points)
+    heights = surface_distances(other, points)
     point = points[heights.argmax()]
     if rounding:
         outward = slope(
-            other._distances, point + CONTACT * rounding * np.array([0.9, 0.5, 0.2]), 1e-8 * rounding
+            partial(surface_distances, other),
+            point + CONTACT * rounding * np.array([0.9, 0.5, 0.2]),
+            1e-8 * rounding,
         )
         point = point + rounding * outward / (np.linalg.norm(outward) or 1)
     return float(heights.max()) + rounding, point
@@ -207,7 +219,7 @@ def _general(first: Body, second: Body) -> Relation:
     occ, box = backend.load("netgen.occ"), bounds([first, second])
     point, unit = box.mean(axis=0), float(np.ptp(box, axis=0).max())
     with backend.LOCK:
-        one, other = first._solid(point, unit), second._solid(point, unit)
+        one, other = cad_solid(first, point, unit), cad_solid(second, point, unit)
 
         def volume(shape: Any) -> float:
             return sum(abs(solid.mass) for solid in shape.solids)
@@ -221,7 +233,7 @@ def _general(first: Body, second: Body) -> Relation:
         # From a plane of symmetry, the projections would never leave it.
         ends = 2 * [point + unit * np.array([0.09, 0.05, 0.02])]
         for body in (first, second) * 12:
-            if abs(body._distance(ends[-1])) > 1e-7 * unit:
+            if abs(surface_distance(body, ends[-1])) > 1e-7 * unit:
                 ends.append(nearest_surface_point(body, ends[-1]))
     middle = (ends[-1] + ends[-2]) / 2 if width > 1e-7 * unit else ends[-1]
     return Relation(kind, width, middle, is_tip(first, middle) or is_tip(second, middle))

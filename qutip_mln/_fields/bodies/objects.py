@@ -174,16 +174,12 @@ class Cylinder(RoundBody):
     def _outline(self) -> Outline:
         return rounded_rectangle(self.radius, self.height / 2, self.rounding)
 
-    def _core(self) -> Array:
-        """The radius and half height of the sharp cylinder that lies `rounding` below the surface."""
-        return np.array([self.radius, self.height / 2]) - self.rounding
-
     def _distances(self, points: Array) -> Array:
-        return _corner_distance(np.abs(self._axis().meridian(points)) - self._core()) - self.rounding
+        return _corner_distance(np.abs(self._axis().meridian(points)) - sharp_core(self)) - self.rounding
 
     def _reach(self, normals: Array) -> Array:
         slopes = np.abs(Axis(np.zeros(3), self._axis().direction).meridian(normals))
-        return normals @ self.center + slopes @ self._core() + self.rounding
+        return normals @ self.center + slopes @ sharp_core(self) + self.rounding
 
     def _widths(self) -> Array:
         return np.array([2 * self.radius, 2 * self.radius, self.height])
@@ -195,3 +191,8 @@ class Cylinder(RoundBody):
         base = rounded((self.center - origin - along * self.height / 2) / unit)
         radius, height = rounded(np.array([self.radius, self.height]) / unit)
         return occ.Cylinder(occ.Pnt(*base), occ.Dir(*rounded(along)), r=radius, h=height)
+
+
+def sharp_core(cylinder: Cylinder) -> Array:
+    """The radius and half height of the sharp cylinder that lies `rounding` below the surface."""
+    return np.array([cylinder.radius, cylinder.height / 2]) - cylinder.rounding

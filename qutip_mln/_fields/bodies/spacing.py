@@ -1,26 +1,27 @@
 """Where objects end, and how near they come to a point."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..._checks import Array
-from .body import Body
+from .body import Body, extents, reach_along, surface_distance, surface_distances
 
 
 def bounds(bodies: Sequence[Body]) -> Array:
     """The lowest and the highest corner of a box around them."""
-    reach = np.max([body._reach(np.vstack([-np.eye(3), np.eye(3)])) for body in bodies], axis=0)
+    reach = np.max([reach_along(body, np.vstack([-np.eye(3), np.eye(3)])) for body in bodies], axis=0)
     return np.array([-reach[:3], reach[3:]])
 
 
 def nearest_surface_point(body: Body, point: Array) -> Array:
-    distance = body._distance(point)
+    distance = surface_distance(body, point)
     if not distance:
         return point
     # An uneven nudge breaks the tie at a centre of symmetry.
     start = point + 1e-4 * abs(distance) * np.array([0.9, 0.5, 0.2])
-    outward = slope(body._distances, start, 1e-5 * abs(distance))
+    outward = slope(partial(surface_distances, body), start, 1e-5 * abs(distance))
     return point - distance * outward / np.linalg.norm(outward)
 
 
@@ -29,11 +30,11 @@ def extreme_point(body: Body, normal: Array) -> Array:
 
     def reach(vectors: Array) -> Array:
         lengths = np.linalg.norm(vectors, axis=-1)
-        return body._reach(vectors / lengths[:, None]) * lengths
+        return reach_along(body, vectors / lengths[:, None]) * lengths
 
     # The gradient of the reach lies on the convex hull, which for a ring or a Shape may miss the body.
-    point, widths = slope(reach, normal, 1e-6), body._widths()
-    if abs(body._distance(point)) < 1e-4 * widths.min():
+    point, widths = slope(reach, normal, 1e-6), extents(body)
+    if abs(surface_distance(body, point)) < 1e-4 * widths.min():
         return point
     return nearest_surface_point(body, point + 10 * widths.max() * normal)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..._checks import Array
 from ..slab import Slab
 from .axis import Axis
-from .body import Body, RoundBody
+from .body import Body, RoundBody, extents, own_axis, own_outline, surface_distances
 from .objects import Sphere
 from .outline import Outline, moved
 
@@ -40,9 +40,9 @@ def require_axis(objects: Sequence[Body | Slab], positions: ArrayLike = ()) -> A
 def outline(body: Body, axis: Axis) -> Outline:
     """The closed outline of a body that is round about `axis`, counter-clockwise in (radius, height)."""
     assert isinstance(body, RoundBody)
-    own = body._axis()
+    own = own_axis(body)
     height = float((own.origin - axis.origin) @ axis.direction)
-    return moved(body._outline(), height, upside_down=bool(own.direction @ axis.direction < 0))
+    return moved(own_outline(body), height, upside_down=bool(own.direction @ axis.direction < 0))
 
 
 def _axis_or_obstacle(objects: Sequence[Body | Slab], positions: ArrayLike) -> Axis | str:
@@ -65,7 +65,7 @@ def _axis_or_obstacle(objects: Sequence[Body | Slab], positions: ArrayLike) -> A
     else:
         axis, name = _free_axis(bodies, points)
     for k, body in bodies.items():
-        title, own = f"object {k}, a {type(body).__name__},", body._axis()
+        title, own = f"object {k}, a {type(body).__name__},", own_axis(body)
         sine, cosine = Axis(np.zeros(3), axis.direction).meridian(own.direction)
         if sine > _ALIGNED and not isinstance(body, Sphere):
             tilt = np.degrees(np.arctan2(sine, abs(cosine)))
@@ -77,21 +77,21 @@ def _axis_or_obstacle(objects: Sequence[Body | Slab], positions: ArrayLike) -> A
 
 
 def _slack(body: RoundBody) -> float:
-    return _ALIGNED * body._widths().max() + 1e-14 * np.abs(body.center).max()
+    return _ALIGNED * extents(body).max() + 1e-14 * np.abs(body.center).max()
 
 
 def _free_axis(bodies: dict[int, RoundBody], points: Array) -> tuple[Axis, str]:
     """The only line that can be the axis where no slab fixes it, and its name."""
     for k, body in bodies.items():
         if not isinstance(body, Sphere):
-            return _upright(*body._axis()), f"the axis of object {k}"
+            return _upright(*own_axis(body)), f"the axis of object {k}"
     first = min(bodies)
     center, slack = np.array(bodies[first].center), _slack(bodies[first])
     for k, body in bodies.items():
         if np.linalg.norm(body.center - center) > slack:
             return _upright(center, body.center - center), f"the line through objects {first} and {k}"
     points = points[np.linalg.norm(points - center, axis=1) > slack]
-    gaps = np.min([np.abs(body._distances(points)) for body in bodies.values()], axis=0)
+    gaps = np.min([np.abs(surface_distances(body, points)) for body in bodies.values()], axis=0)
     return _upright(center, points[gaps.argmin()] - center if len(points) else _UP), "the common center"
 
 

@@ -19,8 +19,9 @@ from ..background.homogeneous import vacuum_density
 from ..background.response import BackgroundResponse
 from ..beams.beam import Beam, Lens
 from ..emitter import Emitter, check_emitters, coupling_points
-from ..interface import Settings, check_frequencies, check_structure
-from ..scene import Scene
+from ..interface import Settings, check_frequencies, frequency_range
+from ..scene import Scene, respond_in_3d
+from ..scene_fields import SceneFields
 
 
 class Antenna(Summarised):
@@ -82,7 +83,7 @@ class Antenna(Summarised):
         settings = Settings(executor=executor, cache=cache, progress_bar=progress_bar)
         self.emitters = check_emitters(emitters)
         points, owners = coupling_points(self.emitters)
-        response = check_structure(scene)._respond_in_3d(points, settings)
+        response = respond_in_3d(scene, points, settings)
         self.scene, self._response = scene, response
         if frequency is None:
             frequency = np.mean([emitter.frequency for emitter in self.emitters])
@@ -116,7 +117,7 @@ class Antenna(Summarised):
             self.destinations = {"radiated": self.quantum_efficiency} | absorbed
 
     def _describe(self, show: LabUnits) -> str:
-        peak = self._at(int(np.argmax(self.purcell)))
+        peak = at_frequency(self, int(np.argmax(self.purcell)))
         where = f"peak of {self._frequencies.size} frequencies at" if self._shape else "frequency"
         return (
             f"Antenna({where} {show.frequency(peak.frequency)}: Purcell factor {peak.purcell:.4g}, quantum "
@@ -156,7 +157,7 @@ class Antenna(Summarised):
         def power(vectors: Array, frequencies: Array, _: float) -> Array:
             return (np.abs(self._far_field(vectors, frequencies)) ** 2).sum(axis=2).T
 
-        lens, matrix = self._lens(Beam(na, axis)), None
+        lens, matrix = lens_of(self, Beam(na, axis)), None
         lens.index(self._frequencies)
         if not lens.axis[:2].any():
             matrix = self._response.collected(lens.beam.na, lens.upward, self._frequencies)
@@ -180,7 +181,7 @@ class Antenna(Summarised):
 
         The arguments are those of `Beam`, but without a `polarisation` both polarisations count.
         """
-        lens = self._lens(Beam(na, axis, mode_na=mode_na, focus=focus, polarisation=polarisation))
+        lens = lens_of(self, Beam(na, axis, mode_na=mode_na, focus=focus, polarisation=polarisation))
         overlaps = lens.overlaps(self._moments, self._frequencies)[..., 0]
         if polarisation is not None:
             overlaps = overlaps @ lens.jones(self._response.dipoles).conj()[:, None]
@@ -237,27 +238,6 @@ class Antenna(Summarised):
 
         return self._shaped(self._over_points(field, self._response.check_points(points)))
 
-    def _at(self, index: int) -> "Antenna":
-        """The same at one of its frequencies."""
-        if not self._shape:
-            return self
-        single = copy.copy(self)
-        for name in ("frequency", "purcell", "quantum_efficiency", "absorption"):
-            setattr(single, name, getattr(self, name)[index])
-        single.destinations = {name: part[index] for name, part in self.destinations.items()}
-        single._frequencies, single._density, single._shape = (
-            self._frequencies[[index]],
-            self._density[[index]],
-            (),
-        )
-        return single
-
-    def _lens(self, beam: Beam) -> Lens:
-        frequency = self._response.frequency
-        low, high = self.scene._frequency_range()
-        covered = None if frequency is None else min(max(frequency, low), high)
-        return Lens(beam, self._response.background, self._response.positions, covered)
-
     def _shaped(self, values: Array) -> Any:
         return values.reshape(self._shape + values.shape[1:])[()]
 
@@ -280,6 +260,31 @@ class Antenna(Summarised):
         for part in blocks(len(flat), cost):
             values[:, part] = field(flat[part])
         return values.reshape(count, *points.shape)
+
+
+def at_frequency(antenna: Antenna, index: int) -> Antenna:
+    """The same at one of its frequencies."""
+    if not antenna._shape:
+        return antenna
+    single = copy.copy(antenna)
+    for name in ("frequency", "purcell", "quantum_efficiency", "absorption"):
+        setattr(single, name, getattr(antenna, name)[index])
+    single.destinations = {name: part[index] for name, part in antenna.destinations.items()}
+    single._frequencies = antenna._frequencies[[index]]
+    single._density = antenna._density[[index]]
+    single._shape = ()
+    return single
+
+
+def fields_of(antenna: Antenna) -> SceneFields:
+    return antenna._response
+
+
+def lens_of(antenna: Antenna, beam: Beam) -> Lens:
+    fields = antenna._response
+    low, high = frequency_range(antenna.scene)
+    covered = None if fields.frequency is None else min(max(fields.frequency, low), high)
+    return Lens(beam, fields.background, fields.positions, covered)
 
 
 def _check_amplitudes(amplitudes: ArrayLike | None, count: int) -> Array:

@@ -12,15 +12,11 @@ from ...._errors import ConvergenceError, warn_accuracy
 from ...._materials.evaluate import knots
 from ...._numerics.exponentials import blocks
 from ...._numerics.factors import square_root
-from ...background.interface import Background
-from ...background.layered import Layered
-from ...background.layered_response import LayeredResponse
-from ...background.response import BackgroundResponse
-from ...bodies.body import Body
+from ...background.layered_response import respond_without_bodies
 from ...emitter import Emitter
-from ...interface import Emission, FieldSample, Sample, Settings
+from ...interface import Emission, FieldSample, Sample
+from ...scene_fields import Scenery
 from ...scene_response import SceneResponse
-from ...slab import Slab
 from .destinations import Balance, all_escapes, self_energy
 from .excitation import HEADROOM, Excitation
 from .fields import Family, Fields
@@ -56,18 +52,12 @@ class AxialResponse(SceneResponse):
 
     solver, costly, analytic = "axial", True, False
 
-    def __init__(
-        self,
-        objects: Sequence[Body | Slab],
-        background: Background,
-        emitters: Sequence[Emitter],
-        accuracy: float,
-        degree: int | None,
-        settings: Settings,
-    ) -> None:
-        super().__init__(background, emitters)
-        self._section = section = Section(objects, background, self.positions)
-        self._accuracy, self._degree, self._settings = accuracy, degree, settings
+    def __init__(self, scenery: Scenery, emitters: Sequence[Emitter]) -> None:
+        super().__init__(scenery, emitters)
+        self._section = section = Section(scenery.objects, scenery.background, self.positions)
+        self._accuracy = scenery.accuracy
+        self._degree = scenery.order and scenery.order - 1
+        self._settings = scenery.settings
         self._sizes = np.linalg.norm(self.dipoles, axis=1)
         sizes = self._sizes[:, None]
         self._directions = np.where(sizes > 0, self.dipoles, section.axis.direction) / np.where(
@@ -75,9 +65,7 @@ class AxialResponse(SceneResponse):
         )
         units = [Emitter(r, self.frequency or 1.0, d) for r, d in zip(self.positions, self._directions)]
         self._references = [
-            (LayeredResponse if isinstance(medium, Layered) else BackgroundResponse)(
-                medium, [units[j] for j in np.flatnonzero(section.reference_of == n)]
-            )
+            respond_without_bodies(medium, [units[j] for j in np.flatnonzero(section.reference_of == n)])
             for n, medium in enumerate(section.references)
         ]
         self.noise = max(1e-8, *(reference.noise for reference in self._references))
@@ -92,7 +80,7 @@ class AxialResponse(SceneResponse):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         error = state.pop("_error", 0.0)  # as the second release kept it
-        vars(self).update({"_errors": _Errors(error, state.pop("_worst", 0.0), error)} | state)
+        super().__setstate__({"_errors": _Errors(error, state.pop("_worst", 0.0), error)} | state)
 
     def knots(self) -> Array:
         return knots([*(item.material for item in self._section.objects), *self.background.layers.materials])

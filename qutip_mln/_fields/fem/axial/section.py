@@ -13,7 +13,7 @@ from ...background.interface import Background
 from ...background.layers import transparent
 from ...bodies import symmetry
 from ...bodies.arrangement import BACKGROUND, Arrangement
-from ...bodies.body import Body, rounded
+from ...bodies.body import Body, least_width, rounded
 from ...bodies.outline import Segment, trace
 from ...slab import Slab
 from .curves import as_edges
@@ -115,7 +115,7 @@ class Section:
 
     def _check_clearance(self, j: int) -> None:
         distance, k = self.arrangement.clearance(self.positions[j])
-        widths = {n: self.objects[n]._widths().min() for n in self.outlines}  # type: ignore[union-attr]
+        widths = {n: least_width(self.objects[n]) for n in self.outlines}  # type: ignore[arg-type]
         least = _SMALLEST_GAP * widths.get(k, min(widths.values()))
         if distance < least:
             raise ValueError(

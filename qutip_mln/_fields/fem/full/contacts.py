@@ -15,6 +15,7 @@ from ...._errors import warn_accuracy
 from ... import backend
 from ...bodies import spacing
 from ...bodies.arrangement import Gap
+from ...bodies.body import least_width
 from ...bodies.contact import CONTACT
 from ...bodies.objects import Box, Sphere
 from .layout import Layout
@@ -40,7 +41,7 @@ class Contact(NamedTuple):
 
 def find(layout: Layout, frequencies: Array, accuracy: float) -> list[Contact]:
     """Each end of a body that lies on an interface, and each sphere that touches another body."""
-    sizes = [body._widths().min() / (2 * layout.unit) for body in layout.bodies]
+    sizes = [least_width(body) / (2 * layout.unit) for body in layout.bodies]
     found = []
 
     def add(k: int, middle: Array, normal: Array, size: float) -> None:
@@ -55,7 +56,7 @@ def find(layout: Layout, frequencies: Array, accuracy: float) -> list[Contact]:
         if isinstance(body, Box):
             continue  # It lies flat, with no cusp.
         for side, end in zip((-1, 1), spacing.bounds([body])[:, 2]):
-            for height in heights[np.abs(heights - end) < CONTACT * body._widths().min()]:
+            for height in heights[np.abs(heights - end) < CONTACT * least_width(body)]:
                 normal = np.array([0.0, 0.0, side])
                 add(k, np.array([*spacing.extreme_point(body, normal)[:2], height]), normal, sizes[k])
     for gap in layout.arrangement.gaps:

@@ -43,6 +43,7 @@ class Dipoles(Drive):
 
     def __init__(self, layout: Layout, plan: Plan, elements: Elements) -> None:
         self._layout, self._parts, self._wavenumber = layout, elements.parts, max(plan.band[1], 1.0)
+        self._regions = elements.data.parts
         self._radii = plan.balls[layout.owners]
         random = np.random.default_rng(0)
         self._probes = np.vstack([random.choice(part.quadrature.points, _PROBES) for part in self._parts])
@@ -120,7 +121,7 @@ class Dipoles(Drive):
         return [each[:, len(self._owners) :] @ moments for each in self._coordinates]
 
     def polarisation(self, frequencies: Array) -> list[Array]:
-        chi = self._layout.contrast(self._parts, frequencies).T[:, :, None, None]
+        chi = self._layout.contrast(self._regions, frequencies).T[:, :, None, None]
         return [a * b + c for a, b, c in zip(chi, self.incident(frequencies), self.spread(frequencies))]
 
     def _host_eps(self, frequencies: Array) -> Array:

@@ -1,7 +1,7 @@
 """The scene and its emitters, checked, in units where the objects span −1 to 1."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,18 +9,14 @@ from ...._checks import Array
 from ...._errors import LossyHostError
 from ...._materials.evaluate import knots, permittivity
 from ...background.interface import Background
-from ...background.layered import Layered
-from ...background.layered_response import LayeredResponse
+from ...background.layered_response import respond_without_bodies
 from ...background.layers import transparent
 from ...background.response import BackgroundResponse
 from ...bodies import spacing
 from ...bodies.arrangement import Arrangement
-from ...bodies.body import Body
+from ...bodies.body import Body, least_width, reach_along, surface_distance
 from ...emitter import Emitter
 from ...slab import Slab
-
-if TYPE_CHECKING:
-    from .elements import Part
 
 OUTSIDE = -1
 _SMALLEST_GAP = 1e-4  # of an object's width: the elements under a closer emitter would drown in rounding
@@ -73,11 +69,10 @@ class Layout:
         """The sources outside the bodies, with no body there, in the user's units."""
         if len(self.outside):
             owners = [emitters[self.sites[j].emitter] for j in self.owners[self.outside]]
-            kind = LayeredResponse if isinstance(background, Layered) else BackgroundResponse
-            self.bare = kind(
-                background,
-                [Emitter(e.position, e.frequency, d) for e, d in zip(owners, self.dipoles[self.outside])],
-            )
+            sources = [
+                Emitter(e.position, e.frequency, d) for e, d in zip(owners, self.dipoles[self.outside])
+            ]
+            self.bare = respond_without_bodies(background, sources)
 
     def scaled(self, points: Array) -> Array:
         return (points - self.origin) / self.unit
@@ -86,7 +81,7 @@ class Layout:
         return self.origin + self.unit * points
 
     def reach(self, normals: Array) -> Array:
-        reach = np.max([body._reach(normals) for body in self.bodies], axis=0)
+        reach = np.max([reach_along(body, normals) for body in self.bodies], axis=0)
         return (reach - normals @ self.origin) / self.unit
 
     def layer_eps(self, frequencies: Array) -> Array:
@@ -101,10 +96,9 @@ class Layout:
         """In the user's units."""
         return knots([*(body.material for body in self.bodies), *self.background.layers.materials])
 
-    def contrast(self, parts: Sequence["Part"], frequencies: Array) -> Array:
-        """χ[w, part], a body's ε less that of the layer which it displaces."""
-        bodies, layers = self.body_eps(frequencies), self.layer_eps(frequencies)
-        return np.transpose([bodies[:, part.body] - layers[:, part.layer] for part in parts])
+    def contrast(self, parts: Array, frequencies: Array) -> Array:
+        """χ[w, part] for rows (body, layer): the body's ε less that of the layer which it displaces."""
+        return self.body_eps(frequencies)[:, parts[:, 0]] - self.layer_eps(frequencies)[:, parts[:, 1]]
 
     def layer_distances(self) -> Array:
         """From the bodies to each layer, or zero."""
@@ -144,8 +138,8 @@ class Layout:
                 )
 
     def _site(self, j: int, position: Array) -> Site:
-        gaps = np.abs([body._distance(position) for body in self.bodies])
-        least = _SMALLEST_GAP * np.array([body._widths().min() for body in self.bodies])
+        gaps = np.abs([surface_distance(body, position) for body in self.bodies])
+        least = _SMALLEST_GAP * np.array([least_width(body) for body in self.bodies])
         clearance, place = self.arrangement.clearance(position)
         close = [(self.places[k], least[k]) for k in np.flatnonzero(gaps < least)]
         if close or clearance < least.min():

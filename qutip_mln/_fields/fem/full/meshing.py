@@ -19,6 +19,7 @@ from ...._checks import Array
 from ...._errors import ConvergenceError
 from ...._progress import step
 from ... import backend
+from ...bodies.body import cad_solid
 from . import size
 from .hull import Hull, enclose, outward
 from .insertion import insert
@@ -52,7 +53,7 @@ class Mesh(NamedTuple):
 def build_mesh(layout: Layout, plan: Plan, resolution: Resolution) -> Mesh:
     with backend.LOCK, step("meshing"):
         drivers = size.drivers(
-            layout, plan, [body._solid(layout.origin, layout.unit) for body in layout.bodies]
+            layout, plan, [cad_solid(body, layout.origin, layout.unit) for body in layout.bodies]
         )
         size.require_room(sum(each.elements for each in drivers), resolution.degree, size.explain(drivers))
         hull = enclose(layout, plan)

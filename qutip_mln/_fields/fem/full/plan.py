@@ -17,6 +17,7 @@ import numpy as np
 from ...._checks import Array, Band
 from ...._errors import ConvergenceError
 from ...bodies import spacing
+from ...bodies.body import extents
 from . import contacts
 from .layout import OUTSIDE, Layout
 
@@ -162,7 +163,7 @@ def _step_down(value: Array | float, steps_per_octave: int) -> Array:
 
 def _shape_sizes(layout: Layout) -> Array:
     """The triangles that follow each body's form. Those of a thin shell must not bulge through it."""
-    widths = np.sort([body._widths() for body in layout.bodies]) / layout.unit
+    widths = np.sort([extents(body) for body in layout.bodies]) / layout.unit
     sizes = _WIDTH * np.minimum(widths[:, 1], 8 * widths[:, 0])
     parents = layout.arrangement.parents
     for gap in layout.arrangement.gaps:

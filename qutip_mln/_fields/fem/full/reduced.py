@@ -114,7 +114,7 @@ class ReducedModel(ReducedBasis):
 
     def polarisation(self, frequencies: Array, solution: Array) -> list[Array]:
         """The given and the induced polarisation of each part, in the columns of its `Matter`."""
-        chi = self.layout.contrast(self.elements.parts, frequencies)
+        chi = self.layout.contrast(self.elements.data.parts, frequencies)
         return [
             np.concatenate([given, chi[:, k, None, None] * solution], axis=1)
             for k, given in enumerate(self.drive.polarisation(frequencies))

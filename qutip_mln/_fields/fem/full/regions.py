@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._checks import Array
 from ... import backend
-from ...bodies.body import rounded
+from ...bodies.body import cad_solid, rounded
 from ...bodies.objects import Sphere
 from .contacts import footed
 from .hull import Hull
@@ -52,7 +52,7 @@ def regions(layout: Layout, plan: Plan, hull: Hull) -> Any:
 
 def _solid(layout: Layout, plan: Plan, k: int) -> Any:
     body = layout.bodies[k]
-    solid = body._solid(layout.origin, layout.unit)
+    solid = cad_solid(body, layout.origin, layout.unit)
     if not isinstance(body, Sphere):
         for edge in solid.edges:
             if sum(edge in list(face.edges) for face in solid.faces) > 1:

@@ -9,16 +9,14 @@ import numpy as np
 from ...._checks import Array, Band
 from ...._errors import warn_accuracy
 from ...._numerics.factors import narrow
-from ...background.interface import Background
-from ...bodies.body import Body
 from ...emitter import Emitter
-from ...interface import FAMILIES, Emission, FieldSample, Sample, Settings
+from ...interface import FAMILIES, Emission, FieldSample, Sample
+from ...scene_fields import Scenery
 from ...scene_response import SceneResponse
-from ...slab import Slab
 from .layered_radiation import TOLERANCE
 from .layout import Layout
 from .meshing import build_mesh
-from .plan import ECHO, Resolution, make_plan, open_band
+from .plan import ECHO, choose_resolution, make_plan, open_band
 from .scattering import Scattering, relative_difference
 
 _TRIALS = 129
@@ -34,20 +32,11 @@ class _Request(NamedTuple):
 class MeshResponse(SceneResponse):
     solver, costly = "full", True
 
-    def __init__(
-        self,
-        objects: Sequence[Body | Slab],
-        background: Background,
-        emitters: Sequence[Emitter],
-        resolution: Resolution,
-        settings: Settings,
-    ) -> None:
-        super().__init__(background, emitters)
-        self._layout, self._resolution, self._settings = (
-            Layout(objects, background, emitters),
-            resolution,
-            settings,
-        )
+    def __init__(self, scenery: Scenery, emitters: Sequence[Emitter]) -> None:
+        super().__init__(scenery, emitters)
+        self._layout = Layout(scenery.objects, scenery.background, emitters)
+        self._resolution = choose_resolution(scenery.accuracy, scenery.order)
+        self._settings = scenery.settings
         self.noise = TOLERANCE if len(self._layout.interfaces) else 1e-9
         self._unit = self._layout.unit
         self._mixing = self._layout.mixing / self._unit**1.5

@@ -191,7 +191,7 @@ class _Noise(Drive):
     def polarisation(self, frequencies: Array) -> list[Array]:
         scattering = self._scattering
         solution = scattering.model.solve(frequencies)
-        loss = scattering.layout.contrast(scattering.model.elements.parts, frequencies).imag
+        loss = scattering.layout.contrast(scattering.model.elements.data.parts, frequencies).imag
         fields = scattering.inner_fields(frequencies, solution)
         return [loss[:, k, None, None] * field.conj() for k, field in enumerate(fields)]
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._memory import require_memory
+from ...bodies.body import extents
 from .hull import ring_heights
 from .layout import Layout
 from .plan import Plan
@@ -57,7 +58,7 @@ def drivers(layout: Layout, plan: Plan, solids: list[Any]) -> list[Driver]:
         ]
     for k, (place, solid) in enumerate(zip(layout.places, solids)):
         inside, outside = plan.volume_sizes[k], plan.surface_sizes[k]
-        widths = np.sort(layout.bodies[k]._widths()) / unit
+        widths = np.sort(extents(layout.bodies[k])) / unit
         follows = f"its wavelength or skin depth. Use a smaller object or a less dense material, {shorter}"
         if outside > 0.1 * min(widths[1], 8 * widths[0]):
             follows = f"its form. Use fewer objects than {len(solids)}" * (len(solids) > 1) or "its form"
