@@ -8,13 +8,14 @@ from scipy import fft
 from .._checks import Array
 from .gridding import MAX_RATE, REACH, damping, real_product, spreading
 
-_BLOCK = 2**21
+BLOCK = 2**21
+"""Numbers in an array that is worked on at once: a few tens of megabytes."""
 _CLOSEST_PHASE = 1e-6
 
 
 def blocks(count: int, cost: int) -> list[slice]:
     """Cut `count` items into slices that take a few tens of megabytes, at `cost` numbers an item."""
-    step = max(1, _BLOCK // max(cost, 1))
+    step = max(1, BLOCK // max(cost, 1))
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from .._checks import Array, read_only
 from .._errors import ConvergenceError
+from .bisection import Segments, bisect
 from .quadrature import gauss
 
 _GAUSS = 20
@@ -32,34 +32,10 @@ def rule() -> tuple[Array, Array]:
     return read_only(nodes), read_only(np.column_stack([weights, errors]))
 
 
-class Segments(NamedTuple):
-    starts: Array
-    stops: Array
-    owners: Array
-    """The integral that each one is a part of."""
-
-    def take(self, which: Array | slice) -> "Segments":
-        return Segments(self.starts[which], self.stops[which], self.owners[which])
-
-    def join(self, other: "Segments") -> "Segments":
-        return Segments(*map(np.concatenate, zip(self, other)))
-
-    def halves(self) -> "Segments":
-        middles = (self.starts + self.stops) / 2
-        ends = (np.column_stack(pair).ravel() for pair in ((self.starts, middles), (middles, self.stops)))
-        return Segments(next(ends), next(ends), np.repeat(self.owners, 2))
-
-    def divided(self, counts: Array) -> "Segments":
-        """Each one in so many equal parts."""
-        whole = self.take(np.repeat(np.arange(len(counts)), counts))
-        place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        step = (whole.stops - whole.starts) / np.repeat(counts, counts)
-        return Segments(whole.starts + place * step, whole.starts + (place + 1) * step, whole.owners)
-
-    def nodes(self) -> tuple[Array, Array]:
-        """Nodes [panel, node] and half lengths [panel, 1]."""
-        half = (self.stops - self.starts)[:, None] / 2
-        return self.starts[:, None] + half * (rule()[0] + 1), half
+def kronrod_nodes(segments: Segments) -> tuple[Array, Array]:
+    """Nodes [panel, node] and half lengths [panel, 1]."""
+    half = (segments.stops - segments.starts)[:, None] / 2
+    return segments.starts[:, None] + half * (rule()[0] + 1), half
 
 
 def integrate(
@@ -77,13 +53,10 @@ def integrate(
     What passes is added to `totals` [owner, ...], and what still fails below `narrowest` is returned. More
     than `most` panels for one integral raise ConvergenceError(failure).
     """
-    left, spent = segments.take(slice(0)), np.zeros(len(totals), int)
-    while len(segments.owners):
-        some, segments = (
-            segments.take(slice(batch)),
-            segments.take(slice(batch or len(segments.owners), None)),
-        )
-        spent += np.bincount(some.owners, minlength=len(totals))
+    spent = np.zeros(len(totals), int)
+
+    def fails(some: Segments) -> Array:
+        spent[:] += np.bincount(some.owners, minlength=len(totals))
         if spent.max() > most:
             raise ConvergenceError(failure)
         values, passed = evaluate(some)
@@ -91,7 +64,17 @@ def integrate(
             raise ConvergenceError(failure)
         for owner in np.unique(some.owners[passed]):
             totals[owner] += values[passed & (some.owners == owner)].sum(axis=0)
-        narrow = np.abs(some.stops - some.starts) < narrowest
-        left = left.join(some.take(~passed & narrow))
-        segments = segments.join(some.take(~passed & ~narrow).halves())
+        return ~passed
+
+    def in_batches(new: Segments) -> Array:
+        count = len(new.owners)
+        size = batch or count
+        return np.concatenate([fails(new.take(slice(n, n + size))) for n in range(0, count, size)])
+
+    if not len(segments.owners):
+        return segments
+    found = bisect(segments, in_batches, narrowest=narrowest)
+    left = found.segments.take(found.coarse)
+    if (left.lengths > narrowest).any():
+        raise ConvergenceError(failure)
     return left

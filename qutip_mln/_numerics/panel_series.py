@@ -12,26 +12,16 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from .._checks import Array
-from .._errors import ConvergenceError
 from .exponentials import ExponentialSum, blocks
-from .gridding import real_product
-from .quadrature import (
-    cauchy_weights,
-    gauss,
-    gauss_panels,
-    interpolation,
-    legendre_transform,
-    spherical_bessel,
-)
+from .panels import JITTER, Tolerance, fit_panels, legendre_coefficients, on_second_axis
+from .quadrature import cauchy_weights, gauss, gauss_panels, interpolation, spherical_bessel
 
 NODES = 32
 _MOST_KNOTS = 400
-JITTER = 8 * np.finfo(float).eps
+_MOST_BLUR = 1e-3
+"""The relative error that the rounding of frequencies may leave on a line. A sharper line is refused."""
 _PROXIES, _LEAF = 20, 4
 """Charges that stand for a run of panels twice its half width away, to 1e-11; and the shortest such run."""
-
-Tolerance = Callable[[Array, Array, Array], Array]
-"""From the panels' centres and widths [panel, 1] and their sizes [panel, group] to the error allowed."""
 
 
 class PanelSeries(NamedTuple):
@@ -42,7 +32,7 @@ class PanelSeries(NamedTuple):
     @classmethod
     def through(cls, edges: Array, values: Array) -> "PanelSeries":
         """From values [panel, node, ...] at the Gauss nodes."""
-        return cls(edges, _on_second_axis(legendre_transform(values.shape[1]), values))
+        return cls(edges, legendre_coefficients(values))
 
     def rule(self) -> tuple[Array, Array]:
         """Gauss nodes and weights as [panel, node]."""
@@ -51,7 +41,7 @@ class PanelSeries(NamedTuple):
     def values(self) -> Array:
         """At the nodes of `rule`."""
         count = self.coefficients.shape[1]
-        return _on_second_axis(legendre.legvander(gauss(count)[0], count - 1), self.coefficients)
+        return on_second_axis(legendre.legvander(gauss(count)[0], count - 1), self.coefficients)
 
     def times(self, factor: Callable[[Array], Array]) -> "PanelSeries":
         """The product with a scalar function that is smooth on each panel."""
@@ -140,10 +130,6 @@ class PanelSeries(NamedTuple):
         return run(0, len(nodes), z).reshape(len(z), *self.coefficients.shape[2:])
 
 
-def _on_second_axis(matrix: Array, values: Array) -> Array:
-    return np.swapaxes(real_product(matrix, np.swapaxes(values, 0, 1)), 0, 1).copy()
-
-
 def merged_edges(*edges: Array) -> Array:
     """The union, inside the first set, without slivers that would hold no distinct nodes."""
     first, last = edges[0][0], edges[0][-1]
@@ -168,44 +154,17 @@ def fit_series(
     origin: float = 0.0,
     what: str = "The frequency sampling",
 ) -> PanelSeries:
-    """Bisect the panels between `edges` until each follows `function`, which returns [x, group, ...].
-
-    Each group is judged by its own size. Rounding, of an argument x + `origin`, is always forgiven.
-    """
-    starts, stops = edges[:-1], edges[1:]
-    kept: list[tuple[Array, Array]] = []
-    finished, cost = 0, 2**21
-    while len(starts):
-        if finished + len(starts) > most_panels:
-            raise ConvergenceError(
-                f"{what} did not converge in {int(most_panels) * NODES:,} samples: the response varies too "
-                f"fast or is noisy near {origin + np.median(starts):.6g}."
-            )
-        count = max(2**21 // cost, 1)
-        low, high = starts[:count, None], stops[:count, None]
-        values = function(gauss_panels(low[:, 0], high[:, 0], NODES)[0].ravel())
-        if not np.isfinite(values).all():
-            raise ConvergenceError(f"{what} met an infinite response. Add a little loss.")
-        coefficients = _on_second_axis(
-            legendre_transform(NODES), values.reshape(len(low), NODES, *values.shape[1:])
-        )
-        cost = coefficients[0].size
-        sizes = np.abs(coefficients).reshape(*coefficients.shape[:3], -1).max(axis=3)
-        jitter = JITTER * (abs(origin) + np.maximum(np.abs(low), np.abs(high)))
-        rounding = jitter / (high - low) * (np.arange(NODES) ** 1.5 @ sizes)
-        allowed = tolerance((low + high) / 2, high - low, sizes.max(axis=1))
-        error = sizes[:, -3:].max(axis=1)
-        good = (error <= allowed + rounding + JITTER * 100 * sizes.max(axis=1)).all(axis=1)
-        if (error > allowed + 1e-3 * sizes.max(axis=1))[good].any():
-            raise ConvergenceError(
-                f"{what} did not converge: the resonance near {origin + low[good][0, 0]:.10g} is too sharp "
-                "for double precision. Add a little loss."
-            )
-        kept.append((low[good, 0], coefficients[good]))
-        finished += good.sum()
-        middles = (low + high)[~good, 0] / 2
-        starts = np.concatenate([starts[count:], low[~good, 0], middles])
-        stops = np.concatenate([stops[count:], middles, high[~good, 0]])
-    starts = np.concatenate([part for part, _ in kept])
-    order = np.argsort(starts)
-    return PanelSeries(np.append(starts[order], edges[-1]), np.concatenate([c for _, c in kept])[order])
+    """The series that follows `function`, as `fit_panels` finds it."""
+    found: dict[float, Array] = {}
+    panels = fit_panels(
+        function,
+        edges,
+        tolerance,
+        nodes=NODES,
+        most_panels=most_panels,
+        origin=origin,
+        blur=_MOST_BLUR,
+        what=what,
+        coefficients=found,
+    )
+    return PanelSeries(panels.edges, np.array([found[start] for start in panels.starts.tolist()]))

@@ -7,15 +7,27 @@ import numpy as np
 
 from .._checks import Array
 from .._errors import ConvergenceError
-from .exponentials import blocks
-from .quadrature import gauss, gauss_panels, legendre_transform, wave_degree
+from .bisection import Segments, bisect
+from .exponentials import BLOCK
+from .gridding import real_product
+from .quadrature import gauss_panels, legendre_transform, wave_degree
 
 NODES = 24
-MAX_PANELS = 40_000
+"""On a panel of `resolve`."""
 MAX_PHASE = 400.0
 """Largest half width × duration of a panel of `quadrature`."""
+JITTER = 8 * np.finfo(float).eps
+"""The relative rounding of an argument."""
+_MOST_PANELS = 40_000
+_TAIL = 3
+"""The last coefficients, which measure the error. Symmetry can make every other one vanish."""
+_ROUNDING = 100 * JITTER
+"""The relative rounding of a value."""
+_MOST_BLUR = 30
+"""In units of `tol`: the relative error that rounding may leave before `resolve` refuses a line."""
 
-_JITTER = 8 * np.finfo(float).eps
+Tolerance = Callable[[Array, Array, Array], Array]
+"""From the centres and widths [panel, 1] and the sizes [panel, group] of all panels to the error allowed."""
 
 
 class Panels(NamedTuple):
@@ -43,6 +55,98 @@ class Panels(NamedTuple):
         return rules
 
 
+def legendre_coefficients(values: Array) -> Array:
+    """[panel, degree, ...] from values [panel, node, ...] at the Gauss nodes."""
+    return on_second_axis(legendre_transform(values.shape[1]), values)
+
+
+def on_second_axis(matrix: Array, values: Array) -> Array:
+    return np.swapaxes(real_product(matrix, np.swapaxes(values, 0, 1)), 0, 1).copy()
+
+
+def fit_panels(
+    function: Callable[[Array], Array],
+    edges: Array,
+    tolerance: Tolerance,
+    *,
+    nodes: int,
+    most_panels: float,
+    origin: float,
+    blur: float,
+    what: str,
+    cure: str = "",
+    coefficients: dict[float, Array] | None = None,
+) -> Panels:
+    """Bisect the panels between `edges` until a Legendre series on each follows `function`.
+
+    That returns [x, group, ...], and each group is judged by its own size. The rounding of an argument
+    x + `origin` is forgiven, up to the fraction `blur` of that size. `coefficients` receives the series
+    [degree, group, ...] under the start of each panel.
+    """
+    batch = 1
+
+    def inspect(panels: Segments) -> Array:
+        """The error, the size and the rounding as [panel, 3, group]."""
+        nonlocal batch
+        findings = []
+        while len(panels.starts):
+            some = panels.take(slice(batch))
+            panels = panels.take(slice(batch, None))
+            values = function(gauss_panels(some.starts, some.stops, nodes)[0].ravel())
+            # A sample that lands on a lossless pole is infinite. It must not pass for a resolved one.
+            if not np.isfinite(values).all():
+                raise ConvergenceError(
+                    f"{what} met an infinite response: a resonance has no width that double precision can "
+                    "resolve. Add a little loss, or choose frequencies without it."
+                )
+            series = legendre_coefficients(values.reshape(len(some.starts), nodes, *values.shape[1:]))
+            if coefficients is not None:
+                coefficients.update(zip(some.starts.tolist(), series))
+            findings.append(_measure(series, some, origin))
+            batch = max(BLOCK // series[0].size, 1)
+        return np.concatenate(findings)
+
+    def excess(panels: Segments, findings: Array) -> Array:
+        allowed = tolerance(panels.middles[:, None], panels.lengths[:, None], findings[:, 1])
+        return findings[:, 0] - allowed
+
+    def too_coarse(panels: Segments, findings: Array) -> Array:
+        return np.logical_not((excess(panels, findings) <= findings[:, 2]).all(axis=1))
+
+    def too_many(near: float) -> ConvergenceError:
+        return ConvergenceError(
+            f"{what} did not converge in {int(most_panels) * nodes:,} samples: the response varies too fast "
+            f"or is noisy near {origin + near:.6g}. {cure}".strip()
+        )
+
+    if len(edges) - 1 > most_panels:
+        raise too_many(np.median(edges))
+    panels, findings, coarse = bisect(Segments.between(edges), inspect, too_coarse, most=most_panels)
+    errors, sizes = findings[:, 0], findings[:, 1]
+    # A cusp at which the function vanishes, as at the cutoff of a port, is blurred too, but holds no weight.
+    mean = np.average(sizes, axis=0, weights=panels.lengths)
+    blurred = ~coarse & (excess(panels, findings) > blur * np.maximum(sizes, mean)).any(axis=1)
+    if blurred.any():
+        line = origin + panels.starts[blurred][sizes[blurred].max(axis=1).argmax()]
+        raise ConvergenceError(
+            f"{what} did not converge: the resonance near {line:.10g} is too sharp for double precision (the "
+            "limit is a Q of about 1e16·tol). Add a little loss, raise tol, choose frequencies without it, "
+            "or close a lossless cavity with two perfect mirrors."
+        )
+    if coarse.any():
+        raise too_many(np.median(panels.starts[coarse]))
+    return Panels(panels.starts, panels.stops, errors.max(axis=1))
+
+
+def _measure(series: Array, panels: Segments, origin: float) -> Array:
+    magnitudes = np.abs(series).reshape(*series.shape[:3], -1).max(axis=3)
+    size = magnitudes.max(axis=1)
+    jitter = JITTER * (abs(origin) + np.maximum(np.abs(panels.starts), np.abs(panels.stops)))
+    slope = np.arange(series.shape[1]) ** 1.5 @ magnitudes / panels.lengths[:, None]
+    rounding = jitter[:, None] * slope + _ROUNDING * size
+    return np.stack([magnitudes[:, -_TAIL:].max(axis=1), size, rounding], axis=1)
+
+
 def resolve(
     function: Callable[[Array], Array],
     edges: Array,
@@ -53,63 +157,24 @@ def resolve(
     tol: float,
     cure: str,
 ) -> Panels:
-    """Bisect the panels between `edges` until a polynomial follows `function` on each.
+    """Panels for a quadrature of `function`, which maps detunings from `origin` to [w, group, member].
 
-    `function` maps detunings from `origin` to values [w, group, member]. A panel passes when its error
-    times its width, which is the weight of whatever it misses, is below `allowance` of each group's
-    integrated magnitude. It also passes when only rounding is left, unless that is far above `tol`.
+    A panel's error times its width is the weight of whatever it misses. That must be below `allowance` of
+    each group's whole weight.
     """
-    starts, stops = edges[:-1], edges[1:]
-    cost = function(edges[:1] + (edges[1] - edges[0]) / np.pi).size * NODES
-    report = _inspect(function, starts, stops, cost)
-    while True:
-        error, size, slope, integral = report
-        missed = error * (stops - starts)[:, None] > allowance(integral.sum(axis=0))
-        split = (missed & (error > noise * size + _JITTER * origin * slope)).any(axis=1)
-        split &= stops - starts > _JITTER * origin
-        if not split.any():
-            break
-        if len(starts) + split.sum() > MAX_PANELS + len(edges):
-            raise ConvergenceError(
-                f"The frequency sampling did not converge in {MAX_PANELS * NODES} samples: the response "
-                f"varies too fast or is noisy near frequency {origin + np.median(starts[split]):.6g}. {cure}"
-            )
-        middles = (starts[split] + stops[split]) / 2
-        new = np.concatenate([starts[split], middles]), np.concatenate([middles, stops[split]])
-        report = np.concatenate([report[:, ~split], _inspect(function, *new, cost)], axis=1)
-        starts, stops = np.concatenate([starts[~split], new[0]]), np.concatenate([stops[~split], new[1]])
-    blind = (missed & (error > 30 * max(tol, noise) * size)).any(axis=1)
-    if blind.any():
-        raise _too_sharp(origin + starts[blind][np.argmax(size[blind].max(axis=1))])
-    order = np.argsort(starts)
-    return Panels(starts[order], stops[order], error.max(axis=1)[order])
 
+    def tolerance(centres: Array, widths: Array, sizes: Array) -> Array:
+        weight = (widths * sizes).sum(axis=0)
+        return np.maximum(allowance(weight) / widths, noise * sizes)
 
-def _inspect(function: Callable[[Array], Array], starts: Array, stops: Array, cost: int) -> Array:
-    """Error, size, slope and integrated magnitude, each as [panel, group]."""
-    unit_nodes, unit_weights = gauss(NODES)
-    reports = []
-    for part in blocks(len(starts), cost):
-        nodes, _ = gauss_panels(starts[part], stops[part], NODES)
-        values = function(nodes.ravel())
-        values = values.reshape(*nodes.shape, *values.shape[1:]).transpose(0, 2, 1, 3)
-        half = (stops[part] - starts[part])[:, None] / 2
-        magnitude = np.abs(values).max(axis=3)
-        # A sample that lands on a lossless pole is infinite. It must not pass for a resolved one.
-        if not np.isfinite(magnitude).all():
-            raise ConvergenceError(
-                "The response is infinite inside the band: a resonance has no width that double precision "
-                "can resolve. Add a little loss, or choose a band without it."
-            )
-        error = np.abs(legendre_transform(NODES)[-3:] @ values).max(axis=(2, 3))
-        slope = (np.abs(np.diff(values, axis=2)).max(axis=3) / np.diff(unit_nodes)).max(axis=2) / half
-        reports.append([error, magnitude.max(axis=2), slope, half * (magnitude @ unit_weights)])
-    return np.concatenate(reports, axis=1)
-
-
-def _too_sharp(frequency: float) -> ConvergenceError:
-    return ConvergenceError(
-        f"The frequency sampling did not converge: the resonance near {frequency:.10g} is too sharp for "
-        "double precision at this tol (the limit is a Q of about 1e16·tol). Add a little loss, raise tol, "
-        "choose a band without it, or close a lossless cavity with two perfect mirrors."
+    return fit_panels(
+        function,
+        edges,
+        tolerance,
+        nodes=NODES,
+        most_panels=_MOST_PANELS + len(edges),
+        origin=origin,
+        blur=_MOST_BLUR * max(tol, noise),
+        what="The frequency sampling",
+        cure=cure,
     )

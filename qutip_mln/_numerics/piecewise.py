@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._checks import Array
+from .bisection import Segments, bisect
 
 _DEGREE = 16
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
@@ -14,6 +15,9 @@ _TRANSFORM = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _WORTH = 20, 40
 """The calls that pay for an attempt on an interval, and on a part of one that failed."""
 _MOST_NUMBERS = 10_000_000
+"""In all series together, 160 MB."""
+_NARROWEST = 1e-12
+"""Of the argument. The nodes of a narrower interval are blurred by rounding."""
 
 Interval = tuple[float, float]
 
@@ -33,38 +37,43 @@ class Piecewise:
 
     def __call__(self, x: Array, edges: Array) -> Array:
         """f is smooth between the rising `edges`."""
-        inside = (x >= edges[0]) & (x <= edges[-1]) if len(edges) > 1 else np.zeros(len(x), bool)
-        homes = np.where(inside, np.searchsorted(edges[:-1], x, side="right"), 0)
-        cells = {
-            (float(edges[n - 1]), float(edges[n])): np.flatnonzero(homes == n)
-            for n in np.unique(homes[inside])
-        }
-        parts, direct, worth = [], [np.flatnonzero(~inside)], _WORTH[0]
-        while cells:
-            self._calls.update({cell: len(members) for cell, members in cells.items()})
-            if self._stored < _MOST_NUMBERS:
-                self._fit([cell for cell in cells if cell not in self._series and self._calls[cell] >= worth])
-            halves = {}
-            for (low, high), members in cells.items():
-                if (low, high) not in self._series or high - low < 1e-12 * high:
-                    direct.append(members)
-                elif (series := self._series[low, high]) is None:
-                    middle = (low + high) / 2
-                    halves[low, middle] = members[x[members] < middle]
-                    halves[middle, high] = members[x[members] >= middle]
-                else:
-                    basis = chebyshev.chebvander((2 * x[members] - low - high) / (high - low), _DEGREE)
-                    parts.append((members, np.tensordot(basis, series, 1)))
-            cells, worth = {cell: members for cell, members in halves.items() if len(members)}, _WORTH[1]
-        if len(rest := np.concatenate(direct)):
-            parts.append((rest, self._function(x[rest])))
+        order = np.argsort(x)
+        rising = x[order]
+        direct = np.ones(len(x), bool)
+        parts = []
+        worth = iter(_WORTH)
+
+        def has_failed(cells: Segments) -> Array:
+            first = np.searchsorted(rising, cells.starts)
+            last = np.searchsorted(rising, cells.stops, side="right")
+            last[:-1] = np.minimum(last[:-1], first[1:])
+            used = np.flatnonzero((last > first) & (cells.lengths >= _NARROWEST * cells.stops))
+            intervals = list(zip(cells.starts[used].tolist(), cells.stops[used].tolist()))
+            self._calls.update(dict(zip(intervals, last[used] - first[used])))
+            least = next(worth, _WORTH[-1])
+            self._fit([cell for cell in intervals if cell not in self._series and self._calls[cell] >= least])
+            failed = np.zeros(len(first), bool)
+            for n, (low, high) in zip(used, intervals):
+                if (series := self._series.get((low, high))) is None:
+                    failed[n] = (low, high) in self._series
+                    continue
+                members = order[first[n] : last[n]]
+                basis = chebyshev.chebvander((2 * x[members] - low - high) / (high - low), _DEGREE)
+                parts.append((members, np.tensordot(basis, series, 1)))
+                direct[members] = False
+            return failed
+
+        if len(edges) > 1:
+            bisect(Segments.between(edges), has_failed)
+        if direct.any():
+            parts.append((direct, self._function(x[direct])))
         found = np.empty((len(x), *parts[0][1].shape[1:]), complex)
         for members, values in parts:
             found[members] = values
         return found
 
     def _fit(self, cells: list[Interval]) -> None:
-        if not cells:
+        if not cells or self._stored >= _MOST_NUMBERS:
             return
         low, high = np.transpose(cells)[:, :, None]
         x = np.clip(low + (high - low) * (_NODES + 1) / 2, low, high).ravel()

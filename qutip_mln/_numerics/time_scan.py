@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
+from .bisection import Samples, Segments, bisect
 
 _SCAN, _MOST_SCANNED = 2**14, 10**7
 """Even steps over a run in which pulses are looked for, by default and at most."""
@@ -19,6 +20,8 @@ _ROUNDING = 1e-12
 """Of a value or of a time."""
 _MOST_ZOOMED = 2000
 """Places in one round, the steepest first. More are noise."""
+_MOST_ROUNDS = 24
+"""Each quarters the steps, so these reach the rounding of times from any start."""
 
 
 def scan_times(times: Array, max_step: float | None = None) -> Array:
@@ -36,25 +39,27 @@ def scan_times(times: Array, max_step: float | None = None) -> Array:
 
 def zoomed(function: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
     """The rising `times` with more of them at each pulse and jump that they touch, and the values there."""
-    values = function(times)
+    samples = Samples(function, times)
     finest = _ROUNDING * np.abs(times).max()
-    for _ in range(24):
-        steps = np.diff(times)
-        changes = np.abs(np.diff(values))
-        changes[changes <= _ROUNDING * np.abs(values[1:])] = 0
-        slopes = changes / steps
+
+    def change(steps: Segments) -> Array:
+        before, after = samples(np.append(steps.starts, steps.stops)).reshape(2, -1)
+        changes = np.abs(after - before)
+        return np.where(changes > _ROUNDING * np.abs(after), changes, 0.0)
+
+    def beside_steep(steps: Segments, changes: Array) -> Array:
+        slopes = changes / steps.lengths
         padded = np.pad(slopes, _AWAY)
         away = np.maximum(padded[: -2 * _AWAY], padded[2 * _AWAY :])
-        steep = np.flatnonzero((slopes > _STEEPER * away) & (steps > finest))
-        if not len(steep):
-            break
-        steep = steep[np.argsort(changes[steep])[-_MOST_ZOOMED:]]
-        around = np.unique(np.clip(np.add.outer(steep, [-1, 0, 1]), 0, len(steps) - 1))
-        around = around[steps[around] > finest]
-        new = (times[around] + np.outer([0.25, 0.5, 0.75], steps[around])).ravel()
-        times, order = np.unique(np.append(times, new), return_index=True)
-        values = np.append(values, function(new))[order]
-    return times, values
+        steep = np.flatnonzero((slopes > _STEEPER * away) & (steps.lengths > finest))
+        steepest = steep[np.argsort(changes[steep])[-_MOST_ZOOMED:]]
+        beside = np.zeros(len(changes), bool)
+        beside.put(np.add.outer(steepest, [-1, 0, 1]), True, mode="clip")
+        return beside
+
+    if len(times) > 1:
+        bisect(Segments.between(times), change, beside_steep, narrowest=finest, rounds=_MOST_ROUNDS, parts=4)
+    return samples.points, samples.values
 
 
 def turning_points(times: Array, values: Array) -> Array:

@@ -1,19 +1,24 @@
 """All zeros of an analytic function in a rectangle, by the argument principle and the secant method."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .._checks import Array
 from .._errors import ConvergenceError
+from .bisection import Segments, bisect
 
 Logarithm = Callable[[Array], Array]
 
 _MAX_POINTS = 200_000
 _MAX_ZEROS = 5_000
 _SMALLEST_BOX = 1e-11
+_LONGEST_STEP = 0.5
+"""Of log f between two points of a contour. Far below π, so that no turn of the phase is lost."""
 _OFF_CENTRE = 0.4871
 """Symmetric problems put zeros on the centre lines."""
+_TOO_FAST = "the function varies too fast to follow."
 
 
 def complex_zeros(logarithm: Logarithm, lower: complex, upper: complex, spacing: float) -> Array:
@@ -48,19 +53,27 @@ def _survey(logarithm: Logarithm, low: complex, high: complex, spacing: float) -
     corners = np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag), low])
     counts = np.minimum(16 + 3 * np.abs(np.diff(corners)) / spacing, _MAX_POINTS).astype(int)
     sides = [np.linspace(a, b, n, endpoint=False) for a, b, n in zip(corners, corners[1:], counts)]
-    path = np.concatenate([*sides, [low]])
-    values = logarithm(path)
-    for _ in range(60):
-        if len(path) > _MAX_POINTS or not np.isfinite(values).all():
-            break
-        steps = np.diff(values.real) + 1j * ((np.diff(values.imag) + np.pi) % (2 * np.pi) - np.pi)
-        middles = (path[:-1] + path[1:]) / 2
-        coarse = np.flatnonzero(np.abs(steps) > 0.5)
-        if not len(coarse):
-            return round(steps.imag.sum() / (2 * np.pi)), middles @ steps / (2j * np.pi)
-        path = np.insert(path, coarse + 1, middles[coarse])
-        values = np.insert(values, coarse + 1, logarithm(middles[coarse]))
-    raise ConvergenceError("the function varies too fast to follow.")
+    path = Segments.between(np.concatenate([*sides, [low]]))
+    if len(path.starts) < _MAX_POINTS:
+        path, steps, coarse = bisect(path, partial(_steps, logarithm), _too_long, most=_MAX_POINTS)
+        if not coarse.any():
+            return round(steps.imag.sum() / (2 * np.pi)), path.middles @ steps / (2j * np.pi)
+    raise ConvergenceError(_TOO_FAST)
+
+
+def _steps(logarithm: Logarithm, path: Segments) -> Array:
+    """The change of log f along each segment, with the least change of phase."""
+    ends, places = np.unique([path.starts, path.stops], return_inverse=True)
+    values = logarithm(ends)
+    if not np.isfinite(values).all():
+        raise ConvergenceError(_TOO_FAST)
+    before, after = values[places.reshape(2, -1)]
+    steps = after - before
+    return steps.real + 1j * ((steps.imag + np.pi) % (2 * np.pi) - np.pi)
+
+
+def _too_long(path: Segments, steps: Array) -> Array:
+    return np.abs(steps) > _LONGEST_STEP
 
 
 def _polish(logarithm: Logarithm, guess: complex, low: complex, high: complex) -> complex | None:

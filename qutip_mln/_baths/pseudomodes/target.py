@@ -8,13 +8,14 @@ So ∫|R·δΣ·R| dω/2π bounds the change at all times, and it decides where 
 The slight loss η keeps R finite at a bound state. All frequencies are detunings from the frame.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._checks import Array, Band
 from ..._errors import ConvergenceError, LossyHostError
 from ..._fields.interface import Response
+from ..._numerics.bisection import Samples, Segments, bisect
 from ..._numerics.factors import adjoint
 from .counter_rotating import counter_rotating_slope, rising_slope, without_slope
 
@@ -31,6 +32,8 @@ _TAIL, _UNSEEN = 0.1, 3e-3
 _BEND_OF_R, _BEND_OF_SIGMA = 0.02, 0.12
 """How far from straight R and Σ may be between samples. These give about ten samples to a line."""
 _MOST_SAMPLES = 6000
+_NARROWEST = 4e-15
+"""Of the frame: an interval that holds only a few numbers of double precision."""
 
 
 class Target:
@@ -134,35 +137,42 @@ class Target:
         gain = np.linalg.eigvalsh((sigma - adjoint(sigma)) / 2j)[:, -1]
         floor = max(1e-14 * self.frame, FADING / self._duration, 2 * np.median(gain))
         self.loss = np.maximum(_LOSS * self.strength, floor)
-        resolvent, active = self.resolve(x, sigma), np.arange(len(x) - 1)
         self.unseen = 0.0
         """A bound on what the samples miss of δU."""
-        while len(active):
-            low, high = active, active + 1
-            middle, width = (self.frame + (x[low] + x[high]) / 2) - self.frame, x[high] - x[low]
-            new = self._evaluate(middle)
-            inverse, bend = self.resolve(middle, new), new - (sigma[low] + sigma[high]) / 2
-            kink = _size(inverse - (resolvent[low] + resolvent[high]) / 2) * width
-            effect = np.minimum(_size(inverse @ bend @ inverse) * width, 10 * kink) / (2 * np.pi)
-            rough = _size(bend) > _BEND_OF_SIGMA * _size(sigma[high] - sigma[low])
-            matters = effect > _UNSEEN * self._tol
-            if self.band:
-                scale = _size(new.imag) + self.strength.min()
-                scale += _size(new - np.median(sigma.real, axis=0)) ** 2 / (self.strength.max() + 1e-300)
-                matters |= self.in_band(middle) & (_size(bend) > self._tol * scale)
-            split = (kink > _BEND_OF_R) | (rough & matters)
-            split &= (width > 4e-15 * self.frame) & (len(x) < _MOST_SAMPLES)
-            self.unseen += effect[rough & ~split].sum()
-            x, sigma, resolvent = (
-                np.insert(old, high, values, axis=0)
-                for old, values in ((x, middle), (sigma, new), (resolvent, inverse))
-            )
-            first = (low + np.arange(len(low)))[split]
-            active = np.column_stack([first, first + 1]).ravel()
-        # Neighbours in floating point have no midpoint of their own.
-        x, distinct = np.unique(x, return_index=True)
-        self.detunings, self.sigma, self.resolvent = x, sigma[distinct], resolvent[distinct]
+
+        def with_resolvent(x: Array, sigma: Array) -> Array:
+            return np.stack([sigma, self.resolve(x, sigma)], axis=1)
+
+        def evaluate(frequencies: Array) -> Array:
+            return with_resolvent(frequencies - self.frame, self._evaluate(frequencies - self.frame))
+
+        samples = Samples(evaluate, self.frame + x, with_resolvent(x, sigma))
+        bisect(Segments.between(samples.points), partial(self._too_coarse, samples))
+        self.detunings = x = samples.points - self.frame
+        self.sigma, self.resolvent = samples.values.swapaxes(0, 1).copy()
         self._shells = [np.flatnonzero(np.abs(x - edge) <= np.abs(edge - core).min() / 2) for edge in edges]
+
+    def _too_coarse(self, samples: Samples, intervals: Segments) -> Array:
+        """`samples` holds Σ and R side by side, at frequencies of the lab frame."""
+        has_room = len(samples.points) < _MOST_SAMPLES
+        baseline = np.median(samples.values[:, 0].real, axis=0) if self.band else 0.0
+        low = samples(intervals.starts)
+        high = samples(intervals.stops)
+        middle = samples(intervals.middles)
+        sigma, resolvent = middle.swapaxes(0, 1)
+        bend, bend_of_r = (middle - (low + high) / 2).swapaxes(0, 1)
+        kink = _size(bend_of_r) * intervals.lengths
+        effect = np.minimum(_size(resolvent @ bend @ resolvent) * intervals.lengths, 10 * kink) / (2 * np.pi)
+        rough = _size(bend) > _BEND_OF_SIGMA * _size(high[:, 0] - low[:, 0])
+        matters = effect > _UNSEEN * self._tol
+        if self.band:
+            scale = _size(sigma.imag) + self.strength.min()
+            scale += _size(sigma - baseline) ** 2 / (self.strength.max() + 1e-300)
+            matters |= self.in_band(intervals.middles - self.frame) & (_size(bend) > self._tol * scale)
+        split = (kink > _BEND_OF_R) | (rough & matters)
+        split &= (intervals.lengths > _NARROWEST * self.frame) & has_room
+        self.unseen += effect[rough & ~split].sum()
+        return split
 
     def in_band(self, detunings: Array) -> Array:
         low, high = self.band or (np.inf, np.inf)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._checks import Array
 from ..._errors import ConvergenceError
-from ..._numerics.kronrod import NODES, Segments, integrate, rule
+from ..._numerics.bisection import Segments
+from ..._numerics.kronrod import NODES, integrate, kronrod_nodes, rule
 from .directions import cross_axes
 from .interface import Background
 
@@ -89,7 +90,7 @@ def _azimuths(cones: Sequence[Cone], angles: Array, turns: int) -> tuple[Array, 
         shifted = arcs[1] + 2 * np.pi * np.arange(-1, 2)
         starts, stops = np.maximum(starts, shifted[0]), np.minimum(stops, shifted[1])
     parts = Segments(starts.ravel(), np.maximum(starts, stops).ravel(), np.zeros(starts.size, int))
-    nodes, half = parts.divided(np.full(starts.size, 1 + turns // 24)).nodes()
+    nodes, half = kronrod_nodes(parts.divided(np.full(starts.size, 1 + turns // 24)))
     return nodes.reshape(len(angles), -1), (half[..., None] * rule()[1]).reshape(len(angles), -1, 2)
 
 
@@ -102,7 +103,7 @@ def _over_rings(
 
     def evaluate(some: Segments) -> tuple[Array, Array]:
         # θ = θ_m + (θ_m+1 − θ_m)·sin²(πu/2) smooths the square roots at the breaks.
-        (nodes,), ((half,),) = some.nodes()
+        (nodes,), ((half,),) = kronrod_nodes(some)
         m = int(nodes[NODES // 2])
         angles = breaks[m] + (breaks[m + 1] - breaks[m]) * np.sin(np.pi / 2 * (nodes - m)) ** 2
         widths = half * (breaks[m + 1] - breaks[m]) * np.pi / 2 * np.sin(np.pi * (nodes - m)) * np.sin(angles)

@@ -8,7 +8,8 @@ stops, a detour below the pole gives its weight, and the mode's own amplitudes s
 import numpy as np
 
 from ..._checks import Array
-from ..._numerics.kronrod import NODES, PHASE, Segments, integrate, rule
+from ..._numerics.bisection import Segments
+from ..._numerics.kronrod import NODES, PHASE, integrate, kronrod_nodes, rule
 from .layers import transparent
 from .pairs import MOST_RADII, Pairs, Transform
 from .partial_waves import PartialWaves, five_kernels, off_grazing
@@ -115,7 +116,7 @@ class RealAxis:
 
     def _waves(self, some: Segments) -> tuple[PartialWaves, Array]:
         """On the axes [panel, 1, node], and the weights k·dk/2π as [panel, node]."""
-        nodes, half = some.nodes()
+        nodes, half = kronrod_nodes(some)
         intervals = np.floor(nodes[:, NODES // 2].real).astype(int)
         low, high = (self._breaks[some.owners, intervals + n][:, None, None] for n in (0, 1))
         angles = np.pi / 2 * (nodes - intervals[:, None])[:, None]

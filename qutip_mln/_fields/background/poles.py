@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._errors import ConvergenceError
-from ..._numerics.kronrod import Segments
+from ..._numerics.bisection import Segments
 
 _NEAR = 0.7
 """A singularity with a larger Im k/Re k is too damped to matter to a smooth cutoff of the integral."""

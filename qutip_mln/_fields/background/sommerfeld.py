@@ -12,7 +12,8 @@ from scipy import special
 
 from ..._checks import Array
 from ..._errors import ConvergenceError
-from ..._numerics.kronrod import NODES, PHASE, Segments, integrate
+from ..._numerics.bisection import Segments
+from ..._numerics.kronrod import NODES, PHASE, integrate, kronrod_nodes
 from ..._progress import track
 from . import poles
 from .pairs import MOST_RADII, Pairs, Transform
@@ -169,7 +170,7 @@ class _Path:
 
     def _sums(self, eps: Array, transform: Transform, cutoff: Cutoff, some: Segments) -> tuple[Array, Array]:
         """As `Transform`, and the rough integral of the kernels' modulus [panel, w, pair]."""
-        k, half = some.nodes()
+        k, half = kronrod_nodes(some)
         weights = k * half / (2 * np.pi)
         bessel = transform.bessel(k, weights * cutoff.window(transform.radii, k))
         media = eps.T[:, None, :, None]

@@ -8,13 +8,18 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ..._checks import Array, Band
 from ..._errors import ConvergenceError
+from ..._numerics.bisection import Samples, Segments, bisect
 from .interpolant import Interpolant
 from .passivity import pair_scales
 
 _FIRST_SAMPLES = 257
 _MOST_SAMPLES = 20_000
 _NARROWEST = 1e-12
+"""Of the highest frequency. A jump is confined to an interval this narrow."""
 _NEGLIGIBLE = 1e-3
+"""Of the mean density. Smaller values are held against this."""
+_JITTER = 1e-15
+"""The relative rounding of a frequency. It moves a steep flank, and no number of samples mends that."""
 
 
 def tabulate(
@@ -31,23 +36,25 @@ def tabulate(
     hints = np.unique(hints[(hints > low) & (hints < high)])
     frequencies = np.union1d(frequencies, hints)
     frequencies = frequencies[np.diff(frequencies, prepend=-high) > _NARROWEST * high]
-    values = sample(frequencies)
-    while len(frequencies) <= _MOST_SAMPLES + len(hints):
-        middles = (frequencies[1:] + frequencies[:-1]) / 2
-        scales = pair_scales(frequencies, values)
-        exact = sample(middles)
-        error = np.abs(Interpolant(frequencies, values / scales)(middles) - exact / scales).max(axis=(1, 2))
-        size = np.maximum(np.abs(exact / scales).max(axis=(1, 2)), _NEGLIGIBLE)
-        # Rounding the frequency moves a steep flank, and no number of samples mends that.
-        jitter = (
-            1e-15 * high * np.abs(np.diff(values / scales, axis=0)).max(axis=(1, 2)) / np.diff(frequencies)
+    samples = Samples(sample, frequencies)
+
+    def mispredicted(intervals: Segments, at_middles: Array) -> Array:
+        knots = intervals.edges
+        values = samples(knots)
+        scales = pair_scales(knots, values)
+        values = values / scales
+        exact = at_middles / scales
+        error = np.abs(Interpolant(knots, values)(intervals.middles) - exact).max(axis=(1, 2))
+        size = np.maximum(np.abs(exact).max(axis=(1, 2)), _NEGLIGIBLE)
+        slope = np.abs(np.diff(values, axis=0)).max(axis=(1, 2)) / intervals.lengths
+        return (error > tol * size + _JITTER * high * slope) & (intervals.lengths > _NARROWEST * high)
+
+    first = Segments.between(frequencies)
+    most = _MOST_SAMPLES + len(hints)
+    intervals, _, coarse = bisect(first, lambda new: samples(new.middles), mispredicted, most=most)
+    if coarse.any():
+        raise ConvergenceError(
+            f"The spectral density is not resolved by {_MOST_SAMPLES} samples: it varies too fast or is "
+            f"noisy near frequency {np.median(intervals.middles[coarse]):.6g}. Narrow the band or raise tol."
         )
-        split = np.flatnonzero((error > tol * size + jitter) & (np.diff(frequencies) > _NARROWEST * high))
-        if not split.size:
-            return frequencies, values
-        frequencies = np.insert(frequencies, split + 1, middles[split])
-        values = np.insert(values, split + 1, exact[split], axis=0)
-    raise ConvergenceError(
-        f"The spectral density is not resolved by {_MOST_SAMPLES} samples: it varies too fast or is noisy "
-        f"near frequency {np.median(middles[split]):.6g}. Narrow the band or raise tol."
-    )
+    return intervals.edges, samples(intervals.edges)

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import special
 
 from ...._checks import Array
+from ...._numerics.bisection import Segments
 from ...._numerics.exponentials import blocks
-from ...._numerics.kronrod import NODES, PHASE, Segments, integrate, rule
+from ...._numerics.kronrod import NODES, PHASE, integrate, kronrod_nodes, rule
 from ...background.partial_waves import PartialWaves, off_grazing
 from ...background.poles import last_singularity
 from .reduced import OrderModel
@@ -109,7 +110,7 @@ class Spectrum:
 
         Between two breaks of k²/ω², such as light lines, a sine takes the square roots out of the integrand.
         """
-        (nodes, half), intervals = some.nodes(), some.starts.astype(int)
+        (nodes, half), intervals = kronrod_nodes(some), some.starts.astype(int)
         low, high = (self._breaks[some.owners, intervals + n][:, None, None] for n in (0, 1))
         angles, omega = (
             np.pi / 2 * (nodes - intervals[:, None])[:, None],

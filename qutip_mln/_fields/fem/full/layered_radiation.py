@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from ...._checks import Array
+from ...._numerics.bisection import Segments
 from ...._numerics.exponentials import blocks
-from ...._numerics.kronrod import NODES, PHASE, Segments, integrate, rule
+from ...._numerics.kronrod import NODES, PHASE, integrate, rule
 from ...._numerics.quadrature import gauss, interpolation, wave_degree
 from ...background.destinations import RealAxis
 from ...background.pairs import Pairs
