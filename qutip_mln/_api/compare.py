@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._baths.continuum.continuum_bath import finite_form
 from .._baths.discrete.auto_band import Budget
-from .._baths.find import search
+from .._baths.find import find_bath
 from .._baths.markov_limit import markov_limit
+from .._baths.modes import modes_of
 from .._checks import Array, Band
 from .._dynamics.choice_of_dynamics import require_few_enough
 from .._dynamics.few_quanta.propagators.wave_packet import PulseSpectrum
@@ -180,14 +182,12 @@ def compare(
     budget = _budget(quanta, len(checked))
     if pulse is not None and band is None and quanta > 2:
         band = _band_with_pulse(structure, checked, PulseSpectrum(pulse, times), times, settings, budget)
-    modes = search(structure, checked, times[-1] - times[0], band, families, settings, budget)
-    model = TavisCummings(modes, quanta, out_of_band=out_of_band)
+    bath = find_bath(structure, checked, times[-1] - times[0], band, families, settings, budget)
+    model = TavisCummings(modes_of(bath), quanta, out_of_band=out_of_band)
     result = model.evolve(initial, times, method, pulse=pulse, options=options)
     run = result._evolution
     drive = run.packet.drive(run.horizon) if run.packet else None
-    lindblad = master_equation.evolve_markovian(
-        markov_limit(modes._response, checked), state, run.times, drive
-    )
+    lindblad = master_equation.evolve_markovian(markov_limit(bath.response, checked), state, run.times, drive)
     return Comparison(result, EmitterDynamics(times, lindblad.populations, lindblad.space, lindblad.factors))
 
 
@@ -200,7 +200,8 @@ def _band_with_pulse(
     budget: Budget | None,
 ) -> Band | None:
     """The automatic band, widened if it misses some of the pulse."""
-    own = search(structure, emitters, times[-1] - times[0], None, FAMILIES, settings, budget).band
+    bath = find_bath(structure, emitters, times[-1] - times[0], None, FAMILIES, settings, budget)
+    own = finite_form(bath).band
     low, high = np.clip(pulse.frequency + np.array([-2, 2]) * pulse.width, *frequency_range(structure))
     return (
         None if own[0] <= low and high <= own[1] else (min(own[0], max(low, own[0] / 2)), max(own[1], high))

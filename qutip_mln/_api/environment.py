@@ -1,54 +1,15 @@
 """To and from QuTiP's `BosonicEnvironment`, whose spectral density is π times ours."""
 
-from typing import Any
-
-import numpy as np
 import qutip
-from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._baths.environment_table import as_table
+from .._baths.environment_table import ModesEnvironment, as_table
 from .._baths.find import find_modes
-from .._baths.modes import Modes, check_emitter_of
-from .._checks import Array, Band
+from .._baths.modes import Modes, bath_of, check_emitter_of
+from .._checks import Band
 from .._fields.emitter import Emitter
 from .._fields.interface import Settings
-from .._numerics.exponentials import ExponentialSum
 from .._progress import reported
-
-
-class ModesEnvironment(qutip.BosonicEnvironment):
-    """One emitter's spectral density over a band, at zero temperature.
-
-    `eps` is the step of QuTiP's derivative at ω = 0, which only a warm environment needs.
-    """
-
-    def __init__(self, modes: Modes, emitter: int) -> None:
-        super().__init__(T=0, tag=f"qutip-mln emitter {emitter}")
-        self._modes, self._emitter = modes, emitter
-
-    @property
-    def _band(self) -> Band:
-        return self._modes.band
-
-    def spectral_density(self, w: ArrayLike) -> Array:
-        omega = np.asarray(w, float)
-        inside = (omega >= self._modes.band[0]) & (omega <= self._modes.band[1])
-        values = np.zeros(omega.shape)
-        if inside.any():
-            values[inside] = (
-                np.pi * self._modes.spectral_density(omega[inside])[:, self._emitter, self._emitter].real
-            )
-        return values[()]
-
-    def power_spectrum(self, w: ArrayLike, eps: float = 1e-10, **options: Any) -> Array:
-        return 2 * self.spectral_density(w)
-
-    def correlation_function(self, t: ArrayLike, eps: float = 1e-10, **options: Any) -> Array:
-        times = _checks.finite_array("t", t)
-        self._modes._require_within_duration("t", np.abs(times).max(initial=0))
-        kernel = ExponentialSum(self._modes.frequencies, np.abs(self._modes.couplings[self._emitter]) ** 2)
-        return kernel(times.ravel()).reshape(times.shape)[()]
 
 
 def to_environment(modes: Modes, emitter: int = 0) -> qutip.BosonicEnvironment:
@@ -70,9 +31,10 @@ def to_environment(modes: Modes, emitter: int = 0) -> qutip.BosonicEnvironment:
     >>> print(mln.to_environment(modes).power_spectrum(50.0).round(6))
     0.125
     """
-    emitter = check_emitter_of(modes, emitter)
+    bath = bath_of(modes)
+    emitter = check_emitter_of(bath, emitter)
     # This refuses modes that have no spectral density, now rather than inside a solver.
-    modes.spectral_density(modes._emitter_frequencies[emitter])
+    modes.spectral_density(bath.emitter_frequencies[emitter])
     return ModesEnvironment(modes, emitter)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._baths.find import with_band
+from .._baths.continuum.continuum_bath import ContinuumBath, finite_form
+from .._baths.modes import bath_of
 from .._checks import Array
 from .._dynamics.choice_of_dynamics import choose_dynamics, finite_dynamics
 from .._dynamics.dynamics import Dynamics
@@ -17,9 +18,9 @@ from .._dynamics.finite_band.method_choice import Method
 from .._emitter_states.initial import Initial, State
 from .._errors import warn_accuracy
 from .._fields.pulse import Pulse
-from .._models.model import Model
+from .._models.model import Model, with_bath
 from .._progress import ProgressBar, working
-from .._results.extrapolation import Extrapolation, narrower_bands
+from .._results.extrapolation import SHARES, Extrapolation
 from .._results.result import Result
 
 _WARN_ABOVE = 0.02
@@ -55,7 +56,7 @@ class TavisCummings(Model):
     --------
     >>> import qutip_mln as mln
     >>> modes = mln.Modes([50.0], frequencies=[50.0], couplings=[[0.5]])
-    >>> print(mln.TavisCummings(modes).evolve("e", [0, 1, 2]).populations.round(4))
+    >>> print(mln.TavisCummings(bath).evolve("e", [0, 1, 2]).populations.round(4))
     [[1.     0.7702 0.2919]]
     """
 
@@ -131,7 +132,7 @@ class TavisCummings(Model):
         """
         chosen = Method(method, dict(options or {}), progress_bar)
         times, state = _checks.rising_times(tlist), self._initial(initial)
-        self.modes._require_within_duration("tlist", times[-1] - times[0])
+        bath_of(self.modes).require_within_duration("tlist", times[-1] - times[0])
         quanta = state.space.quanta + photons_in(pulse)
         if quanta > self.excitations:
             raise ValueError(
@@ -142,9 +143,8 @@ class TavisCummings(Model):
             spectrum = PulseSpectrum(pulse, times) if pulse else None
             if not extrapolate:
                 return _run(choose_dynamics, self, state, times, chosen, spectrum)
-            self.modes._require_structure("Extrapolation solves narrower bands, which needs")
-            narrower = [with_band(self.modes, band) for band in narrower_bands(self.modes)]
-            models = [Model(modes, self.excitations, out_of_band=self._out_of_band) for modes in narrower]
+            band = finite_form(bath_of(self.modes))
+            models = [with_bath(self, band.narrowed(share)) for share in SHARES]
             first, *rest = (_run(finite_dynamics, m, state, times, chosen, spectrum) for m in [self, *models])
             return Extrapolation(first, rest)
 
@@ -173,15 +173,15 @@ def _run(
 def _warn_if_inaccurate(run: Dynamics) -> None:
     """What an automatic choice gave up to save work must be within `tol`. So must the rest, if `tol` was
     given."""
-    validity, errors = run.modes._outline.validity, dict(run.numerical_errors)
+    validity, errors = run.bath.validity, dict(run.numerical_errors)
     if run.has_band:
         # A band has warned of its own error already, unless it is past a target.
-        own = float(np.nan_to_num(run.modes.band_error))
+        own = float(np.nan_to_num(run.bath.error))
         errors["band"] -= own
         errors["automatic band"] = own * bool(
             validity.target and validity.automatic and run.method.name == "auto"
         )
-    elif run.modes._windows and run.modes._windows.is_limited_by_echoes(validity.frame):
+    elif isinstance(run.bath, ContinuumBath) and run.bath.windows.is_limited_by_echoes(validity.frame):
         errors["echoes"] = errors.pop("band")
     cause = max(errors, key=errors.__getitem__)
     if validity.target and validity.automatic:

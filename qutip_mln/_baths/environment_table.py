@@ -1,17 +1,58 @@
-"""QuTiP's `BosonicEnvironment` as a table. Its spectral density is π times ours."""
+"""QuTiP's `BosonicEnvironment` as a table, and modes as such an environment.
+
+Its spectral density is π times ours.
+"""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import qutip
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from .. import _checks
 from .._checks import Array, Band
 from .._fields.imported.correlation import density_of_correlation
 from .._fields.imported.densities import SpectralDensityTable
+from .._numerics.exponentials import ExponentialSum
+from .modes import Modes, bath_of
 
 _SCAN, _MOST_LINES = 200_000, 500
+
+
+class ModesEnvironment(qutip.BosonicEnvironment):
+    """One emitter's spectral density over a band, at zero temperature.
+
+    `eps` is the step of QuTiP's derivative at ω = 0, which only a warm environment needs.
+    """
+
+    def __init__(self, modes: Modes, emitter: int) -> None:
+        super().__init__(T=0, tag=f"qutip-mln emitter {emitter}")
+        self._modes, self._emitter = modes, emitter
+
+    @property
+    def band(self) -> Band:
+        return self._modes.band
+
+    def spectral_density(self, w: ArrayLike) -> Array:
+        omega = np.asarray(w, float)
+        inside = (omega >= self._modes.band[0]) & (omega <= self._modes.band[1])
+        values = np.zeros(omega.shape)
+        if inside.any():
+            values[inside] = (
+                np.pi * self._modes.spectral_density(omega[inside])[:, self._emitter, self._emitter].real
+            )
+        return values[()]
+
+    def power_spectrum(self, w: ArrayLike, eps: float = 1e-10, **options: Any) -> Array:
+        return 2 * self.spectral_density(w)
+
+    def correlation_function(self, t: ArrayLike, eps: float = 1e-10, **options: Any) -> Array:
+        times = _checks.finite_array("t", t)
+        bath_of(self._modes).require_within_duration("t", np.abs(times).max(initial=0))
+        kernel = ExponentialSum(self._modes.frequencies, np.abs(self._modes.couplings[self._emitter]) ** 2)
+        return kernel(times.ravel()).reshape(times.shape)[()]
 
 
 def as_table(
@@ -62,8 +103,8 @@ def _spline(environment: qutip.BosonicEnvironment) -> CubicSpline | None:
 
 
 def _support(environment: qutip.BosonicEnvironment, frequency: float, band: Band | None) -> Band:
-    if hasattr(environment, "_band"):  # from to_environment
-        return environment._band
+    if isinstance(environment, ModesEnvironment):
+        return environment.band
     top = 0 if band is None else _checks.frequency_band(band)[1]
     return 0.0, getattr(environment, "wMax", None) or max(100 * frequency, top)
 

@@ -5,17 +5,15 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks
-from .._checks import Array, Band
-from .._errors import ConvergenceError, warn_accuracy
+from .._checks import Band
+from .._errors import ConvergenceError
 from .._fields.emitter import Emitter, mean_frequency
 from .._fields.interface import (
     FAMILIES,
-    Response,
     Settings,
     Structure,
     frequency_range,
@@ -25,17 +23,17 @@ from .._fields.interface import (
 )
 from .._fields.respond import respond
 from .._progress import ProgressBar, reported
+from .bath import Bath
+from .continuum.continuum_bath import ContinuumBath
 from .continuum.window_search import WindowSearch
-from .discrete.auto_band import Budget, widen_until_converged
-from .discrete.band_error import estimate_band_error
-from .discrete.band_spectrum import SHARES, Validity
-from .discrete.closed_lines import band_spectrum
-from .discrete.discrete_bath import empty_bath
-from .discrete.out_of_band import flat_slope, out_of_band_term
-from .mode_data import ModeData
-from .modes import Modes
+from .continuum.windows import Windows
+from .discrete.auto_band import Budget, automatic_band, warned
+from .discrete.band_bath import BandBath, sample_band
+from .discrete.out_of_band import flat_slope
+from .modes import Modes, modes_of
+from .origin import Origin
+from .validity import SHARES, Validity
 
-_WARN_ABOVE = 0.02
 _WORTH_A_RIVAL = 5e-3
 """Past this error with no band, a finite band is tried too."""
 
@@ -96,17 +94,11 @@ def find_modes(
     >>> mln.TavisCummings(modes).evolve("e", [0, 5, 10]).error < 0.01
     True
     """
-    return search(
-        structure,
-        emitters,
-        duration,
-        band,
-        families,
-        Settings.asking_for(tol, executor, cache, progress_bar),
-    )
+    settings = Settings.asking_for(tol, executor, cache, progress_bar)
+    return modes_of(find_bath(structure, emitters, duration, band, families, settings))
 
 
-def search(
+def find_bath(
     structure: Structure,
     emitters: Emitter | Iterable[Emitter],
     duration: float,
@@ -114,158 +106,74 @@ def search(
     families: str | Iterable[str],
     settings: Settings,
     budget: Budget | None = None,
-) -> Modes:
+) -> Bath:
     """A `budget` asks for a finite band at once, with no more modes than that."""
     response, checked = respond(structure, emitters, settings)
-    duration, chosen = _checks.scale("duration", duration), _check_families(families)
+    duration = _checks.scale("duration", duration)
+    chosen = _check_families(families)
     frequencies = np.array([emitter.frequency for emitter in checked])
     require_covered(structure, "An emitter's frequency", frequencies)
     require_slow_decay(response, frequencies)
-    covered, frame, bar = frequency_range(structure), mean_frequency(frequencies), settings.progress_bar
+    covered = frequency_range(structure)
+    frame = mean_frequency(frequencies)
     tol = settings.tol / SHARES if settings.target and band is None else settings.tol
     validity = Validity(covered, duration, chosen, tol, frame, band is None, settings.target)
+    origin = Origin(checked, frequencies, structure, validity, response)
+    bar = settings.progress_bar
     if band is not None:
         edges = _checks.frequency_band(band)
         require_covered(structure, "band", edges)
-        return _warned(_Problem(structure, checked, response, validity, bar).modes(edges))
-    problem = _Problem(structure, checked, response, validity, bar)
-    best = problem.most_accurate() if budget is None and chosen == FAMILIES else None
+        return warned(sample_band(origin, validity, edges, bar))
+    best = _most_accurate(origin, bar) if budget is None and chosen == FAMILIES else None
     if best is None:
-        return _warned(problem.automatic(covered, budget or Budget()))
+        return warned(automatic_band(origin, validity, covered, budget or Budget(), bar))
     # The higher plasmons of a narrow gap lie far above the emitters, and are worth the further solves.
-    if response.costly and _error_of(best) > _WORTH_A_RIVAL:
-        wider = problem.most_accurate(far=True)
-        best = best if wider is None or _error_of(wider) > _error_of(best) else wider
-    return best if best._windows else _warned(best)
+    if response.costly and best.error > _WORTH_A_RIVAL:
+        wider = _most_accurate(origin, bar, far=True)
+        if wider is not None and wider.error <= best.error:
+            best = wider
+    return warned(best) if isinstance(best, BandBath) else best
 
 
-def _error_of(modes: Modes) -> float:
-    return modes._windows.error if modes._windows else modes.band_error
+def _most_accurate(origin: Origin, progress_bar: ProgressBar, far: bool = False) -> Bath | None:
+    """With no band, or with one if that is clearly better. None if Σ has no windows."""
+    validity = origin.validity
+    response = origin.response
+    detunings = origin.emitter_frequencies - validity.frame
+    windows = WindowSearch(response, validity, detunings, validity.band, far).find()
+    if windows is None:
+        return None
+    hull = tuple(np.clip(windows.hull(validity.frame), *validity.band).tolist())
+    if _band_may_do_better(origin, windows, hull):
+        # A band uses all the frequencies at hand, and a window only their middle.
+        modes_of_hull = np.ptp(hull) * validity.duration * len(detunings) / 4
+        with suppress(ConvergenceError, MemoryError, ValueError):
+            if response.costly and modes_of_hull < Budget().usual:
+                rival = sample_band(origin, validity, hull, progress_bar)  # Its solves are paid for.
+            else:
+                limits = hull if response.costly else validity.band
+                rival = automatic_band(origin, validity, limits, Budget(), progress_bar)
+            if rival.error < windows.error / 2:
+                return rival
+    return ContinuumBath(origin, replace(validity, band=hull), response.mesh_error(), windows)
 
 
-@reported("finding the modes of a finite band")
-def finite_band(modes: Modes) -> Modes:
-    """An automatic band for modes that have none yet. It takes no further full solves."""
-    structure, validity = modes._require_structure("A band needs"), modes._outline.validity
-    problem = _Problem(structure, modes.emitters, modes._response, validity, "auto")
-    limits = validity.band if modes._response.costly else frequency_range(structure)
-    return _warned(problem.automatic(limits, Budget()))
-
-
-class _Problem(NamedTuple):
-    structure: Structure
-    emitters: tuple[Emitter, ...]
-    response: Response
-    validity: Validity
-    progress_bar: ProgressBar
-
-    def most_accurate(self, far: bool = False) -> Modes | None:
-        """With no band, or with one if that is clearly better. None if Σ has no windows."""
-        frequencies, validity = np.array([e.frequency for e in self.emitters]), self.validity
-        covered, count = frequency_range(self.structure), len(frequencies)
-        windows = WindowSearch(self.response, validity, frequencies - validity.frame, covered, far).find()
-        if windows is None:
-            return None
-        hull = tuple(np.clip(windows.hull(validity.frame), *covered).tolist())
-        confined = support(self.structure) != covered
-        rival = windows.error > (validity.goal() if confined else _WORTH_A_RIVAL)
-        if rival and not confined:
-            # A band errs by about the rate over its width, and takes a quarter of its radians as modes.
-            rate = max(np.abs(window.asymptote.imag).max() for window in windows.items)
-            rival = rate / windows.error * validity.duration < Budget().most
-        if rival and self.response.costly and self.response.has_measured_materials:
-            slope = flat_slope(self.response, hull, (frequencies[:, None] + frequencies) / 2)
-            rival = 2 * np.abs(slope).max() < windows.error / 2  # what the band must lose at least
-        if rival:
-            # A band uses all the frequencies at hand, and a window only their middle.
-            with suppress(ConvergenceError, MemoryError, ValueError):
-                if self.response.costly and np.ptp(hull) * validity.duration * count / 4 < Budget().usual:
-                    finite = self.modes(hull)  # Its solves are paid for.
-                else:
-                    finite = self.automatic(hull if self.response.costly else covered, Budget())
-                if finite.band_error < windows.error / 2:
-                    return finite
-        outline = ModeData(
-            *(replace(validity, band=hull), empty_bath(count), frequencies, np.zeros((count, count)), np.nan),
-            *(self.response.mesh_error(), self.emitters, self.structure),
-            windows=windows,
-            is_outline=True,
-        )
-        return Modes._from_data(outline, _response=self.response)
-
-    def modes(self, band: Band) -> Modes:
-        frequencies = np.array([emitter.frequency for emitter in self.emitters])
-        validity, (low, high) = replace(self.validity, band=band), support(self.structure)
-        detunings, zero = frequencies - validity.frame, np.zeros((len(frequencies),) * 2)
-        whole = band[0] <= low and high <= band[1] and (low, high) != frequency_range(self.structure)
-        if not whole:
-            _require_inside(frequencies, band)
-        spectrum = band_spectrum(self.response, validity, len(frequencies), self.progress_bar)
-        bath = spectrum.modes()
-        absorbed = zero - self.response.absorbed_shifts() * np.eye(len(zero))
-        term, slope = (absorbed, zero) if whole else out_of_band_term(spectrum, detunings)
-        error = 0.0 if whole else estimate_band_error(bath, detunings, term, slope, validity)
-        mesh_error = self.response.mesh_error()
-        data = ModeData(validity, bath, frequencies, term, error, mesh_error, self.emitters, self.structure)
-        return Modes._from_data(data, _spectrum=spectrum, _response=self.response)
-
-    def automatic(self, covered: Band, budget: Budget) -> Modes:
-        frequencies, edges = np.array([e.frequency for e in self.emitters]), support(self.structure)
-        if edges != frequency_range(self.structure):
-            # J ends with the table, so the whole table has no band error.
-            inside = edges[0] < frequencies.min() and frequencies.max() < edges[1]
-            if not inside or np.ptp(edges) * self.validity.duration / 4 < budget.usual / 4:
-                return self.modes(edges)
-            covered = edges
-        return widen_until_converged(
-            self.modes, self.response, frequencies, self.validity.duration, covered, budget
-        )
-
-
-def narrower_band(modes: Modes, share: float, carrier: float | None = None) -> Band:
-    """With this share of the room beside the emitters, and beside the `carrier` of a pulse."""
-    low, high = modes.band
-    frequencies = np.append(modes._emitter_frequencies, np.clip(carrier, low, high) if carrier else [])
-    first, last = frequencies.min(), frequencies.max()
-    return first - share * (first - low), last + share * (high - last)
-
-
-def with_band(modes: Modes, band: Band) -> Modes:
-    """The modes of the same problem for a part of their band."""
-    structure = modes._require_structure("Extrapolation solves narrower bands, which needs")
-    return _Problem(structure, modes.emitters, modes._response, modes._data.validity, "auto").modes(band)
-
-
-def with_response(modes: Modes, response: Response) -> Modes:
-    """The modes of the same problem, on the same band or windows, from another response."""
-    structure, validity = modes._require_structure("A second calculation needs"), modes._outline.validity
-    if modes._windows is None:
-        response.prepare(validity.band)
-        return _Problem(structure, modes.emitters, response, validity, False).modes(validity.band)
-    search = WindowSearch(response, validity, modes._emitter_detunings, frequency_range(structure))
-    windows = search.resampled(modes._windows)
-    outline = replace(modes._outline, windows=windows, is_outline=True, by_family=None, by_destination=None)
-    return Modes._from_data(outline, _response=response)
-
-
-def _warned(modes: Modes) -> Modes:
-    if modes.band_error <= _WARN_ABOVE or modes.structure is None:
-        return modes
-    (low, high), (first, last) = modes.band, frequency_range(modes.structure)
-    if low <= first or high >= last:
-        cure = "The band ends where the structure's data do: supply data for a wider range"
-    elif high - low > modes._data.validity.frame:
-        cure = (
-            "The band is already wider than the emitters' frequency, so the coupling is too strong for the "
-            "rotating-wave approximation. Within that model, widen the band"
-        )
-    else:
-        cure = "The error falls as 1 / width: widen the band"
-    warn_accuracy(
-        f"Cutting the band to a width of {high - low:.4g} may put populations off by {modes.band_error:.2g}. "
-        f"{cure}, or use evolve(..., extrapolate=True)."
-    )
-    return modes
+def _band_may_do_better(origin: Origin, windows: Windows, hull: Band) -> bool:
+    validity = origin.validity
+    response = origin.response
+    confined = support(origin.require_structure("A band needs")) != validity.band
+    if not windows.error > (validity.goal() if confined else _WORTH_A_RIVAL):
+        return False
+    if not confined:
+        # A band errs by about the rate over its width, and takes a quarter of its radians as modes.
+        rate = max(np.abs(window.asymptote.imag).max() for window in windows.items)
+        if rate / windows.error * validity.duration >= Budget().most:
+            return False
+    if response.costly and response.has_measured_materials:
+        frequencies = origin.emitter_frequencies
+        slope = flat_slope(response, hull, (frequencies[:, None] + frequencies) / 2)
+        return bool(2 * np.abs(slope).max() < windows.error / 2)  # what the band must lose at least
+    return True
 
 
 def _check_families(families: str | Iterable[str]) -> tuple[str, ...]:
@@ -273,12 +181,3 @@ def _check_families(families: str | Iterable[str]) -> tuple[str, ...]:
     if not names or any(name not in FAMILIES for name in names):
         raise ValueError(f'families must be ("BA", "MA"), ("MA",) or ("BA",), but it is {families!r}.')
     return tuple(name for name in FAMILIES if name in names)
-
-
-def _require_inside(frequencies: Array, band: Band) -> None:
-    for index, frequency in enumerate(frequencies):
-        if not band[0] < frequency < band[1]:
-            raise ValueError(
-                f"Emitter {index} at frequency {frequency:.8g} is outside the band ({band[0]:.8g}, "
-                f"{band[1]:.8g}) or on its edge. The band must reach past every emitter on both sides."
-            )

@@ -1,6 +1,7 @@
-"""Modes from couplings that the user already has."""
+"""The bath of couplings that the user already has."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,39 @@ from .._fields.emitter import Emitter, check_emitters, mean_frequency
 from .._fields.interface import FAMILIES
 from .._fields.observed import require_finite_shifts
 from .._numerics.factors import adjoint, hermitian_part
-from .discrete.band_spectrum import Validity
+from . import counter_rotating
+from .change import Change
+from .counter_rotating import CounterRotating
+from .discrete.band_bath import BandBath, BandChannels
 from .discrete.discrete_bath import DiscreteBath, pulls
-from .mode_data import ModeData
+from .origin import Origin
+from .validity import Validity
 
 
-def data_from_couplings(
+class GivenBath(BandBath):
+    """The modes are the model, so there is no band error and no mesh error. Both read NaN."""
+
+    @property
+    def _in_rotating_frame(self) -> bool:
+        return bool(self.band[0] < 0 or self.emitter_frequencies.min() <= 0)
+
+    @property
+    def ambiguity(self) -> float:
+        return 0.0 if self._in_rotating_frame else super().ambiguity
+
+    @cached_property
+    def counter_rotating(self) -> CounterRotating:
+        return counter_rotating.of_couplings(
+            self.emitter_frequencies, self.frame, self.frequencies, self.modes.couplings
+        )
+
+    def whole_coupling(self) -> Change | None:
+        return None if self._in_rotating_frame else super().whole_coupling()
+
+
+def bath_of_couplings(
     emitters: Any, frequencies: ArrayLike, couplings: ArrayLike, term: ArrayLike | None, duration: float
-) -> ModeData:
+) -> GivenBath:
     listed = list(emitters) if isinstance(emitters, Iterable) else [emitters]
     known = check_emitters(listed) if any(isinstance(item, Emitter) for item in listed) else ()
     own = _checks.finite_vector("emitters", [emitter.frequency for emitter in known] or listed)
@@ -43,6 +69,6 @@ def data_from_couplings(
     if any(observed := [emitter.observed for emitter in known]):
         whole = np.diagonal(shifts).real + pulls(bath, own - validity.frame)
         shifts = shifts - np.diag(require_finite_shifts(np.where(observed, whole, 0)))
-    return ModeData(
-        validity, bath, own, shifts, np.nan, np.nan, known, None, "they were made from couplings", {}, {}
-    )
+    origin = Origin(known, own, None, validity, why_no_structure="they were made from couplings")
+    channels = BandChannels(origin, validity, families={}, destinations={})
+    return GivenBath(channels, bath, shifts, np.nan, np.nan)

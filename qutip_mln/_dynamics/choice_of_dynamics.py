@@ -4,12 +4,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from .._baths.continuum.continuum_bath import ContinuumBath
+from .._baths.modes import bath_of
 from .._checks import Array
 from .._emitter_states.initial import Initial
 from .._errors import ConvergenceError
 from .._fields.emitter import coupling_points
 from .._memory import require_memory
-from .._models.model import Model
+from .._models.model import Model, keeps_out_of_band
 from .dynamics import Dynamics
 from .few_quanta.linear_evolution import NoBandEvolution, PulsedEvolution
 from .few_quanta.memoryless import MemorylessEvolution
@@ -45,7 +47,7 @@ def choose_dynamics(
         points = [point.position for point in coupling_points(model.modes.emitters)[0]]
         pulse.require_within_reach(times[-1], np.abs(points).max(initial=0))
     question = model, initial, times, method, pulse
-    possible = model.modes._windows is not None and model._out_of_band and quanta <= 2
+    possible = isinstance(bath_of(model.modes), ContinuumBath) and keeps_out_of_band(model) and quanta <= 2
     if method.name in NO_BAND_METHODS and not possible:
         raise ValueError(
             f"method={method.name!r} solves the model with no band. It needs modes that were found without a "

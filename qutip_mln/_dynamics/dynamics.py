@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from .._baths.bath import Bath
 from .._baths.continuum.window_filters import FILTER_TOL
-from .._baths.modes import Modes
+from .._baths.modes import bath_of
 from .._checks import Array
 from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.initial import Initial
 from .._error_of import SecondCalculation
 from .._errors import warn_accuracy
 from .._fields.port import PortName
-from .._models.model import Model
+from .._models.model import Model, keeps_out_of_band, with_bath
 from .._numerics.exponentials import blocks
 from .._numerics.panel_series import fit_series
 from .branches import Branch
@@ -53,9 +54,14 @@ class Dynamics(ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: state.get(name) for name in _QUESTION})
 
+    @cached_property
+    def bath(self) -> Bath:
+        """In the form that the method takes."""
+        return bath_of(self.model.modes)
+
     @property
-    def modes(self) -> Modes:
-        return self.model.modes
+    def keeps_out_of_band(self) -> bool:
+        return keeps_out_of_band(self.model)
 
     @property
     def photons(self) -> int:
@@ -72,7 +78,7 @@ class Dynamics(ABC):
 
     @property
     def horizon(self) -> float:
-        return float(self.times[-1] or self.model.modes.duration)
+        return float(self.times[-1] or self.bath.duration)
 
     @property
     def centre(self) -> float:
@@ -100,11 +106,9 @@ class Dynamics(ABC):
     def _errors(self) -> dict[str, float]:
         """Those of "band", and of "sampling" or "memory"."""
 
-    @property
-    @abstractmethod
+    @cached_property
     def ambiguity(self) -> float:
-        """The weight of the virtual quanta, by which the rotating-wave model leaves a population
-        undefined."""
+        return self.bath.ambiguity
 
     @abstractmethod
     def _numerical_twins(self) -> Iterator[SecondCalculation]:
@@ -113,7 +117,7 @@ class Dynamics(ABC):
     @property
     def unmeasured_error(self) -> float:
         """What no second calculation shows, relative to the largest value of an observable."""
-        return FILTER_TOL * self.modes._tol + self.ambiguity
+        return FILTER_TOL * self.bath.tol + self.ambiguity
 
     @abstractmethod
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Any]:
@@ -150,7 +154,7 @@ class Dynamics(ABC):
         return self
 
     def populations_at(self, times: Array) -> Array:
-        return self.with_modes(self.modes, times).populations
+        return self.with_bath(self.bath, times).populations
 
     @cached_property
     def check_times(self) -> Array:
@@ -181,13 +185,12 @@ class Dynamics(ABC):
 
     def second_calculations(self) -> Iterator[SecondCalculation]:
         yield from self._numerical_twins()
-        for modes, weight in self.model_errors.second_modes():
-            yield SecondCalculation(self.with_modes(modes, self.times), weight)
+        for bath, weight in self.model_errors.second_baths():
+            yield SecondCalculation(self.with_bath(bath, self.times), weight)
 
-    def with_modes(self, modes: Modes, times: Array) -> "Dynamics":
+    def with_bath(self, bath: Bath, times: Array) -> "Dynamics":
         """The same question, by the same method."""
-        model = Model(modes, self.model.excitations, out_of_band=self.model._out_of_band)
-        return type(self)(model, self.initial, times, self.method, self.pulse)
+        return type(self)(with_bath(self.model, bath), self.initial, times, self.method, self.pulse)
 
     @property
     def sectors(self) -> list[Sector[Any]]:
@@ -211,7 +214,7 @@ class Dynamics(ABC):
 
     def lab_phase(self, times: Array) -> Array:
         """What turns the amplitude of one quantum into that of the lab frame."""
-        return np.exp(-1j * self.model.frame * times) * np.exp(-1j * self.centre * times)
+        return np.exp(-1j * self.bath.frame * times) * np.exp(-1j * self.centre * times)
 
     @property
     def total_photons(self) -> Array:

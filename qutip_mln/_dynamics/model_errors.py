@@ -7,20 +7,16 @@ Each is measured by a second run with Σ changed. Where Duhamel's bound on that 
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import integrate
 
+from .._baths.bath import Bath
 from .._baths.change import LEAST_DOUBT, Change, UncertainLine, uncertain_line
-from .._baths.modes import Modes
-from .._baths.second_modes import changed, from_second_response, speed
 from .._checks import Array
 from .._error_of import MARGIN, SecondCalculation
 from .._errors import ConvergenceError, quietly
-
-if TYPE_CHECKING:
-    from .dynamics import Dynamics
 
 _NEGLIGIBLE = 0.2
 """A bound below this fraction of the other errors is not worth a second run."""
@@ -33,19 +29,48 @@ _SHARED_BY_MESHES = 1e-4
 """The relative error that two meshes may have in common, from the orders and the frequencies left out."""
 
 
+class Run(Protocol):
+    """What is asked here of a `Dynamics`."""
+
+    times: Array
+
+    @property
+    def bath(self) -> Bath: ...
+    @property
+    def quanta(self) -> int: ...
+    @property
+    def horizon(self) -> float: ...
+    @property
+    def centre(self) -> float: ...
+    @property
+    def check_times(self) -> Array: ...
+    @property
+    def populations(self) -> Array: ...
+    @property
+    def sectors(self) -> list[Any]: ...
+    @property
+    def numerical_errors(self) -> dict[str, float]: ...
+    @property
+    def ambiguity(self) -> float: ...
+    @property
+    def stand_in(self) -> "Run": ...
+    def populations_at(self, times: Array) -> Array: ...
+    def with_bath(self, bath: Bath, times: Array) -> "Run": ...
+
+
 class Measured(NamedTuple):
     error: float
     second: SecondCalculation | None
-    """Its answer is the `Modes` that show the error."""
+    """Its answer is the `Bath` that shows the error."""
 
 
 class ModelErrors:
-    def __init__(self, run: "Dynamics") -> None:
+    def __init__(self, run: Run) -> None:
         self._run = run
-        self._modes = run.modes
+        self._bath = run.bath
         self._negligible = _NEGLIGIBLE * (sum(run.numerical_errors.values()) + run.ambiguity)
-        if run.quanta > 1 or run.space.emitters > _FEW_EMITTERS:  # A second run is dear.
-            self._negligible = max(self._negligible, _NEGLIGIBLE * self._modes._outline.validity.goal())
+        if run.quanta > 1 or len(run.bath.emitter_frequencies) > _FEW_EMITTERS:  # A second run is dear.
+            self._negligible = max(self._negligible, _NEGLIGIBLE * self._bath.validity.goal())
 
     @property
     def by_cause(self) -> dict[str, float]:
@@ -54,7 +79,7 @@ class ModelErrors:
             "mesh": self._mesh.error + self._exchange.error,
         }
 
-    def second_modes(self) -> Iterator[SecondCalculation]:
+    def second_baths(self) -> Iterator[SecondCalculation]:
         return (part.second for part in (self._rotating_wave, self._mesh, self._exchange) if part.second)
 
     def uncertain_line(self) -> UncertainLine | None:
@@ -71,21 +96,19 @@ class ModelErrors:
         phases = np.abs(corrections) * lifetimes * (highest > least)
         if phases.max() < least:
             return None
-        return uncertain_line(
-            self._modes._own_self_energy, self._modes._emitter_detunings, corrections, phases
-        )
+        return uncertain_line(self._bath.own_self_energy, self._bath.emitter_detunings, corrections, phases)
 
     @cached_property
     def _populations(self) -> Array:
         return self._run.stand_in.populations_at(self._run.check_times)
 
-    def _change_with(self, modes: Modes, is_whole_coupling: bool = False) -> float:
+    def _change_with(self, bath: Bath, is_whole_coupling: bool = False) -> float:
         with quietly():
-            second = self._run.with_modes(modes, self._run.check_times)
+            second = self._run.with_bath(bath, self._run.check_times)
             populations = second.populations + (self._interaction(second) if is_whole_coupling else 0)
         return float(np.abs(populations - self._populations).max())
 
-    def _interaction(self, run: "Dynamics") -> Array | float:
+    def _interaction(self, run: Run) -> Array | float:
         """The whole coupling has the amplitude c + (i·dc/dt − ω_j·c)/2ω_j. This is its part of |c|², as [j,
         t].
 
@@ -94,40 +117,34 @@ class ModelErrors:
         sectors: list[Any] = run.sectors
         if run.quanta != 1 or not all(hasattr(sector, "emitter_amplitudes") for sector in sectors):
             return 0.0
-        detunings = self._modes._emitter_detunings - run.centre
-        step = _TURN / (speed(self._modes, run.has_band) + np.abs(detunings).max() + 1 / run.horizon)
+        detunings = self._bath.emitter_detunings - run.centre
+        step = _TURN / (self._bath.speed() + np.abs(detunings).max() + 1 / run.horizon)
         total = 0.0
         for sector in sectors:
             early, late = (sector.emitter_amplitudes(run.times + n * step) for n in (1, 2))
             total = total + (1j * early.conj() * late).real / step - detunings * np.abs(early) ** 2
-        return np.transpose(total / self._modes._emitter_frequencies)
+        return np.transpose(total / self._bath.emitter_frequencies)
 
     def _bound(self, change: Change) -> float:
         run = self._run
-        rate = 2 * run.quanta * change.size(speed(self._modes, run.has_band))
+        rate = 2 * run.quanta * change.size(self._bath.speed())
         if rate * run.horizon <= self._negligible:
             return rate * run.horizon
         amplitudes = np.sqrt(np.minimum(self._populations.sum(axis=0), 1))
         return rate * float(np.diff(run.check_times) @ np.maximum(amplitudes[1:], amplitudes[:-1]))
 
     def _measure(self, change: Change, weight: float) -> Measured:
-        modes, error = changed(self._modes, change), self._bound(change)
+        error = self._bound(change)
         if error > self._negligible:
             with suppress(ConvergenceError, MemoryError):  # Then the bound stands.
                 error = weight * self._change_with(
-                    changed(self._run.stand_in.modes, change), change.frequencies is not None
+                    self._run.stand_in.bath.changed(change), change.frequencies is not None
                 )
-        return Measured(error, SecondCalculation(modes, weight))
+        return Measured(error, SecondCalculation(self._bath.changed(change), weight))
 
     @cached_property
     def _whole_coupling(self) -> Change | None:
-        modes = self._modes
-        if modes._in_rotating_frame:
-            return None
-        observed = np.array([emitter.observed for emitter in modes.emitters] or False)
-        return Change.whole_coupling(
-            modes._frame, modes._emitter_frequencies, observed, modes._counter_rotating
-        )
+        return self._bath.whole_coupling()
 
     @cached_property
     def _rotating_wave(self) -> Measured:
@@ -138,26 +155,26 @@ class ModelErrors:
 
     @cached_property
     def _exchange(self) -> Measured:
-        modes = self._modes
+        bath = self._bath
         with quietly():
-            unknown = modes._response.unknown_exchange() if modes._has_cheap_response else 0.0
+            unknown = bath.response.unknown_exchange() if bath.origin.has_cheap_response else 0.0
         if not np.any(unknown):
             return Measured(0.0, None)
-        return self._measure(Change.scaling(modes._frame, len(modes.emitters), 0.0, unknown), MARGIN)
+        return self._measure(Change.scaling(bath.frame, len(bath.emitters), 0.0, unknown), MARGIN)
 
     @cached_property
     def _mesh(self) -> Measured:
-        modes = self._modes
-        if not modes.mesh_error > 0:
+        bath = self._bath
+        if not bath.mesh_error > 0:
             return Measured(0.0, None)
-        scaling = Change.scaling(modes._frame, len(modes._emitter_frequencies), modes.mesh_error)
+        scaling = Change.scaling(bath.frame, len(bath.emitter_frequencies), bath.mesh_error)
         # Beside a singular peak, a table can be ten times worse than its own estimate.
         if self._bound(scaling) > self._negligible / 10:
             with quietly(), suppress(ConvergenceError, MemoryError):
-                if (second := from_second_response(modes)) is not None:
-                    shared = _PHASE_ERROR * min(modes.mesh_error, _SHARED_BY_MESHES)
-                    own = self._run.stand_in.modes
-                    shown = (own is not modes and from_second_response(own)) or second
+                if (second := bath.from_second_response()) is not None:
+                    shared = _PHASE_ERROR * min(bath.mesh_error, _SHARED_BY_MESHES)
+                    own = self._run.stand_in.bath
+                    shown = (own is not bath and own.from_second_response()) or second
                     return Measured(second.weight * self._change_with(shown.answer) + shared, second)
         error, scaled = self._measure(scaling, MARGIN)
-        return Measured(max(error, _PHASE_ERROR * modes.mesh_error), scaled)
+        return Measured(max(error, _PHASE_ERROR * bath.mesh_error), scaled)

@@ -8,11 +8,12 @@ import qutip
 from scipy import sparse
 
 from .. import _checks
-from .._baths.modes import Modes
+from .._baths.bath import Bath
+from .._baths.continuum.continuum_bath import finite_form, has_band
+from .._baths.modes import Modes, bath_of, modes_of
 from .._emitter_states.emitter_space import EmitterSpace
 from .._emitter_states.initial import Initial, State, read_initial
 from .._emitter_states.qobj import as_sparse, warn_if_qutip_drops
-from .._numerics.arrow import Arrow
 from .._numerics.factors import outer
 from .._progress import reported
 from .._summary import LabUnits
@@ -41,7 +42,7 @@ class Model(Operators):
                 "give the bare frequency with observed=False."
             )
         self._excitations = _checks.integer("excitations", excitations, 1, _MOST_QUANTA)
-        self._emitters = len(modes._emitter_frequencies)
+        self._emitters = len(bath_of(modes).emitter_frequencies)
         if self._excitations > 2:
             require_room(self._basis, self._sectors)
 
@@ -58,7 +59,7 @@ class Model(Operators):
     @property
     def frame(self) -> float:
         """The frequency of the rotating frame: the mean of the emitters' frequencies."""
-        return self._modes._frame
+        return bath_of(self._modes).frame
 
     @property
     def size(self) -> int:
@@ -70,8 +71,9 @@ class Model(Operators):
     def H(self) -> qutip.Qobj:
         """The Hamiltonian in the rotating frame. It is right for times up to ``modes.duration``."""
         require_room(self._basis, self._sectors)
-        warn_if_qutip_drops(max(1 / self._modes.duration, float(np.linalg.norm(self._single.couplings))))
-        sectors = [sector_hamiltonian(self._basis, quanta, self._single) for quanta in self._sectors]
+        single = finite_form(bath_of(self._modes)).hamiltonian(self._out_of_band)
+        warn_if_qutip_drops(max(1 / self._modes.duration, float(np.linalg.norm(single.couplings))))
+        sectors = [sector_hamiltonian(self._basis, quanta, single) for quanta in self._sectors]
         return self._qobj(direct_sum(sectors), isherm=True)
 
     def state(self, state: State) -> qutip.Qobj:
@@ -143,7 +145,7 @@ class Model(Operators):
 
     def _describe(self, show: LabUnits) -> str:
         size = f"no band yet, up to {self._excitations} quanta"
-        if self._modes._has_band:
+        if has_band(bath_of(self._modes)):
             size = f"{len(self._modes)} modes, up to {self._excitations} quanta, {self.size:,} states"
         return (
             f"{type(self).__name__}({self._emitters} emitter(s), {size}, "
@@ -157,12 +159,6 @@ class Model(Operators):
     @cached_property
     def _basis(self) -> Basis:
         return Basis(self._emitters, len(self._modes))
-
-    @cached_property
-    def _single(self) -> Arrow:
-        modes = self._modes
-        head = np.diag(modes._emitter_detunings) + modes.out_of_band * self._out_of_band
-        return Arrow(head, modes.couplings, modes._bath.detunings)
 
     @cached_property
     def _embedding(self) -> Embedding:
@@ -184,6 +180,15 @@ class Model(Operators):
                 else self.reduce(state)
             )
         return read_initial(state, self._emitters, self._excitations)
+
+
+def keeps_out_of_band(model: Model) -> bool:
+    return model._out_of_band
+
+
+def with_bath(model: Model, bath: Bath) -> Model:
+    """The same model on another bath."""
+    return Model(modes_of(bath), model.excitations, out_of_band=model._out_of_band)
 
 
 def _emitter_ket(space: EmitterSpace, amplitudes: np.ndarray) -> dict[str, complex]:

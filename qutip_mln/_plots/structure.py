@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._baths.modes import Modes, check_emitter_of
+from .._baths.continuum.continuum_bath import finite_form
+from .._baths.modes import Modes, bath_of, check_emitter_of
 from .._baths.pseudomodes.pseudomodes import Pseudomodes
 from .._checks import Array
 from .._fields.interface import Structure
@@ -54,17 +55,18 @@ def plot_spectral_density(
     """
     if isinstance(modes, Pseudomodes):
         return plot_fit(modes, ax, emitter, frequency_unit, detuning)
-    j = check_emitter_of(modes, emitter)
-    detunings = modes._resolving_detunings()
-    parts = {"total": None} | {name: name for name in modes.families if name in modes._by_family}
+    j = check_emitter_of(bath_of(modes), emitter)
+    bath = finite_form(bath_of(modes))
+    detunings = bath.spectrum.resolving_detunings()
+    parts = {"total": None} | {name: name for name in modes.families if name in bath.family_names}
     curves = {
-        label: (np.abs(modes._coupling_densities(detunings, name)[:, j]) ** 2).sum(axis=1)
+        label: (np.abs(bath.coupling_densities(detunings, name)[:, j]) ** 2).sum(axis=1)
         for label, name in parts.items()
     }
-    own = modes._emitter_frequencies[j]
-    origin, scale, name = frequency_axis(modes._frame, np.ptp(detunings), frequency_unit, detuning)
+    own = bath.emitter_frequencies[j]
+    origin, scale, name = frequency_axis(bath.frame, np.ptp(detunings), frequency_unit, detuning)
     fig, ax = figure(ax)
-    frequencies = (modes._frame - origin + detunings) / scale.factor
+    frequencies = (bath.frame - origin + detunings) / scale.factor
     for label, values in curves.items():
         style = {"color": "0.75", "linewidth": 4} if label == "total" and len(curves) > 1 else {}
         ax.plot(frequencies, values / scale.factor, label=label, **style)

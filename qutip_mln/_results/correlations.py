@@ -45,7 +45,7 @@ class Detections:
                 "comes first, swap x1 and x2."
             )
         end = self._time + self._delays[-1]
-        run.model.modes._require_within_duration("t + τ", end)
+        run.bath.require_within_duration("t + τ", end)
         self._run = for_fields(run, out_of_band).reaching(end)
         self._first, early = self._detector("x1", x1, np.array([self._time]))
         self._second, late = self._detector("x2", x2, self._time + self._delays)
@@ -100,7 +100,7 @@ class Detections:
         )
 
     def _earliest_arrival(self, point: Array) -> float:
-        sources, owners = coupling_points(self._run.model.modes.emitters)
+        sources, owners = coupling_points(self._run.bath.emitters)
         positions = np.array([source.position for source in sources])
         distances = np.linalg.norm(positions.reshape(len(positions), -1) - point, axis=1)
         return distances[self._run.initial.populations[owners] > 0].min(initial=np.inf)

@@ -5,19 +5,13 @@ With P(W) = P_∞ + c/W and a narrower band sW, P_∞ = P(W) + (P(W) − P(sW))�
 
 import numpy as np
 
-from .._baths.find import narrower_band
-from .._baths.modes import Modes
-from .._checks import Array, Band
+from .._checks import Array
 from .._errors import warn_accuracy
 from .._summary import LabUnits, Summarised
 from .result import Result
 
 SHARES = (1 / 2, 1 / 3)
 """The widths of the narrower bands. Wider ones amplify the ripple, and narrower ones miss resonances."""
-
-
-def narrower_bands(modes: Modes) -> list[Band]:
-    return [narrower_band(modes, share) for share in SHARES]
 
 
 class Extrapolation(Summarised):

@@ -19,7 +19,7 @@ def for_fields(run: Dynamics, out_of_band: bool | None) -> Dynamics:
 
 def check_points(run: Dynamics, x: ArrayLike) -> Array:
     """Points as [..., coordinate]."""
-    points = run.model.modes._response.check_points(x)
+    points = run.bath.response.check_points(x)
     if not points.size:
         raise ValueError("x is empty. Give at least one point.")
     return points

@@ -56,7 +56,8 @@ class Result(EmitterDynamics, HasErrors):
 
     @cached_property
     def stats(self) -> dict[str, Any]:
-        run, response = self._evolution, vars(self.modes).get("_response")
+        run = self._evolution
+        response = run.bath.origin.known_response
         return {
             "method": next((m for m in run.methods if m != "spectral"), "spectral"),
             "solver": response and response.solver,
@@ -177,11 +178,11 @@ class Result(EmitterDynamics, HasErrors):
         """The mean number of photons as [t]: all, "BA", "MA", or those bound for a destination."""
         if channel is None:
             return self._evolution.total_photons
-        return self._quanta_in(self.modes._channels_with(channel))[channel]
+        return self._quanta_in(self._evolution.bath.channels_with(channel))[channel]
 
     def budget(self) -> dict[str, Array]:
         """The quanta in "emitters", "BA" and "MA", each as [t]. They add up to the initial number."""
-        return self._quanta_in(photons.families(self.modes))
+        return self._quanta_in(photons.families(self._evolution.bath))
 
     def destinations(self) -> dict[str, Array]:
         """The quanta in "emitters", and the photons by where they end up, at each time.
@@ -190,7 +191,7 @@ class Result(EmitterDynamics, HasErrors):
         "radiated", or with slabs "up", "down" and "guided".
         A photon counts for the place that it would reach if the emitters were taken away at that time.
         """
-        return self._quanta_in(photons.destinations(self.modes))
+        return self._quanta_in(photons.destinations(self._evolution.bath))
 
     @reported("finding the spectrum")
     def spectrum(self, frequencies: ArrayLike, t: float | None = None, channel: str | None = None) -> Array:
@@ -211,11 +212,11 @@ class Result(EmitterDynamics, HasErrors):
             raise ValueError(
                 f"t = {t:g} lies before the initial state at {self._origin:g}. Choose a later time."
             )
-        self.modes._require_within_duration("t", elapsed)
+        self._evolution.bath.require_within_duration("t", elapsed)
         if channel is not None:
-            self.modes._channels_with(channel)
+            self._evolution.bath.channels_with(channel)
         run, elapsed = self._evolution.reaching(elapsed), max(elapsed, 1e-12 * self._evolution.horizon)
-        values = run.spectrum(self.modes._checked_detunings(omega, run.has_band), elapsed, channel)
+        values = run.spectrum(run.bath.checked_detunings(omega), elapsed, channel)
         values *= bool(run.photons or elapsed > 1e-12 * self._evolution.horizon)
         return values.reshape(np.shape(frequencies))[()]
 

@@ -17,6 +17,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import erf, sici
 
 import qutip_mln as mln
+from qutip_mln._baths.modes import bath_of
 from qutip_mln.units import debye, eV, fs, kelvin, meV, nm, ps
 
 W = 2e6 * np.pi
@@ -236,11 +237,13 @@ def test_the_counter_rotating_shift_of_a_mirror_from_both_axes():
     atom, phase = mln.Emitter(1.3, 1.0, 0.01), 2.6
     sine, cosine = sici(phase)
     exact = 1e-4 / (2 * np.pi) * (-cosine * np.cos(phase) - (sine - np.pi / 2) * np.sin(phase))
-    formula = mln.find_modes(mln.Stack(mirror_left=0), [atom], duration=1e4)._counter_rotating.own
+    formula = bath_of(mln.find_modes(mln.Stack(mirror_left=0), [atom], duration=1e4)).counter_rotating.own
     assert formula == pytest.approx(exact, rel=1e-3)
     metal = mln.Lorentz(0.5, 1.6, 0.1)
     along_both = [
-        mln.find_modes(mln.Stack([mln.Slab(1.3, 1.4, material)]), [atom], duration=1e4)._counter_rotating.own
+        bath_of(
+            mln.find_modes(mln.Stack([mln.Slab(1.3, 1.4, material)]), [atom], duration=1e4)
+        ).counter_rotating.own
         for material in (metal, lambda omega: metal(omega))
     ]
     assert along_both[1] == pytest.approx(along_both[0], rel=0.5)

@@ -11,6 +11,7 @@ import pytest
 from mie import dipole_and_sphere, dipole_on_axis
 
 import qutip_mln as mln
+from qutip_mln._baths.modes import bath_of
 from qutip_mln._fields.interface import Settings
 from qutip_mln._fields.respond import respond
 from qutip_mln.units import debye, eV, fs, nm
@@ -217,7 +218,7 @@ def plasmon():
 @pytest.mark.slow
 def test_a_dozen_solves_give_the_plasmon_band(plasmon):
     modes = plasmon.non_markovian.modes
-    response, frequencies = modes._response, np.linspace(*modes.band, 200)
+    response, frequencies = bath_of(modes).response, np.linspace(*modes.band, 200)
     assert len(response._solved.sweep._solved) <= 12
     unit = vacuum_rate(frequencies) * (600 * debye) ** 2
     total = -2 * response.self_energy(frequencies)[:, 0, 0].imag / unit

@@ -9,7 +9,7 @@ from ..._errors import ConvergenceError
 from ..._fields.interface import Response
 from ..._numerics.exponentials import blocks
 from ..._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges, thinned
-from ..discrete.band_spectrum import Validity
+from ..validity import Validity
 from .windows import PROBES, Filter, Window
 
 _SHARPNESS, _USUAL_PANELS, _MOST_PANELS = 1000.0, 60, 400

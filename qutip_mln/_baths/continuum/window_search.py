@@ -11,7 +11,7 @@ from ..._fields.interface import Response
 from ..._memory import require_memory
 from ..._numerics.factors import adjoint, hermitian_part
 from ..._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges, thinned
-from ..discrete.band_spectrum import Validity
+from ..validity import Validity
 from .windows import PROBES, Extent, Window, Windows, rotating_wave_ambiguity
 
 _FIRST_PHASE = 1000.0
@@ -182,7 +182,7 @@ class WindowSearch(NamedTuple):
 
     def _assemble(self, windows: list[Window], extra: Band | None) -> tuple[Windows, Array]:
         """The windows that hold dressed states, and the states that none holds if some are missing."""
-        dressed = [window.extent.centre + window.poles(self.detunings)[0].real for window in windows]
+        dressed = [window.dressed(self.detunings) for window in windows]
         held = [window.extent.holds(own).sum() for window, own in zip(windows, dressed)]
         wanted = [extra is not None and window.extent.holds(np.array(extra).mean()) for window in windows]
         kept = [window for window, count, needed in zip(windows, held, wanted) if count or needed] or windows

@@ -147,6 +147,10 @@ class Window:
             return float(sum(np.linalg.norm(part @ starts, axis=0).max() for part in parts))
         return float(np.linalg.norm(parts, axis=1).sum(axis=0).max())
 
+    def dressed(self, detunings: Array) -> Array:
+        """The frequencies of the dressed states, as detunings from the frame."""
+        return self.extent.centre + self.poles(detunings)[0].real
+
     def poles(self, detunings: Array) -> tuple[Array, Array, Array]:
         """λ[a], and the factors [j, a] and [a, k] of the residues, of 1/(ω − H₀ − Σ_∞) about the centre."""
         matrix = np.diag(detunings - self.extent.centre) + self.asymptote

@@ -10,12 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, Band
-from ..._errors import ConvergenceError, LossyHostError
-from ..._fields.interface import Response
-from ..modes import Modes
+from ..._errors import ConvergenceError, LossyHostError, warn_accuracy
+from ..._fields.interface import Response, frequency_range, support
+from ..._progress import ProgressBar
+from ..origin import Origin
+from ..validity import Validity
+from .band_bath import BandBath, sample_band
 
 _GOAL, _ACCEPTABLE = 0.005, 0.015
 """Band errors. Half as much takes twice the modes, and four times the states for two quanta."""
+_WARN_ABOVE = 0.02
 _LOWEST = 0.02
 """Of the emitters' frequency. Conductors are singular at zero."""
 _FIRST_PHASE = 50.0
@@ -31,15 +35,34 @@ class Budget(NamedTuple):
     most: float = 400_000
 
 
-def widen_until_converged(
-    build: Callable[[Band], Modes],
+def automatic_band(
+    origin: Origin, validity: Validity, covered: Band, budget: Budget, progress_bar: ProgressBar
+) -> BandBath:
+    """A band around the emitters, inside the range that the data cover."""
+    structure = origin.require_structure("A band needs")
+    frequencies = origin.emitter_frequencies
+
+    def build(band: Band) -> BandBath:
+        return sample_band(origin, validity, band, progress_bar)
+
+    edges = support(structure)
+    if edges != frequency_range(structure):
+        # J ends with the table, so the whole table has no band error.
+        inside = edges[0] < frequencies.min() and frequencies.max() < edges[1]
+        if not inside or np.ptp(edges) * validity.duration / 4 < budget.usual / 4:
+            return build(edges)
+        covered = edges
+    return _widen_until_converged(build, origin.response, frequencies, validity.duration, covered, budget)
+
+
+def _widen_until_converged(
+    build: Callable[[Band], BandBath],
     response: Response,
     frequencies: Array,
     duration: float,
     covered: Band,
     budget: Budget,
-) -> Modes:
-    """Modes for a band around the emitters' `frequencies`, inside the range that the data cover."""
+) -> BandBath:
     lowest, highest = float(frequencies.min()), float(frequencies.max())
 
     def around(core: Band, margin: float, reach: float) -> Band:
@@ -51,8 +74,8 @@ def widen_until_converged(
     first = min(_FIRST_PHASE, budget.usual / len(frequencies)) / duration
     core, margin = (lowest, highest), max(min(first, lowest / 4), (highest - lowest) / 16, 1e-13 * highest)
     best = latest = build(around(core, margin, 1))
-    while latest.band_error > _GOAL:
-        error, (low, high) = latest.band_error, latest.band
+    while latest.error > _GOAL:
+        error, (low, high) = latest.error, latest.band
         # The error falls as 1 / width, and the number of modes grows as the width.
         usual, most = ((high - low) * modes / max(len(latest), 1) for modes in budget)
         shifted = _shifted_frequencies(latest)
@@ -80,7 +103,7 @@ def widen_until_converged(
         except (ConvergenceError, LossyHostError, MemoryError):
             # The narrower band still knows its own error, and warns if that is large.
             break
-        if latest.band_error <= best.band_error:
+        if latest.error <= best.error:
             best = latest
     return best
 
@@ -93,5 +116,27 @@ def _clear_of_lines(response: Response, edge: float, inside: float) -> float:
     return float(places[np.argmax(sizes <= 3 * np.median(sizes))])
 
 
-def _shifted_frequencies(modes: Modes) -> Array:
-    return modes._frame + np.linalg.eigvalsh(np.diag(modes._emitter_detunings) + modes.out_of_band)
+def _shifted_frequencies(bath: BandBath) -> Array:
+    return bath.frame + np.linalg.eigvalsh(bath.hamiltonian(out_of_band=True).head)
+
+
+def warned(bath: BandBath) -> BandBath:
+    """The same bath, after a warning if its band is too narrow."""
+    if bath.error <= _WARN_ABOVE:
+        return bath
+    low, high = bath.band
+    first, last = bath.covered
+    if low <= first or high >= last:
+        cure = "The band ends where the structure's data do: supply data for a wider range"
+    elif high - low > bath.frame:
+        cure = (
+            "The band is already wider than the emitters' frequency, so the coupling is too strong for the "
+            "rotating-wave approximation. Within that model, widen the band"
+        )
+    else:
+        cure = "The error falls as 1 / width: widen the band"
+    warn_accuracy(
+        f"Cutting the band to a width of {high - low:.4g} may put populations off by {bath.error:.2g}. "
+        f"{cure}, or use evolve(..., extrapolate=True)."
+    )
+    return bath

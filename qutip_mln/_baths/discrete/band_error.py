@@ -12,7 +12,7 @@ import numpy as np
 from ..._checks import Array
 from ..._numerics.arrow import Arrow
 from ..._numerics.factors import adjoint
-from .band_spectrum import Validity
+from ..validity import Validity
 from .discrete_bath import DiscreteBath
 
 _SAFETY = 1.5

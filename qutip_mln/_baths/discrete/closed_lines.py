@@ -6,7 +6,8 @@ from ..._checks import Array
 from ..._fields.interface import Lines, Response
 from ..._numerics.exponentials import ExponentialSum
 from ..._progress import ProgressBar
-from .band_spectrum import BandSpectrum, Validity, weighted_outer
+from ..validity import Validity
+from .band_spectrum import BandSpectrum, weighted_outer
 from .continuous_spectrum import ContinuousSpectrum
 from .discrete_bath import DiscreteBath, bright_modes, empty_bath
 

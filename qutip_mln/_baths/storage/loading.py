@@ -3,7 +3,8 @@
 import os
 from typing import Any
 
-from ..modes import Modes
+from ..mode_data import restored
+from ..modes import modes_of
 from ..pseudomodes.fit_data import FitData
 from ..pseudomodes.pseudomodes import Pseudomodes
 from . import modes_file
@@ -18,4 +19,4 @@ def load_modes(path: str | os.PathLike[str]) -> Any:
         Whichever was saved.
     """
     data = modes_file.read(path)
-    return Pseudomodes(data) if isinstance(data, FitData) else Modes._from_data(data)
+    return Pseudomodes(data) if isinstance(data, FitData) else modes_of(restored(data))

@@ -16,11 +16,11 @@ from ..._numerics.panel_series import NODES, PanelSeries
 from ..._version import __version__
 from ..continuum.windows import Extent, Filter, Window, Windows
 from ..counter_rotating import CounterRotating
-from ..discrete.band_spectrum import Validity
 from ..discrete.discrete_bath import DiscreteBath
 from ..mode_data import ModeData
 from ..pseudomodes.fit_data import FitData
 from ..pseudomodes.network import Network
+from ..validity import Validity
 from .json_values import NotStorable, decode, encode
 
 FORMAT, FIT_FORMAT, VERSION = "qutip-mln modes", "qutip-mln pseudomodes", 2

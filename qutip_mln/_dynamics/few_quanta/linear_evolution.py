@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._baths.continuum.window_search import WindowSearch
+from ..._baths.continuum.continuum_bath import ContinuumBath
 from ..._baths.continuum.windows import NARROWER, Windows
-from ..._baths.modes import Modes
-from ..._baths.second_modes import with_windows
+from ..._baths.modes import bath_of
 from ..._checks import Array
 from ..._error_of import SecondCalculation
 from ..._fields.interface import frequency_range
@@ -81,7 +80,7 @@ class LinearEvolution(Dynamics):
             two[count, count] = np.sqrt(2) * start[0]
         sectors: dict[int, LaunchedSector] = {}
         if one.any():
-            sectors[1] = LaunchedOne(self.propagator, one, self.model.modes._tol)
+            sectors[1] = LaunchedOne(self.propagator, one, self.bath.tol)
         if two.any():
             sectors[2] = LaunchedTwo(self._grids, two, self._aim, self.times, self._coarsening)
         ground, weight = 0 if self.photons else start[0], float(np.linalg.norm(start) ** 2)
@@ -89,7 +88,7 @@ class LinearEvolution(Dynamics):
 
     @property
     def _aim(self) -> Aim:
-        return Aim(1.5 * self._goal, max(2 * self._goal, self.model.modes._outline.validity.tolerated / 2))
+        return Aim(1.5 * self._goal, max(2 * self._goal, self.bath.validity.tolerated / 2))
 
     def populations_at(self, times: Array) -> Array:
         branches: list[Any] = self._branches
@@ -131,7 +130,7 @@ class LinearEvolution(Dynamics):
     def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
         numbers, parts = np.zeros(len(detunings)), blocks(len(detunings), 4 * self.propagator.columns**2)
         for part in parts:
-            forms = outer(self.model.modes._coupling_densities(detunings[part], channel))
+            forms = outer(self.bath.coupling_densities(detunings[part], channel))
             if self.packet is not None:
                 forms = self.packet.with_couplings(detunings[part], forms, channel)
             for sector in self._launched:
@@ -145,19 +144,15 @@ class PulsedEvolution(LinearEvolution, FiniteBand):
     @cached_property
     def propagator(self) -> Propagator:
         assert self.pulse is not None
-        return BandPropagator(self.model, self.horizon, self.pulse)
+        return BandPropagator(self.bath, self.keeps_out_of_band, self.horizon, self.pulse)
 
     @property
     def methods(self) -> list[str]:
         return ["spectral" if self.quanta < 2 else "volterra"]
 
     @property
-    def size(self) -> int:
-        return len(self.model.modes)
-
-    @property
     def _goal(self) -> float:
-        return 2 * self.model.modes._tol
+        return 2 * self.bath.tol
 
     @property
     def _carriers(self) -> Array:
@@ -174,22 +169,22 @@ class PulsedEvolution(LinearEvolution, FiniteBand):
 
 class NoBandEvolution(LinearEvolution):
     @cached_property
-    def windows(self) -> Windows:
-        modes, pulse = self.model.modes, self.pulse
-        windows = modes._windows
-        assert windows is not None
-        if pulse is None:
-            return windows
-        covered = frequency_range(modes._require_structure("A pulse needs"))
+    def bath(self) -> ContinuumBath:
+        """With windows that hold the pulse too."""
+        bath = bath_of(self.model.modes)
+        assert isinstance(bath, ContinuumBath)
+        if self.pulse is None:
+            return bath
+        covered = frequency_range(bath.origin.require_structure("A pulse needs"))
         if covered != (0, np.inf):
-            pulse.power_outside(
+            self.pulse.power_outside(
                 covered, "the range of the structure's data", "Supply data for a wider range."
             )
-        wanted = pulse.frequency - modes._frame + np.array(pulse.band)
-        if any(window.extent.holds(wanted).all() and not window.is_linear for window in windows.items):
-            return windows
-        search = WindowSearch(modes._response, modes._outline.validity, modes._emitter_detunings, covered)
-        return search.find(tuple(wanted)) or windows
+        return bath.holding(tuple(self.pulse.frequency - bath.frame + np.array(self.pulse.band)))
+
+    @property
+    def windows(self) -> Windows:
+        return self.bath.windows
 
     @cached_property
     def _lost(self) -> float:
@@ -199,9 +194,9 @@ class NoBandEvolution(LinearEvolution):
         """
         if self.pulse is None:
             return 0.0
-        window = self.windows.nearest(self.pulse.frequency - self.model.frame)
+        window = self.windows.nearest(self.pulse.frequency - self.bath.frame)
         reach = window.extent.corners(0.5)[[0, -1]]
-        band = tuple(self.model.frame + window.extent.centre + reach)
+        band = tuple(self.bath.frame + window.extent.centre + reach)
         lost = self.pulse.power_outside(
             band,
             "the frequencies that the rotating-wave model and the structure's data reach",
@@ -214,7 +209,7 @@ class NoBandEvolution(LinearEvolution):
     @cached_property
     def propagator(self) -> LaplacePropagator:
         _ = self._lost
-        return LaplacePropagator(self.model.modes, self.windows, self.horizon, self.pulse)
+        return LaplacePropagator(self.bath, self.horizon, self.pulse)
 
     @property
     def methods(self) -> list[str]:
@@ -226,30 +221,21 @@ class NoBandEvolution(LinearEvolution):
 
     @property
     def _goal(self) -> float:
-        return self.model.modes._outline.validity.goal(self.model.modes.mesh_error)
+        return self.bath.validity.goal(self.bath.mesh_error)
 
     def worth_leaving_out(self, work: float) -> float:
         """The error that a shortcut may make to spare this work. Beyond what is tolerated, it gets a
         warning."""
         if work > _MOST_WORK:
             return _ROUGHEST
-        ambiguity = 0 if self.model.modes._outline.validity.target else self.ambiguity
+        ambiguity = 0 if self.bath.validity.target else self.ambiguity
         return max(self._goal, ambiguity, min(work / _WORK_PER_ERROR, self._aim.tolerated))
-
-    @cached_property
-    def modes(self) -> Modes:
-        """With the windows that hold the pulse too."""
-        modes = self.model.modes
-        return modes if self.windows is modes._windows else with_windows(modes, self.windows)
-
-    @property
-    def ambiguity(self) -> float:
-        return self.windows.ambiguity
 
     def _numerical_twins(self) -> Iterator[SecondCalculation]:
         if not self.windows.items[0].is_linear:
-            twin = self.with_modes(with_windows(self.modes, self.windows, NARROWER), self.times)
-            vars(twin)["windows"] = twin.model.modes._windows
+            narrower = self.bath.narrowed(NARROWER)
+            twin = self.with_bath(narrower, self.times)
+            twin.bath = narrower  # It is not to be widened again for the pulse.
             yield SecondCalculation(twin, TAPER_WEIGHT)
         yield from self._on_coarser_grids()
 
@@ -285,7 +271,7 @@ class NoBandEvolution(LinearEvolution):
         groups = np.split(lines, np.flatnonzero(np.diff(lines) * self.horizon > _APART) + 1)
         if len(groups) == 1:
             return common, 0.0
-        own = np.append(self.model.modes._emitter_detunings, self._lines[-1])[:columns]
+        own = np.append(self.bath.emitter_detunings, self._lines[-1])[:columns]
         own[: self.space.emitters] += np.diagonal(self.windows.items[0].asymptote).real
         centres = np.array([(group[0] + group[-1]) / 2 for group in groups])
         carriers = centres[np.abs(own[:, None] - centres).argmin(axis=1)]
@@ -310,19 +296,19 @@ class NoBandEvolution(LinearEvolution):
             ]
         times = np.union1d(self.check_times, self.times[:: len(self.times) // _MOST_CHECKED + 1])
         band = self.propagator.error(starts, times) + self._lost + (self.windows.error == 1)
-        sampling = self.model.modes._tol + self._grid_error + (self.mixing if self.quanta == 2 else 0)
+        sampling = self.bath.tol + self._grid_error + (self.mixing if self.quanta == 2 else 0)
         if self.windows.items[0].is_linear:
             sampling += self.windows.error
         return {"band": band, "sampling": sampling}
 
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Probe]:
-        require_off_the_emitters(points, self.model.modes.emitters)
+        require_off_the_emitters(points, self.bath.emitters)
         return super().fields(points, out_of_band)
 
     def without_edges(self, probes: Probe) -> Probe:
         return partial(probes, scale=NARROWER / 2)  # type: ignore[call-arg]
 
     def photon_numbers(self, channels: list[str]) -> Array:
-        if self.model.modes._is_closed:
+        if self.bath.is_closed:
             return np.outer(self.total_photons, [name != "BA" for name in channels])
         return super().photon_numbers(channels)

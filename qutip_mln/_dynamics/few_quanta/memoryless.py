@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from ..._baths.continuum.continuum_bath import ContinuumBath
 from ..._baths.continuum.windows import PROBES, eigensystem
 from ..._baths.markov_limit import markov_limit
-from ..._baths.modes import Modes
 from ..._checks import Array
 from ..._emitter_states.emitter_space import EmitterSpace, one_body
 from ..._emitter_states.initial import Initial
@@ -51,12 +51,12 @@ _FAINTEST_LINE = 1e-4
 
 
 class _Redfield(Sector[Filter]):
-    def __init__(self, modes: Modes, initial: Initial) -> None:
-        space, detunings = initial.space, modes._emitter_detunings
+    def __init__(self, bath: ContinuumBath, initial: Initial) -> None:
+        space, detunings = initial.space, bath.emitter_detunings
         self._lowering = np.array([space.lowering(j).toarray() for j in range(space.emitters)])
 
         def self_energy(x: Array) -> Array:
-            return modes._prepared(x.min(), x.max()).self_energy(modes._frame + x)
+            return bath.prepared(x.min(), x.max()).self_energy(bath.frame + x)
 
         self.effective = np.diag(detunings) + self_energy(np.zeros(1))[0]
         for _ in range(4):
@@ -208,8 +208,8 @@ def _block_eigensystem(hamiltonians: list[Array]) -> tuple[Array, Array, Array]:
 class _Lindblad(Sector[Filter]):
     """For many emitters, whose splittings are too small to matter for Σ. The bound checks that too."""
 
-    def __init__(self, modes: Modes, initial: Initial) -> None:
-        self._limit, self._initial = markov_limit(modes._response, modes.emitters), initial
+    def __init__(self, bath: ContinuumBath, initial: Initial) -> None:
+        self._limit, self._initial = markov_limit(bath.response, bath.emitters), initial
         self._lowering = Lowering(initial.space)
         self._runs: dict[bytes, Any] = {}
         self.effective = self._limit.effective
@@ -279,9 +279,13 @@ _TOO_MANY = (
 
 class MemorylessEvolution(Dynamics):
     @cached_property
+    def bath(self) -> ContinuumBath:
+        return self.exact.bath
+
+    @cached_property
     def _sector(self) -> Any:
         kind = _Redfield if self.space.emitters <= _MOST_DRESSED else _Lindblad
-        return kind(self.model.modes, self.initial)
+        return kind(self.bath, self.initial)
 
     @property
     def sectors(self) -> list[Sector[Any]]:
@@ -321,14 +325,16 @@ class MemorylessEvolution(Dynamics):
         return float(4 * np.linalg.norm(exact - free, axis=1).max()) + self._first_step_error()
 
     def _first_step_error(self) -> float:
-        modes, lines, rate = self.model.modes, self._sector.lines, 1 / self.horizon
+        bath = self.bath
+        lines = self._sector.lines
+        rate = 1 / self.horizon
         if self.exact.windows.items[0].is_linear:
             return 0.0
 
         def self_energy(x: Array) -> Array:
-            return modes._prepared(x.min(), x.max()).self_energy(modes._frame + x)
+            return bath.prepared(x.min(), x.max()).self_energy(bath.frame + x)
 
-        between, noise = None, modes._response.noise
+        between, noise = None, bath.response.noise
         try:
             if np.ptp(lines) > rate:
                 between = fit_series(
@@ -336,7 +342,7 @@ class MemorylessEvolution(Dynamics):
                     np.array([lines.min(), lines.max()]),
                     lambda _, widths, sizes: _FAINTEST_LINE * rate + noise * sizes,
                     most_panels=2000,
-                    origin=modes._frame,
+                    origin=bath.frame,
                 )
         except ConvergenceError:
             return 1.0
@@ -344,10 +350,6 @@ class MemorylessEvolution(Dynamics):
 
     def _errors(self) -> dict[str, float]:
         return {"band": 2 * self.exact.windows.error, "memory": self.memory}
-
-    @property
-    def ambiguity(self) -> float:
-        return self.exact.ambiguity
 
     def populations_at(self, times: Array) -> Array:
         return self._sector.populations(self.space, times)
@@ -361,19 +363,20 @@ class MemorylessEvolution(Dynamics):
 
     @cached_property
     def misses_wavefronts(self) -> bool:  # type: ignore[override]
-        points = np.array([point.position for point in coupling_points(self.modes.emitters)[0]])
-        flight = farthest(points.reshape(len(points), -1)[:1], self.modes.emitters)
+        points = np.array([point.position for point in coupling_points(self.bath.emitters)[0]])
+        flight = farthest(points.reshape(len(points), -1)[:1], self.bath.emitters)
         return bool(((self.times > 0) & (self.times < 2 * flight)).any())
 
     def _filter(self, function: Filter) -> Filter:
-        modes, lines = self.model.modes, self._sector.lines
-        modes._prepared(lines.min(), lines.max())
-        return lambda x: function(modes._frame + x)
+        bath = self.bath
+        lines = self._sector.lines
+        bath.prepared(lines.min(), lines.max())
+        return lambda x: function(bath.frame + x)
 
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Filter]:
-        modes = self.model.modes
-        require_off_the_emitters(points, modes.emitters)
-        delay = farthest(points, modes.emitters)
+        bath = self.bath
+        require_off_the_emitters(points, bath.emitters)
+        delay = farthest(points, bath.emitters)
         if delay * np.abs(np.diagonal(self._sector.effective).imag).max() > _MOST_RETARDED:
             warn_accuracy(
                 f"This run took the Markovian path, which leaves out the time of flight of {delay:.3g} to "
@@ -381,23 +384,23 @@ class MemorylessEvolution(Dynamics):
             )
 
         def near_field(some: Array, frequencies: Array) -> Array:
-            return modes._response.near_field(some, frequencies).reshape(len(frequencies), some.size, -1)
+            return bath.response.near_field(some, frequencies).reshape(len(frequencies), some.size, -1)
 
         size = self.space.size**2 if isinstance(self._sector, _Redfield) else self.space.emitters
         for part in blocks(len(points), 30 * size):
             yield self._filter(partial(near_field, points[part]))
 
     def port(self, port: PortName) -> Filter:
-        return self._filter(lambda w: leaving(self.model.modes, port, w))
+        return self._filter(lambda w: leaving(self.bath, port, w))
 
     def brightest(self, probes: Filter) -> float:
         return float(np.linalg.norm(probes(np.zeros(1))) ** 2)
 
     def photon_numbers(self, channels: list[str]) -> Array:
         def density(name: str) -> Filter:
-            return lambda x: -1j * np.pi * outer(self.model.modes._coupling_densities(x, name))
+            return lambda x: -1j * np.pi * outer(self.bath.coupling_densities(x, name))
 
-        if self.model.modes._is_closed:
+        if self.bath.is_closed:
             return np.outer(self.total_photons, [name != "BA" for name in channels])
         filters = [density(name) for name in channels]
         if isinstance(self._sector, _Redfield):
@@ -412,6 +415,4 @@ class MemorylessEvolution(Dynamics):
     def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
         if not isinstance(self._sector, _Redfield):
             raise ValueError(_TOO_MANY)
-        return self._sector.spectrum(
-            detunings, outer(self.model.modes._coupling_densities(detunings, channel)), time
-        )
+        return self._sector.spectrum(detunings, outer(self.bath.coupling_densities(detunings, channel)), time)

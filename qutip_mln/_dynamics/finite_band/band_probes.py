@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._baths.bath import Bath
+from ..._baths.discrete.band_bath import BandBath
+from ..._baths.discrete.out_of_band import out_of_band_field
 from ..._baths.field_operators import FieldOperators
-from ..._baths.modes import Modes
 from ..._checks import Array
 from ..._errors import warn_accuracy
 from ..._fields.emitter import Emitter, coupling_points
 from ..._fields.interface import FAMILIES
 from ..._fields.port import PortName
-from ..._models.model import Model
 from ..._numerics.exponentials import ExponentialSum, blocks
 from ..._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges
 from ..._numerics.quadrature import gauss_panels
@@ -23,23 +24,26 @@ _PANEL_PHASE = 16.0
 """Width times duration. The nodes of such a panel integrate its series times exp(−iωt)."""
 
 
-def field_probes(model: Model, points: Array, out_of_band: bool | None) -> Iterator[FieldOperators]:
+def field_probes(
+    bath: BandBath, keeps_out_of_band: bool, points: Array, out_of_band: bool | None
+) -> Iterator[FieldOperators]:
     """The field's components at points [x, coordinate], for one group of points after the other."""
-    modes = model.modes
-    if out_of_band and modes.families != FAMILIES:
+    if out_of_band and bath.families != FAMILIES:
         raise ValueError("The out-of-band field is not known for one family alone. Leave out_of_band out.")
-    by_default = out_of_band is None and model._out_of_band and modes.families == FAMILIES
-    included = out_of_band or (by_default and modes._band_is_automatic)
-    terms = 200 + int(np.ptp(modes.band) * modes.duration)
+    by_default = out_of_band is None and keeps_out_of_band and bath.families == FAMILIES
+    included = out_of_band or (by_default and bath.validity.automatic)
+    terms = 200 + int(np.ptp(bath.band) * bath.duration)
     omitted = whole = 0.0
-    parts = blocks(len(points), max(terms * points.shape[1] * len(modes.couplings), 2**21 // _MOST_POINTS))
+    parts = blocks(len(points), max(terms * points.shape[1] * len(bath.emitters), 2**21 // _MOST_POINTS))
     for part in track(parts, len(parts), "auto", "groups of points"):
-        kernel, widths = modes._field_kernel(points[part])
+        kernel, widths = bath.spectrum.field_kernel(points[part])
         probes = FieldOperators.of(kernel)
         if included:
-            require_off_the_emitters(points[part], modes.emitters)
-        if included or (by_default and _off_the_emitters(points[part], modes.emitters)):
-            instant, sizes = modes._out_of_band_field(points[part], kernel, widths)
+            require_off_the_emitters(points[part], bath.emitters)
+        if included or (by_default and _off_the_emitters(points[part], bath.emitters)):
+            instant, sizes = out_of_band_field(
+                bath.spectrum, points[part], kernel, widths, bath.emitter_detunings
+            )
             if included:
                 probes = probes._replace(instant=instant)
             else:
@@ -47,7 +51,7 @@ def field_probes(model: Model, points: Array, out_of_band: bool | None) -> Itera
         yield probes
     if omitted > _WARN_ABOVE * whole:
         warn_accuracy(
-            f"Within about {2 * np.pi / np.ptp(modes.band):.3g} of an emitter, the modes in this band hold "
+            f"Within about {2 * np.pi / np.ptp(bath.band):.3g} of an emitter, the modes in this band hold "
             "only a part of the field, and show fringes that are not real. Pass out_of_band=True for the "
             "whole field, or out_of_band=False to keep the band's part without this warning."
         )
@@ -72,31 +76,31 @@ def require_off_the_emitters(points: Array, emitters: tuple[Emitter, ...]) -> No
         )
 
 
-def leaving(modes: Modes, name: PortName, frequencies: Array) -> Array:
+def leaving(bath: Bath, name: PortName, frequencies: Array) -> Array:
     """T[w, 1, j] = −i√(2π)·h*_j, in the plane past all emitters and slabs. Zero where the port is shut."""
-    port = modes._response.port(name)
-    if not port.is_open(modes._emitter_frequencies).any():
-        port.outgoing(modes._emitter_frequencies)  # which says why
-    values = np.zeros((len(frequencies), 1, len(modes.emitters)), complex)
+    port = bath.response.port(name)
+    if not port.is_open(bath.emitter_frequencies).any():
+        port.outgoing(bath.emitter_frequencies)  # which says why
+    values = np.zeros((len(frequencies), 1, len(bath.emitters)), complex)
     if (passes := port.is_open(frequencies)).any():
         values[passes, 0] = -1j * np.sqrt(2 * np.pi) * port.outgoing(frequencies[passes]).conj()
-    return values * np.exp(1j * port.distance * (frequencies - modes._frame))[:, None, None]
+    return values * np.exp(1j * port.distance * (frequencies - bath.frame))[:, None, None]
 
 
-def port_probe(modes: Modes, name: PortName) -> FieldOperators:
+def port_probe(bath: BandBath, name: PortName) -> FieldOperators:
     """The band's part of T, and a constant that makes T right at each emitter's own frequency."""
-    if "BA" not in modes.families:
+    if "BA" not in bath.families:
         raise ValueError('Light leaves through BA modes, and these lack them. Use families=("BA", "MA").')
-    frame, (low, high), own = modes._frame, modes._band_detunings, modes._emitter_detunings
-    exact = np.einsum("jpj->pj", leaving(modes, name, modes._emitter_frequencies))
+    frame, (low, high), own = bath.frame, bath.validity.detunings, bath.emitter_detunings
+    exact = np.einsum("jpj->pj", leaving(bath, name, bath.emitter_frequencies))
     series = fit_series(
-        lambda x: leaving(modes, name, frame + x) * 1j / (2 * np.pi),
-        merged_edges(np.linspace(low, high, 8), modes._response.knots() - frame),
-        lambda _, widths, sizes: max(modes._tol, modes._response.noise) * (sizes + np.abs(exact).max()),
+        lambda x: leaving(bath, name, frame + x) * 1j / (2 * np.pi),
+        merged_edges(np.linspace(low, high, 8), bath.response.knots() - frame),
+        lambda _, widths, sizes: max(bath.tol, bath.response.noise) * (sizes + np.abs(exact).max()),
         origin=frame,
     )
-    inside = np.einsum("jpj->pj", series.cauchy(own + 1e-9j / modes.duration))
-    return FieldOperators(as_exponentials(series, modes.duration), exact - inside)
+    inside = np.einsum("jpj->pj", series.cauchy(own + 1e-9j / bath.duration))
+    return FieldOperators(as_exponentials(series, bath.duration), exact - inside)
 
 
 def as_exponentials(series: PanelSeries, horizon: float) -> ExponentialSum:

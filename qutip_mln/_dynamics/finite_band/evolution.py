@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._baths.continuum.windows import rotating_wave_ambiguity
+from ..._baths.continuum.continuum_bath import finite_form
+from ..._baths.discrete.band_bath import BandBath
 from ..._baths.discrete.discrete_bath import DiscreteBath
 from ..._baths.field_operators import FieldOperators
-from ..._baths.find import narrower_band, with_band
+from ..._baths.modes import bath_of
 from ..._checks import Array
 from ..._error_of import SecondCalculation
 from ..._fields.port import PortName
@@ -30,26 +31,26 @@ class FiniteBand(Dynamics):
 
     has_band = True
 
-    def _errors(self) -> dict[str, float]:
-        lost = lost_from_band(self.modes, self.pulse) if self.pulse else 0
-        return {"band": self.modes.band_error + 2 * lost, "sampling": self.modes._tol}
-
     @cached_property
-    def ambiguity(self) -> float:
-        modes = self.modes
-        if modes._in_rotating_frame:
-            return 0.0
-        dressing = modes.couplings / (modes.frequencies + modes._frame)
-        return rotating_wave_ambiguity(dressing @ dressing.conj().T, modes.out_of_band, modes._frame)
+    def bath(self) -> BandBath:
+        return finite_form(bath_of(self.model.modes))
+
+    @property
+    def size(self) -> int:
+        return len(self.bath)
+
+    def _errors(self) -> dict[str, float]:
+        lost = lost_from_band(self.bath, self.pulse) if self.pulse else 0
+        return {"band": self.bath.error + 2 * lost, "sampling": self.bath.tol}
 
     @property
     def _can_narrow(self) -> bool:
-        return self.modes.band_error > 0 and self.modes._has_cheap_response
+        return self.bath.error > 0 and self.bath.origin.has_cheap_response
 
     @cached_property
     def _on_half_the_band(self) -> Dynamics:
-        band = narrower_band(self.modes, 1 / 2, self.pulse.frequency if self.pulse else None)
-        return self.with_modes(with_band(self.modes, band), self.times)
+        carrier = self.pulse.frequency if self.pulse else None
+        return self.with_bath(self.bath.narrowed(1 / 2, carrier), self.times)
 
     @property
     def stand_in(self) -> Dynamics:
@@ -70,7 +71,7 @@ class Evolution(FiniteBand):
 
     @cached_property
     def _edges(self) -> tuple[float, float]:
-        edges = (*self.model._single.bounds(), *self.model.modes._band_detunings)
+        edges = (*self._hamiltonian.bounds(), *self.bath.validity.detunings)
         return min(edges), max(edges)
 
     @property
@@ -79,15 +80,15 @@ class Evolution(FiniteBand):
 
     @property
     def horizon(self) -> float:
-        return float(self.times[-1] or min(self.model.modes.duration, 2 / (np.ptp(self._edges) or 2)))
+        return float(self.times[-1] or min(self.bath.duration, 2 / (np.ptp(self._edges) or 2)))
 
-    @property
-    def size(self) -> int:
-        return len(self.model.modes)
+    @cached_property
+    def _hamiltonian(self) -> Arrow:
+        return self.bath.hamiltonian(self.keeps_out_of_band)
 
     @property
     def _single(self) -> Arrow:
-        return self.model._single.shifted(self.centre)
+        return self._hamiltonian.shifted(self.centre)
 
     @cached_property
     def choice(self) -> MethodChoice:
@@ -118,10 +119,10 @@ class Evolution(FiniteBand):
         return DiscreteBath(bath.detunings - self.centre, bath.couplings)
 
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[FieldOperators]:
-        return map(self._centred, field_probes(self.model, points, out_of_band))
+        return map(self._centred, field_probes(self.bath, self.keeps_out_of_band, points, out_of_band))
 
     def port(self, port: PortName) -> FieldOperators:
-        return self._centred(port_probe(self.model.modes, port))
+        return self._centred(port_probe(self.bath, port))
 
     def brightest(self, probes: FieldOperators) -> float:
         propagator = self._single.propagator(np.eye(self.space.emitters), self.horizon)
@@ -130,8 +131,8 @@ class Evolution(FiniteBand):
 
     def without_edges(self, probes: FieldOperators) -> FieldOperators | None:
         """The same field through a soft filter, which passes the emitters' light but not the band's edges."""
-        own = self.model.modes._emitter_detunings - self.centre
-        low, high = np.array(self.model.modes._band_detunings) - self.centre
+        own = self.bath.emitter_detunings - self.centre
+        low, high = np.array(self.bath.validity.detunings) - self.centre
         frequencies, weights = probes.kernel
         ramp = np.interp(
             frequencies, [low, (low + own.min()) / 2, (high + own.max()) / 2, high], [1, 0, 0, 1]
@@ -143,7 +144,7 @@ class Evolution(FiniteBand):
         return FieldOperators(ExponentialSum(frequencies, weights - stopped), instant)
 
     def photon_numbers(self, channels: list[str]) -> Array:
-        baths = [self._centred_bath(self.model.modes._bath_of(name)) for name in channels]
+        baths = [self._centred_bath(self.bath.channels[name]) for name in channels]
         bright = [index for index, bath in enumerate(baths) if len(bath.detunings)]
         numbers = np.zeros((len(self.times), len(baths)))
         for sector in self._band_sectors if bright else []:
@@ -151,7 +152,7 @@ class Evolution(FiniteBand):
         return numbers
 
     def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
-        couplings = self.model.modes._coupling_densities(detunings, channel)
+        couplings = self.bath.coupling_densities(detunings, channel)
         count, emitters, rank = couplings.shape
         bath = DiscreteBath(
             np.repeat(detunings - self.centre, rank), couplings.transpose(1, 0, 2).reshape(emitters, -1)

@@ -32,11 +32,11 @@ class PulsedStateVector(Evolution):
     @cached_property
     def packet(self) -> WavePacket:
         assert self.pulse is not None
-        return packet_in_band(self.model.modes, self.pulse)
+        return packet_in_band(self.bath, self.pulse)
 
     @cached_property
     def _single(self) -> Arrow:
-        head, couplings, shaft = self.model._single.shifted(self.centre)
+        head, couplings, shaft = self._hamiltonian.shifted(self.centre)
         return Arrow(head, np.pad(couplings, [(0, 0), (0, 1)]), np.append(shaft, 0.0))
 
     @cached_property
@@ -91,7 +91,7 @@ class PulsedStateVector(Evolution):
 
     def photon_numbers(self, channels: list[str]) -> Array:
         parts: list[tuple[PanelSeries, float]] = [self.packet.channel(name) for name in channels]
-        kernels = [self._centred_bath(self.model.modes._bath_of(name)).kernel() for name in channels]
+        kernels = [self._centred_bath(self.bath.channels[name]).kernel() for name in channels]
         probes = [
             self._lit(FieldOperators.of(kernel), part[0].fourier) for kernel, part in zip(kernels, parts)
         ]
@@ -99,7 +99,7 @@ class PulsedStateVector(Evolution):
         return self._adding_up(numbers + np.array([held for _, held in parts]))
 
     def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
-        forms = outer(self.model.modes._coupling_densities(detunings, channel))
+        forms = outer(self.bath.coupling_densities(detunings, channel))
         factors = square_root(self.packet.with_couplings(detunings, forms, channel))
         rows = factors.conj().swapaxes(1, 2).reshape(-1, factors.shape[1])
         frequencies = np.repeat(detunings, factors.shape[2])

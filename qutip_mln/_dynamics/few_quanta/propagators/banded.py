@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...._baths.discrete.band_bath import BandBath
 from ...._baths.field_operators import FieldOperators
-from ...._baths.modes import Modes
 from ...._checks import Array
 from ...._fields.port import PortName
-from ...._models.model import Model
 from ...._numerics.exponentials import ExponentialSum, convolve
 from ...._numerics.panel_series import PanelSeries
 from ...finite_band.band_probes import as_exponentials, field_probes, port_probe
@@ -16,28 +15,31 @@ from .interface import Poles, Probe, Propagator, Signal, Wave
 from .wave_packet import PulseSpectrum, WavePacket, arriving
 
 
-def lost_from_band(modes: Modes, pulse: PulseSpectrum) -> float:
+def lost_from_band(bath: BandBath, pulse: PulseSpectrum) -> float:
     """The part of the pulse that the band misses."""
     cure = "Widen the band, or use a longer pulse."
-    if modes._band_is_automatic:
+    if bath.validity.automatic:
         cure = "This run needs a finite band: give find_modes one that holds the pulse."
-    return pulse.power_outside(modes.band, "the band", cure)
+    return pulse.power_outside(bath.band, "the band", cure)
 
 
-def packet_in_band(modes: Modes, pulse: PulseSpectrum) -> WavePacket:
-    modes._require_structure("A pulse needs")
-    if "BA" not in modes.families:
+def packet_in_band(bath: BandBath, pulse: PulseSpectrum) -> WavePacket:
+    bath.origin.require_structure("A pulse needs")
+    if "BA" not in bath.families:
         raise ValueError('A pulse is made of BA modes, and these lack them. Use families=("BA", "MA").')
-    lost_from_band(modes, pulse)
-    edges = np.array(modes._band_detunings)
-    return WavePacket(pulse, modes._response, modes._frame, 0.0, edges, np.ones_like, modes._tol)
+    lost_from_band(bath, pulse)
+    edges = np.array(bath.validity.detunings)
+    return WavePacket(pulse, bath.response, bath.frame, 0.0, edges, np.ones_like, bath.tol)
 
 
 class BandPropagator(Propagator):
-    def __init__(self, model: Model, horizon: float, pulse: PulseSpectrum) -> None:
-        self._model, self.horizon, self.emitters = model, horizon, len(model.modes._emitter_frequencies)
-        self.packet = self._packet = packet_in_band(model.modes, pulse)
-        free = model._single.propagator(np.eye(self.emitters), horizon)
+    def __init__(self, bath: BandBath, keeps_out_of_band: bool, horizon: float, pulse: PulseSpectrum) -> None:
+        self._bath = bath
+        self._keeps_out_of_band = keeps_out_of_band
+        self.horizon = horizon
+        self.emitters = len(bath.emitter_frequencies)
+        self.packet = self._packet = packet_in_band(bath, pulse)
+        free = bath.hamiltonian(keeps_out_of_band).propagator(np.eye(self.emitters), horizon)
         frequencies, rabi = as_exponentials(self._packet.rabi, horizon)
         driven = convolve(free, ExponentialSum(frequencies, rabi[:, :, None]), horizon)
         weights = np.pad(free.weights, [(len(frequencies), 0), (0, 0), (0, 0)])
@@ -57,16 +59,17 @@ class BandPropagator(Propagator):
         return probe
 
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Probe]:
-        for operators in field_probes(self._model, points, out_of_band):
+        for operators in field_probes(self._bath, self._keeps_out_of_band, points, out_of_band):
             some, points = np.split(points, [len(operators.instant) // points.shape[1]])
             yield self._probe(operators, self._packet.field(some))
 
     def port(self, port: PortName) -> Probe:
-        return self._probe(port_probe(self._model.modes, port), self._packet.passing(port))
+        return self._probe(port_probe(self._bath, port), self._packet.passing(port))
 
     def channel(self, name: str) -> Probe:
-        bath = self._model.modes._bath_of(name)
-        return self._probe(FieldOperators.of(bath.kernel()), self._packet.channel(name)[0])
+        return self._probe(
+            FieldOperators.of(self._bath.channels[name].kernel()), self._packet.channel(name)[0]
+        )
 
 
 def _signal(total: ExponentialSum) -> Signal:

@@ -13,11 +13,11 @@ from functools import partial
 
 import numpy as np
 
-from ...._baths.continuum.windows import NARROWER, Window, Windows, taper
-from ...._baths.modes import Modes
+from ...._baths.continuum.continuum_bath import ContinuumBath
+from ...._baths.continuum.windows import NARROWER, Window, taper
 from ...._checks import Array
 from ...._error_of import MARGIN
-from ...._fields.interface import Response, frequency_range
+from ...._fields.interface import Response
 from ...._fields.port import PortName
 from ...._numerics.exponentials import blocks
 from ...._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges
@@ -36,17 +36,21 @@ class WindowPropagator:
     """Frequencies count from the window's centre."""
 
     def __init__(
-        self, window: Window, windows: Windows, modes: Modes, packet: WavePacket | None, horizon: float
+        self, window: Window, bath: ContinuumBath, packet: WavePacket | None, horizon: float
     ) -> None:
-        self.window, self.extent, self._packet, self._tol = window, window.extent, packet, modes._tol
-        self._detunings, self._horizon = modes._emitter_detunings - self.extent.centre, horizon
-        values, left, right = window.poles(modes._emitter_detunings)
+        windows = bath.windows
+        self.window = window
+        self.extent = window.extent
+        self._packet = packet
+        self._tol = bath.tol
+        self._detunings, self._horizon = bath.emitter_detunings - self.extent.centre, horizon
+        values, left, right = window.poles(bath.emitter_detunings)
         # Rounding, or the noise of data, can lift a dark state above the axis.
         self._all = Poles(values.real + 1j * np.minimum(values.imag, 0), left, right)
         held = self.extent.holds(self.extent.centre + values.real) | (len(windows.items) == 1)
         self._poles = Poles(self._all.values[held], left[:, held], right[held])
-        least = max(_LEAST_DAMPING / modes.duration, 1e-10 * np.abs(values[held]).max(initial=0))
-        usual = min(_MOST_DAMPING / modes.duration, np.diff(window.self_energy.edges).min() / 60)
+        least = max(_LEAST_DAMPING / bath.duration, 1e-10 * np.abs(values[held]).max(initial=0))
+        usual = min(_MOST_DAMPING / bath.duration, np.diff(window.self_energy.edges).min() / 60)
         self.damping = windows.height or max(usual, least)
         self.lift = self.damping - windows.height
         self._known: dict[bytes, PanelSeries | None] = {}
@@ -138,19 +142,19 @@ class WindowPropagator:
 
 
 class LaplacePropagator(Propagator):
-    def __init__(self, modes: Modes, windows: Windows, horizon: float, pulse: PulseSpectrum | None) -> None:
-        self.emitters, self.horizon, self.packet = len(modes._emitter_frequencies), horizon, None
-        self.windows, self._modes, self._home = windows, modes, 0
+    def __init__(self, bath: ContinuumBath, horizon: float, pulse: PulseSpectrum | None) -> None:
+        self.emitters, self.horizon, self.packet = len(bath.emitter_frequencies), horizon, None
+        self.windows = windows = bath.windows
+        self._bath = bath
+        self._home = 0
         if pulse is not None:
-            self._home = windows.items.index(windows.nearest(pulse.frequency - modes._frame))
+            self._home = windows.items.index(windows.nearest(pulse.frequency - bath.frame))
             extent, response = windows.items[self._home].extent, self._prepare()
             weight = partial(taper, corners=extent.corners())
             self.packet = WavePacket(
-                pulse, response, modes._frame, extent.centre, extent.corners(), weight, modes._tol
+                pulse, response, bath.frame, extent.centre, extent.corners(), weight, bath.tol
             )
-        self.parts = [
-            WindowPropagator(window, windows, modes, self.packet, horizon) for window in windows.items
-        ]
+        self.parts = [WindowPropagator(window, bath, self.packet, horizon) for window in windows.items]
 
     def amplitudes(self, starts: Array, scale: float = 1.0) -> Signal:
         return Signal([part.wave(starts, scale) for part in self.parts])
@@ -183,23 +187,24 @@ class LaplacePropagator(Propagator):
         return probe
 
     def _prepare(self) -> Response:
-        covered = frequency_range(self._modes._require_structure("Fields and spectra need"))
-        frame = self._modes._frame
-        return self._modes._prepared(*(np.clip(self.windows.hull(frame), *covered) - frame))
+        covered = self._bath.covered
+        frame = self._bath.frame
+        return self._bath.prepared(*(np.clip(self.windows.hull(frame), *covered) - frame))
 
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Probe]:
         self._prepare()
-        modes, height = self._modes, self.windows.height
+        bath = self._bath
+        height = self.windows.height
         parts = blocks(len(points), 2**13 * points.shape[1] * int(np.sqrt(self.emitters)))
         for some in track((points[part] for part in parts), len(parts), "auto", "groups of points"):
-            transfers = [field_transfer(modes, part.window, height, part.lift, some) for part in self.parts]
+            transfers = [field_transfer(bath, part.window, height, part.lift, some) for part in self.parts]
             yield self._probe(transfers, self.packet.field(some) if self.packet else None)
 
     def port(self, port: PortName) -> Probe:
         self._prepare()
-        transfers = [port_transfer(self._modes, part.window, part.damping, port) for part in self.parts]
+        transfers = [port_transfer(self._bath, part.window, part.damping, port) for part in self.parts]
         return self._probe(transfers, self.packet.passing(port) if self.packet else None)
 
     def channel(self, name: str) -> Probe:
-        transfers = [channel_transfer(self._modes, part.window, part.damping, name) for part in self.parts]
+        transfers = [channel_transfer(self._bath, part.window, part.damping, name) for part in self.parts]
         return self._probe(transfers, self.packet.channel(name)[0] if self.packet else None)

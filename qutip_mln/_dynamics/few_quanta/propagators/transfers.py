@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._baths.continuum.continuum_bath import ContinuumBath
 from ...._baths.continuum.window_filters import sample_filter
 from ...._baths.continuum.windows import Filter, Window, taper
-from ...._baths.modes import Modes
 from ...._checks import Array
 from ...._fields.port import PortName
 from ...finite_band.band_probes import farthest, leaving
@@ -30,19 +30,21 @@ class Transfer(NamedTuple):
     """T − T_∞ on the line of the Bromwich integral, if the filter has a series."""
 
 
-def field_transfer(modes: Modes, window: Window, height: float, lift: float, points: Array) -> Transfer:
+def field_transfer(
+    bath: ContinuumBath, window: Window, height: float, lift: float, points: Array
+) -> Transfer:
     def near_field(frequencies: Array) -> Array:
-        values = modes._response.near_field(points, frequencies + 1j * height if height else frequencies)
+        values = bath.response.near_field(points, frequencies + 1j * height if height else frequencies)
         return values.reshape(len(frequencies), points.size, -1)
 
-    delay, validity = farthest(points, modes.emitters), modes._outline.validity
-    found = sample_filter(window, near_field, modes._response, validity, delay=delay, group=points.shape[1])
+    delay, validity = farthest(points, bath.emitters), bath.validity
+    found = sample_filter(window, near_field, bath.response, validity, delay=delay, group=points.shape[1])
     return Transfer(found, lambda x: found.series(x, lift))
 
 
-def port_transfer(modes: Modes, window: Window, damping: float, name: PortName) -> Transfer:
-    function, validity = partial(leaving, modes, name), modes._outline.validity
-    found = sample_filter(window, function, modes._response, validity, pieces=int(_LEAD / 15) + 1)
+def port_transfer(bath: ContinuumBath, window: Window, damping: float, name: PortName) -> Transfer:
+    function, validity = partial(leaving, bath, name), bath.validity
+    found = sample_filter(window, function, bath.response, validity, pieces=int(_LEAD / 15) + 1)
     if found.variation is None:
         return Transfer(found, np.zeros_like)
     corners = window.extent.corners(found.scale)
@@ -53,8 +55,8 @@ def port_transfer(modes: Modes, window: Window, damping: float, name: PortName) 
     )
 
 
-def channel_transfer(modes: Modes, window: Window, damping: float, name: str) -> Transfer:
-    density = modes._channel_filter(window, name)
+def channel_transfer(bath: ContinuumBath, window: Window, damping: float, name: str) -> Transfer:
+    density = bath.channel_filter(window, name)
     found = density._replace(asymptote=-1j * np.pi * density.asymptote)
     if found.variation is None:
         return Transfer(found, np.zeros_like)
