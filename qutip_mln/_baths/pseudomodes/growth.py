@@ -112,10 +112,9 @@ class _Seeds:
         self._poles = np.concatenate([(x - 1j * w * spacing)[part] for w, part in zip(_WIDTHS, strides)])
         reach = np.abs(x).max()
         self._poles = np.append(self._poles[np.abs(self._poles) < 2 * reach], reach * _OUTSIDE)
-        self._weights = np.linalg.norm(misfit.left, axis=(1, 2)) * np.linalg.norm(misfit.right, axis=(1, 2))
         lines = 1 / (x - self._poles[:, None])
         # A constant is free, so each line counts without its mean.
-        self._lines = lines - (lines @ self._weights**2 / np.sum(self._weights**2))[:, None]
+        self._lines = lines - misfit.mean(lines.T)[:, None]
 
     def __call__(self, network: Network) -> Iterator[Network]:
         misfit = self._misfit
@@ -140,8 +139,7 @@ class _Seeds:
         for best in dict.fromkeys([*picks, far]):
             seed = _with_line(network, self._poles[best], overlaps[best] / norms[best], u[best], v[best])
             change = seed.self_energy(misfit.detunings) - before
-            mean = np.tensordot(self._weights**2 / np.sum(self._weights**2), change, 1)
-            seed.hamiltonian[: seed.emitters, : seed.emitters] -= hermitian_part(mean)
+            seed.hamiltonian[: seed.emitters, : seed.emitters] -= hermitian_part(misfit.mean(change))
             yield seed
 
 

@@ -28,6 +28,16 @@ class Misfit(NamedTuple):
     left: Array
     right: Array
 
+    @property
+    def weights(self) -> Array:
+        """[w]: how much each sample counts."""
+        return np.linalg.norm(self.left, axis=(1, 2)) * np.linalg.norm(self.right, axis=(1, 2))
+
+    def mean(self, values: Array) -> Array:
+        """The constant that best follows values[w, ...]."""
+        squares = self.weights**2
+        return np.tensordot(squares / squares.sum(), values, 1)
+
     def residual(self, network: Network) -> Array:
         return self.left @ (network.self_energy(self.detunings) - self.sigma) @ self.right
 

@@ -8,15 +8,14 @@ of 1 - cA, Jacobi's iteration
 gains a factor of about c |A - diag A| in each round, and GMRES takes over where that is too slow.
 """
 
-import inspect
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-import scipy.sparse.linalg
 from qutip.solver.integrator import IntegratorException
 from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import gmres
 
 from ..._checks import Array
 from .base import norm
@@ -91,15 +90,13 @@ def _iterative_solver(system: Any) -> Increment:
     scale = 1 / system.diagonal()[:, None]
     scaled = system.multiply(scale).tocsr()
     rest = scipy.sparse.identity(len(scale), format="csr") - scaled
-    gmres = scipy.sparse.linalg.gmres
-    tolerance = {"rtol" if "rtol" in inspect.signature(gmres).parameters else "tol": 1e-14, "atol": 0}
 
     def solve(load: Array) -> Array:
         load = scale * load
         solution = fixed_point(lambda x: load + rest @ x, load)
         if solution is not None:
             return solution
-        solution = np.column_stack([gmres(scaled, b, maxiter=100, **tolerance)[0] for b in load.T])
+        solution = np.column_stack([gmres(scaled, b, rtol=1e-14, maxiter=100)[0] for b in load.T])
         if not norm(scaled @ solution - load) <= 1e-12 * norm(load):
             raise IntegratorException(
                 'The method "crank_nicolson" cannot solve for so long a step: the matrix is too large to '
