@@ -25,6 +25,8 @@ _FORMER = (
 """Modules and packages that are gone."""
 
 _RENAMED = {
+    "_electrodynamics.imported.response.Samples": "SampledData",
+    "_structures.imported.response.Samples": "SampledData",
     "_modes.bath.Bath": "DiscreteBath",
     "_modes.record.Record": "ModeData",
     "_modes.survey.Scope": "Validity",

@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 from .. import _checks
 from .._checks import Array, Band
 from .._fields.imported.correlation import density_of_correlation
-from .._fields.imported.densities import SpectralDensityTable
+from .._fields.imported.densities import SpectralDensityTable, table_of_density
 from .._numerics.exponentials import ExponentialSum
 from .modes import Modes, bath_of
 
@@ -94,7 +94,7 @@ def as_table(
             environment.correlation_function, last, frequency, support[1], duration
         )
     hints = _lines(density, frequency, 0.1 / duration, support)
-    return SpectralDensityTable._from_function(density, support, tol=accuracy, hints=hints)
+    return table_of_density(density, support, tol=accuracy, hints=hints)
 
 
 def _spline(environment: qutip.BosonicEnvironment) -> CubicSpline | None:

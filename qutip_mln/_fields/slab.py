@@ -9,6 +9,11 @@ from .. import _checks
 from .._materials.evaluate import check_material
 from .._materials.models import Material
 
+_SUM_ROUNDING = 1e-13
+"""Relative, of a sum of some hundred terms."""
+_MOST_LOST = 1e-3
+"""Of a slab's thickness, so that a thin slab far from the origin is never taken for rounding."""
+
 
 @dataclass(frozen=True)
 class Slab:
@@ -42,10 +47,11 @@ class Slab:
             )
         check_material(self.material)
 
-    def _slack(self) -> float:
-        """An overlap this small is the rounding of a sum of thicknesses."""
-        reach = max((abs(face) for face in (self.start, self.stop) if math.isfinite(face)), default=0.0)
-        return min(1e-13 * reach, 1e-3 * (self.stop - self.start))
+
+def face_rounding(slab: Slab) -> float:
+    """A gap or an overlap this small is the rounding of a sum of thicknesses."""
+    reach = max((abs(face) for face in (slab.start, slab.stop) if math.isfinite(face)), default=0.0)
+    return min(_SUM_ROUNDING * reach, _MOST_LOST * (slab.stop - slab.start))
 
 
 def _face(name: str, value: float) -> float:
@@ -59,7 +65,7 @@ def check_no_overlap(numbered: Sequence[tuple[int, Slab]]) -> None:
     for (first, lower), (second, upper) in pairwise(sorted(numbered, key=lambda item: item[1].start)):
         overlap = lower.stop - upper.start
         # A half space has one face to judge rounding by, and that may be zero.
-        if overlap > 0 and overlap > min(lower._slack() or upper._slack(), upper._slack() or lower._slack()):
+        if overlap > 0 and overlap > min(filter(None, map(face_rounding, (lower, upper))), default=0.0):
             raise ValueError(
                 f"Slabs {first} ({lower.start:g} to {lower.stop:g}) and {second} ({upper.start:g} to "
                 f"{upper.stop:g}) overlap. Slabs may touch, but each point takes one material."

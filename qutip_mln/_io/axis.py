@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from .._checks import Array
 from .labels import Label
 from .numbers import is_number
-from .table import Table
+from .table import TextTable
 from .unit_names import NATURAL, Unit, find_unit, unit_argument
 
 _KINDS = {
@@ -26,7 +27,9 @@ _ROUNDED = 0.02
 """Two forms of one axis, each printed with two or three digits, may differ by this fraction."""
 
 
-def column_unit(table: Table, label: Label, given: Unit | None, kinds: tuple[str, ...], cure: str) -> Unit:
+def column_unit(
+    table: TextTable, label: Label, given: Unit | None, kinds: tuple[str, ...], cure: str
+) -> Unit:
     """The unit from the header or from an argument. Where both state one, they must agree."""
     stated = find_unit(label.unit)
     if stated is not None and stated.kind not in (*kinds, NATURAL):
@@ -76,7 +79,7 @@ def _first_axis(labels: list[Label]) -> int | None:
     return next((column for column in axes if find_unit(labels[column].unit)), axes[0] if axes else None)
 
 
-def axis_groups(table: Table) -> list[list[int]]:
+def axis_groups(table: TextTable) -> list[list[int]]:
     """The columns, grouped by the axis that they go with. That axis comes first."""
     if _first_axis(table.labels) is None and (table.has_names or not table.labels):
         raise table.fault(
@@ -86,7 +89,9 @@ def axis_groups(table: Table) -> list[list[int]]:
     return column_groups(table.labels)
 
 
-def split_by_axis(table: Table, unit: str | None, allow_zero: bool = False) -> list[tuple[Table, Array]]:
+def split_by_axis(
+    table: TextTable, unit: str | None, allow_zero: bool = False
+) -> list[tuple[TextTable, Array]]:
     """For each axis, the table of it and its columns, and the angular frequency of each row."""
     groups = axis_groups(table)
     stated = [find_unit(table.labels[group[0]].unit) is not None for group in groups]
@@ -103,10 +108,8 @@ def split_by_axis(table: Table, unit: str | None, allow_zero: bool = False) -> l
     return parts
 
 
-def on_one_axis(table: Table, unit: str | None, allow_zero: bool = False) -> tuple[Table, int, Array]:
+def on_one_axis(table: TextTable, unit: str | None, allow_zero: bool = False) -> tuple[TextTable, int, Array]:
     """The table, its axis column and its angular frequencies. Other axes are brought to that one."""
-    from scipy.interpolate import CubicSpline
-
     if len(axis_groups(table)) == 1:
         return table, *frequency_column(table, unit, allow_zero)
     parts = split_by_axis(table, unit, allow_zero)
@@ -137,7 +140,7 @@ def on_one_axis(table: Table, unit: str | None, allow_zero: bool = False) -> tup
     return replace(main.keeping(inside), labels=labels, rows=rows, decimal=None), 0, frequencies
 
 
-def frequency_column(table: Table, unit: str | None, allow_zero: bool = False) -> tuple[int, Array]:
+def frequency_column(table: TextTable, unit: str | None, allow_zero: bool = False) -> tuple[int, Array]:
     """The index of the axis column, and the angular frequency of each row. Other axes must agree with it."""
     column = axis_groups(table)[0][0]
     frequencies = _frequencies(table, column, unit, allow_zero)
@@ -157,7 +160,7 @@ def frequency_column(table: Table, unit: str | None, allow_zero: bool = False) -
     return column, frequencies
 
 
-def _frequencies(table: Table, column: int, unit: str | None, allow_zero: bool) -> Array:
+def _frequencies(table: TextTable, column: int, unit: str | None, allow_zero: bool) -> Array:
     given = unit_argument("unit", unit, (*_KINDS[""], "per time"), _EXAMPLES)
     label = table.labels[column]
     meaning = label.axis or ""
@@ -205,7 +208,7 @@ def _variation(values: Array) -> Array:
 
 
 def rising_samples(
-    table: Table, frequencies: Array, values: Array, noise: float = 0.0, fewest: int = 2
+    table: TextTable, frequencies: Array, values: Array, noise: float = 0.0, fewest: int = 2
 ) -> tuple[Array, Array]:
     """Frequencies in rising order, each once, and their values.
 

@@ -13,7 +13,7 @@ from .._checks import Array
 from .axis import axis_groups
 from .layout import find_blocks
 from .numbers import is_number
-from .table import Choice, Columns, Table
+from .table import Choice, Columns, TextTable
 from .text import FilePath, file_name, read_text
 
 _ROUNDED = 0.01
@@ -28,7 +28,7 @@ def read_table(
     encoding: str | None,
     decimal: str | None,
     row_per_mode: bool = False,
-) -> Table:
+) -> TextTable:
     """The one table of a file, or the chosen one, under the user's column names if there are any."""
     name = file_name(path)
     tables = find_tables(name, read_text(name, encoding), decimal, columns, row_per_mode)
@@ -40,9 +40,9 @@ def read_table(
 
 def find_tables(
     path: str, text: str, decimal: str | None, columns: Columns | None, row_per_mode: bool = False
-) -> list[Table]:
+) -> list[TextTable]:
     """The tables of a text. `row_per_mode` says that a table has many rows for each frequency."""
-    tables: list[list[Table]] = []
+    tables: list[list[TextTable]] = []
     for block in find_blocks(path, text, decimal):
         if tables and not block.has_names and len(block.labels) == len(tables[-1][0].labels):
             tables.append([replace(block, labels=tables[-1][0].labels, has_own_header=False)])
@@ -54,7 +54,7 @@ def find_tables(
     return joined if row_per_mode else [run for table in joined for run in _runs(table, columns)]
 
 
-def choose(tables: list[Table], choice: Choice) -> list[Table]:
+def choose(tables: list[TextTable], choice: Choice) -> list[TextTable]:
     """The chosen tables, with those of like columns joined."""
     numbers = list(choice) if isinstance(choice, list | tuple | range) and choice else [choice]
     name = f"table, for the {len(tables)} table(s) of {tables[0].path},"
@@ -63,7 +63,7 @@ def choose(tables: list[Table], choice: Choice) -> list[Table]:
     return [replace(_join(group), is_one_curve=len(group) > 1) for group in groups]
 
 
-def several_tables(tables: list[Table]) -> ValueError:
+def several_tables(tables: list[TextTable]) -> ValueError:
     places = [
         f"table={number} at lines {table.lines[0]} to {table.lines[-1]}"
         + (f" ({table.title[:60]!r})" if table.title else "")
@@ -79,7 +79,7 @@ def several_tables(tables: list[Table]) -> ValueError:
     )
 
 
-def _join(tables: list[Table]) -> Table:
+def _join(tables: list[TextTable]) -> TextTable:
     return replace(
         tables[0],
         rows=[row for table in tables for row in table.rows],
@@ -87,7 +87,7 @@ def _join(tables: list[Table]) -> Table:
     )
 
 
-def _axis(table: Table, columns: Columns | None) -> int | None:
+def _axis(table: TextTable, columns: Columns | None) -> int | None:
     """The place in the file of the one frequency axis. Reading the table reports what is amiss here."""
     try:
         places = [place for place, name in enumerate(columns or []) if name]
@@ -102,7 +102,9 @@ def _axis(table: Table, columns: Columns | None) -> int | None:
         return None
 
 
-def _continues(blocks: list[Table], block: Table, columns: Columns | None, row_per_mode: bool) -> bool:
+def _continues(
+    blocks: list[TextTable], block: TextTable, columns: Columns | None, row_per_mode: bool
+) -> bool:
     """Whether a repeated header only starts a new page."""
     first, last = blocks[0], blocks[-1]
     if block.labels != first.labels or not block.has_names:
@@ -119,7 +121,7 @@ def _continues(blocks: list[Table], block: Table, columns: Columns | None, row_p
     return bool(apart and block.title in ("", first.title))
 
 
-def _runs(table: Table, columns: Columns | None) -> list[Table]:
+def _runs(table: TextTable, columns: Columns | None) -> list[TextTable]:
     """Split rows under one header that pass over the frequencies more than once."""
     if (axis := _axis(table, columns)) is None or len(table.rows) < 4:
         return [table]
@@ -142,7 +144,7 @@ def _runs(table: Table, columns: Columns | None) -> list[Table]:
     return [_part(table, rows, table.notes.get(table.lines[rows[0]], "")) for rows in runs]
 
 
-def _part(table: Table, rows: Array, title: str) -> Table:
+def _part(table: TextTable, rows: Array, title: str) -> TextTable:
     part = table.keeping(rows)
     if not rows[0]:
         return replace(part, title=title or table.title)
@@ -163,7 +165,7 @@ def _sweep(x: Array, parameter: Array) -> list[Array]:
     return list(groups[np.argsort(first)])
 
 
-def _marked_starts(table: Table, x: Array) -> list[int]:
+def _marked_starts(table: TextTable, x: Array) -> list[int]:
     """Rows after an empty line or a comment, if these cut the table into sorted runs that overlap."""
     gaps = np.diff(table.lines)
     marks = 1 + np.flatnonzero(gaps > gaps.min())

@@ -8,7 +8,7 @@ from . import cells
 from .axis import column_groups
 from .labels import Label, is_unit_cell, parse_label
 from .numbers import has_thousands_marks, is_number
-from .table import Table
+from .table import TextTable
 from .text import fault, too_large
 from .unit_names import find_unit
 
@@ -31,7 +31,7 @@ class _Block(NamedTuple):
     notes: dict[int, str]
 
 
-def find_blocks(path: str, text: str, decimal: str | None) -> list[Table]:
+def find_blocks(path: str, text: str, decimal: str | None) -> list[TextTable]:
     """The rows under each header, or after each line of text."""
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", but it is {decimal!r}.')
@@ -161,7 +161,7 @@ def _with_unit(label: Label, unit: str) -> Label:
     return label._replace(unit=f"{label.unit} or {unit}" if label.unit else unit)
 
 
-def _table(path: str, block: _Block, separator: str, decimal: str | None) -> Table:
+def _table(path: str, block: _Block, separator: str, decimal: str | None) -> TextTable:
     above, rows, notes = block
     widths = Counter(len(cells.trimmed(row.cells)) for row in rows)
     fewest = usual = widths.most_common(1)[0][0]
@@ -194,7 +194,7 @@ def _table(path: str, block: _Block, separator: str, decimal: str | None) -> Tab
             cure = " Columns of unlike length need commas, semicolons or tabs between the cells."
             cause = f"this row has {count} cell(s), but the table has {width} columns."
             raise fault(path, row.number, cause + cure * (count < width and len(column_groups(labels)) > 1))
-    return Table(
+    return TextTable(
         path,
         line or (above[-1] if above else rows[0]).number,
         labels,

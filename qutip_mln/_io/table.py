@@ -38,7 +38,7 @@ def check_columns(columns: Columns) -> list[str | None]:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     path: str
     header_line: int
     labels: list[Label]
@@ -47,7 +47,7 @@ class Table:
     lines: list[int]
     separator: str
     decimal: str | None
-    from_comsol: bool
+    from_comsol: bool = False
     header_problem: str = ""
     """Why the header cannot name the columns. It matters only if the user does not name them."""
     title: str = ""
@@ -61,6 +61,22 @@ class Table:
     is_one_curve: bool = False
     """Whether the format or the user says so. Rows of one frequency are then averaged wherever they stand."""
 
+    @classmethod
+    def of_rows(
+        cls,
+        path: str,
+        line: int,
+        names: list[str],
+        rows: list[tuple[int, list[str]]],
+        decimal: str | None = None,
+    ) -> "TextTable":
+        """For a format that fixes its columns. Each row comes with its line."""
+        for number, row in rows:
+            if len(row) != len(names):
+                raise fault(path, number, f"this row has {len(row)} cell(s), but needs {', '.join(names)}.")
+        labels = [parse_label(name) for name in names]
+        return cls(path, line, labels, [row for _, row in rows], [number for number, _ in rows], " ", decimal)
+
     @property
     def has_names(self) -> bool:
         return any(label.text for label in self.labels)
@@ -68,11 +84,11 @@ class Table:
     def warn(self, cause: str, row: int | None = None) -> None:
         warn_accuracy(str(self.fault(cause, row)))
 
-    def keeping(self, rows: Iterable[int]) -> "Table":
+    def keeping(self, rows: Iterable[int]) -> "TextTable":
         kept = list(rows)
         return replace(self, rows=[self.rows[row] for row in kept], lines=[self.lines[row] for row in kept])
 
-    def only(self, columns: Sequence[int]) -> "Table":
+    def only(self, columns: Sequence[int]) -> "TextTable":
         """These columns, without the rows in which all of them are empty."""
         rows = [[row[column] for column in columns] for row in self.rows]
         table = replace(self, labels=[self.labels[column] for column in columns], rows=rows)
@@ -88,7 +104,7 @@ class Table:
         """An error at a row, or at the header."""
         return fault(self.path, self.header_line if row is None else self.lines[row], cause)
 
-    def named(self, columns: Columns | None) -> "Table":
+    def named(self, columns: Columns | None) -> "TextTable":
         """The table under the user's names, which keep the header's units. None drops a column."""
         if columns is None:
             if self.header_problem:
@@ -104,7 +120,7 @@ class Table:
         labels = [self._rename(self.labels[index], parse_label(name)) for index, name in kept]
         return replace(self.only([index for index, _ in kept]), labels=labels, header_problem="")
 
-    def _without_blanks(self) -> "Table":
+    def _without_blanks(self) -> "TextTable":
         """Drop columns that are empty, and nameless ones that repeat one word, such as Meep's "ldos0:"."""
         kept = []
         for column, label in enumerate(self.labels):

@@ -9,8 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._errors import warn_accuracy
 from .._io import cells
-from .._io.labels import parse_label
-from .._io.table import Table
+from .._io.table import TextTable
 from .._io.text import fault, too_large
 from .formulas import MOST_COEFFICIENTS, index_squared
 from .parts import INDEX, Part, tabulated_parts
@@ -104,7 +103,7 @@ class _Entry:
         cause = f"the type {self.kind[:40]!r} is none of tabulated n, k or nk, and formula 1 to 9."
         raise fault(self.path, self.line, cause)
 
-    def _table(self, key: str, names: list[str], one_per_row: bool = False) -> Table:
+    def _table(self, key: str, names: list[str], one_per_row: bool = False) -> TextTable:
         value = self.fields.get(key)
         text = "\n".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
         start = self.lines.get(text, self.line)
@@ -114,15 +113,7 @@ class _Entry:
             rows = [(line, [cell]) for line, row in rows for cell in row]
         if not rows:
             raise fault(self.path, self.line, f"this {self.kind} entry has no {key}.")
-        for line, row in rows:
-            if len(row) != len(names):
-                raise fault(
-                    self.path, line, f"this row has {len(row)} cell(s), but needs {', '.join(names)}."
-                )
-        labels = [parse_label(name) for name in names]
-        return Table(
-            self.path, self.line, labels, [r for _, r in rows], [n for n, _ in rows], " ", None, False
-        )
+        return TextTable.of_rows(self.path, self.line, names, rows)
 
     def _formula(self, number: int) -> Part:
         coefficients = self._table("coefficients", ["coefficients"], True)
@@ -169,7 +160,7 @@ def _without_second_n(parts: list[Part]) -> list[Part]:
     return [part for part in parts if part is not table]
 
 
-def _frequencies(table: Table) -> Array:
+def _frequencies(table: TextTable) -> Array:
     wavelengths = table.numbers(0)
     if (wavelengths <= 0).any():
         raise table.fault("a wavelength must be positive.", int(wavelengths.argmin()))

@@ -9,7 +9,7 @@ from .._io import cells
 from .._io.labels import parse_label
 from .._io.layout import find_blocks
 from .._io.numbers import to_number
-from .._io.table import Table
+from .._io.table import TextTable
 from .._io.text import fault
 from .._io.unit_names import find_unit
 
@@ -17,7 +17,7 @@ _WOOLLAM_COLUMNS = {"nk": ("n", "k"), "e1e2": ("eps1", "eps2")}
 _SOPRA_UNITS = {1: "eV", 2: "um", 3: "1/cm", 4: "nm"}
 
 
-def dialect_table(path: str, text: str, unit: str | None, decimal: str | None) -> Table | None:
+def dialect_table(path: str, text: str, unit: str | None, decimal: str | None) -> TextTable | None:
     """The table of a SOPRA or Woollam file, and None for any other."""
     lines = [line.strip(' \t"\x1a') for line in cells.plain(text).split("\n")]
     if any(line.upper().startswith("DATA1*") for line in lines[:50]):
@@ -25,16 +25,7 @@ def dialect_table(path: str, text: str, unit: str | None, decimal: str | None) -
     return _woollam(path, lines, decimal) or _sopra_nk(path, lines, decimal)
 
 
-def _table(path: str, line: int, names: list[str], rows: dict[int, list[str]], decimal: str | None) -> Table:
-    for number, row in rows.items():
-        if len(row) != len(names):
-            raise fault(path, number, f"this row has {len(row)} value(s), but needs {', '.join(names)}.")
-    return Table(
-        path, line, list(map(parse_label, names)), list(rows.values()), list(rows), " ", decimal, False
-    )
-
-
-def _sopra_mat(path: str, lines: list[str], unit: str, decimal: str | None) -> Table:
+def _sopra_mat(path: str, lines: list[str], unit: str, decimal: str | None) -> TextTable:
     """Records such as DATA1*row*wavelength*n*k*, after POINTS*count*."""
     records = {number: [cell.strip() for cell in line.split("*")] for number, line in enumerate(lines, 1)}
     rows = {n: cells.trimmed(record[2:]) for n, record in records.items() if record[0].upper() == "DATA1"}
@@ -44,10 +35,10 @@ def _sopra_mat(path: str, lines: list[str], unit: str, decimal: str | None) -> T
                 f"{path}, line {number}: the file announces {record[1]} points, but holds {len(rows)}. "
                 "Check that it is whole."
             )
-    return _table(path, min(rows), [f"({unit})", "n", "k"], rows, decimal)
+    return TextTable.of_rows(path, min(rows), [f"({unit})", "n", "k"], list(rows.items()), decimal)
 
 
-def _sopra_nk(path: str, lines: list[str], decimal: str | None) -> Table | None:
+def _sopra_nk(path: str, lines: list[str], decimal: str | None) -> TextTable | None:
     """A line with the unit's code, the two ends of an even grid and its steps; then n and k alone."""
     (start, head), *rest = [(n, line.split()) for n, line in enumerate(lines, 1) if line] or [(0, [])]
     numbers = [value.real for value in map(to_number, head) if value is not None]
@@ -70,11 +61,11 @@ def _sopra_nk(path: str, lines: list[str], decimal: str | None) -> Table | None:
         )
     grid = np.linspace(first, last, len(rest)).tolist()
     mark = "," if decimal == "," or "," in "".join(head + rest[0][1]) else "."
-    rows = {number: [repr(x).replace(".", mark), *row] for x, (number, row) in zip(grid, rest)}
-    return _table(path, start, [f"({_SOPRA_UNITS[int(code)]})", "n", "k"], rows, decimal)
+    rows = [(number, [repr(x).replace(".", mark), *row]) for x, (number, row) in zip(grid, rest)]
+    return TextTable.of_rows(path, start, [f"({_SOPRA_UNITS[int(code)]})", "n", "k"], rows, decimal)
 
 
-def _woollam(path: str, lines: list[str], decimal: str | None) -> Table | None:
+def _woollam(path: str, lines: list[str], decimal: str | None) -> TextTable | None:
     """A line of comment, the unit, NK or E1E2, and rows of three numbers."""
     filled = [index for index, line in enumerate(lines[:12]) if line]
     for above, index in zip(filled, filled[1:]):

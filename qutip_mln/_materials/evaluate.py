@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._checks import Array, Band
+from .measured import MeasuredMaterial
 from .models import Material
 
 _ROUNDING = 1e-14
@@ -72,5 +73,11 @@ def common_range(materials: Iterable[Material]) -> Band:
 
 
 def knots(materials: Iterable[Material]) -> Array:
-    """Frequencies where a material is not smooth. A table states its own as ``_knots``."""
-    return np.unique(np.concatenate([[], *(getattr(material, "_knots", []) for material in materials)]))
+    """Frequencies where a material is not smooth: the rows of its tables, within its range."""
+    found = [np.empty(0)]
+    for material in materials:
+        if isinstance(material, MeasuredMaterial):
+            rows = np.array(material.real_frequencies + material.imaginary_frequencies)
+            low, high = material.frequency_range
+            found.append(rows[(rows >= low) & (rows <= high)])
+    return np.unique(np.concatenate(found))

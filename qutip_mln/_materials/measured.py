@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import PchipInterpolator
 
 from .. import _checks
 from .._checks import Array, Band
@@ -110,11 +111,6 @@ class MeasuredMaterial(Summarised):
     def _imaginary(self) -> Callable[[Array], Array]:
         return _monotone_cubic(self.imaginary_frequencies, self.imaginary_values)
 
-    @property
-    def _knots(self) -> Array:
-        knots = np.union1d(self.real_frequencies, self.imaginary_frequencies)
-        return knots[(knots >= self.frequency_range[0]) & (knots <= self.frequency_range[1])]
-
     def __getstate__(self) -> dict[str, Any]:
         """Pickles hold the data alone, so that they do not change with use."""
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -138,8 +134,6 @@ def describe_wavelengths(bands: Sequence[Band]) -> str:
 
 def _monotone_cubic(frequencies: tuple[float, ...], values: tuple[float, ...]) -> Callable[[Array], Array]:
     """It stays between neighbouring samples, so a loss that is never negative stays so."""
-    from scipy.interpolate import PchipInterpolator
-
     # Slopes near the smallest floats overflow on the way to a correct zero.
     with np.errstate(over="ignore"):
         return PchipInterpolator(np.log(frequencies), values)

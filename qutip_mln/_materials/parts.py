@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array, Band
 from .._io.axis import rising_samples
-from .._io.table import Table
+from .._io.table import TextTable
 from .._io.text import fault
 from .measured import MeasuredMaterial, describe_wavelengths
 
@@ -45,7 +45,7 @@ class Part(NamedTuple):
 
 
 def tabulated_parts(
-    table: Table, quantity: str, frequencies: Array, sides: list[tuple[str, Array]]
+    table: TextTable, quantity: str, frequencies: Array, sides: list[tuple[str, Array]]
 ) -> list[Part]:
     """The parts in columns on one axis. `sides` holds "re" or "im" with the values of each."""
     rising, means = rising_samples(table, frequencies, np.column_stack([values for _, values in sides]))
@@ -57,7 +57,7 @@ def tabulated_parts(
     return parts
 
 
-def _without_gain(part: Part, table: Table, frequencies: Array, values: Array) -> Part:
+def _without_gain(part: Part, table: TextTable, frequencies: Array, values: Array) -> Part:
     """Set negative noise to zero, and cut bad rows out. `frequencies` and `values` go by row."""
     rising, means, side = part.frequencies, part.values, part.side
 
@@ -99,7 +99,7 @@ def _without_gain(part: Part, table: Table, frequencies: Array, values: Array) -
     return part._replace(frequencies=rising[kept], values=part.values[kept], stretches=stretches)
 
 
-def _blame(table: Table, side: str, has_wrong_sign: bool) -> str:
+def _blame(table: TextTable, side: str, has_wrong_sign: bool) -> str:
     if side == "re":
         return "but it must not be negative. If the column is a permittivity, name it eps1."
     if table.path.lower().endswith((".yml", ".yaml")):

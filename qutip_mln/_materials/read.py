@@ -8,7 +8,7 @@ from .._checks import Array
 from .._io.axis import axis_groups, split_by_axis
 from .._io.choice import choose, find_tables, several_tables
 from .._io.labels import Label
-from .._io.table import CONVENTIONS, Choice, Columns, Table, check_columns
+from .._io.table import CONVENTIONS, Choice, Columns, TextTable, check_columns
 from .._io.text import FilePath, fault, file_name, read_text
 from .database import database_parts, is_database_file
 from .dialects import dialect_table
@@ -87,7 +87,7 @@ def read_material(
     """
     names = [file_name(path), *([] if imaginary_path is None else [file_name(imaginary_path)])]
     parts: list[Part] = []
-    tables: list[Table] = []
+    tables: list[TextTable] = []
     most = 1
     for name in names:
         text = read_text(name, encoding)
@@ -116,29 +116,29 @@ def read_material(
     return assemble(parts)
 
 
-def _takes_three_names(tables: list[Table], columns: Columns | None) -> bool:
+def _takes_three_names(tables: list[TextTable], columns: Columns | None) -> bool:
     widths = [len(table.labels) for table in tables]
     return columns is not None and widths == [2, 2] and len(check_columns(columns)) == 3
 
 
-def _are_two_parts(tables: list[Table], columns: Columns | None) -> bool:
+def _are_two_parts(tables: list[TextTable], columns: Columns | None) -> bool:
     """Whether one table has the real part and one the imaginary part."""
     if columns is not None:
         return _takes_three_names(tables, columns)
     return list(map(_named_sides, tables)) in ([{"re"}, {"im"}], [{"im"}, {"re"}])
 
 
-def _named_sides(table: Table) -> set[str]:
+def _named_sides(table: TextTable) -> set[str]:
     return {found[1] or "re" for found in map(_meaning, table.labels) if found}
 
 
-def _named(tables: list[Table], columns: Columns | None) -> list[Table]:
+def _named(tables: list[TextTable], columns: Columns | None) -> list[TextTable]:
     if columns is not None and _takes_three_names(tables, columns):
         return [tables[0].named(columns[:2]), tables[1].named(columns[::2])]
     return [table.named(columns) for table in tables]
 
 
-def _export_unit(table: Table) -> str | None:
+def _export_unit(table: TextTable) -> str | None:
     """The CSV export of refractiveindex.info has exactly these headers, and is in µm by definition."""
     names = sorted(label.text.lower() for label in table.labels if label.text)
     return "um" if names in (["n", "wl"], ["k", "wl"]) and not any(c.unit for c in table.labels) else None
@@ -164,13 +164,13 @@ def _meaning(label: Label) -> tuple[str, str] | None:
     return None
 
 
-def _columns(table: Table, quantity: str) -> dict[int, str]:
+def _columns(table: TextTable, quantity: str) -> dict[int, str]:
     """The side of each column of that quantity."""
     meanings = enumerate(map(_meaning, table.labels))
     return {column: found[1] for column, found in meanings if found and found[0] == quantity}
 
 
-def _sides(table: Table, quantity: str) -> list[tuple[str, Array]]:
+def _sides(table: TextTable, quantity: str) -> list[tuple[str, Array]]:
     sides = []
     for column, side in _columns(table, quantity).items():
         values = table.numbers(column, float if side else complex)
@@ -180,7 +180,7 @@ def _sides(table: Table, quantity: str) -> list[tuple[str, Array]]:
     return sides
 
 
-def _repeated_form(table: Table, quantity: str) -> list[int]:
+def _repeated_form(table: TextTable, quantity: str) -> list[int]:
     """The columns of the other quantity, if they list the same material once more."""
     other = INDEX if quantity == PERMITTIVITY else PERMITTIVITY
     try:
@@ -196,7 +196,7 @@ def _repeated_form(table: Table, quantity: str) -> list[int]:
     return list(_columns(table, other)) if agree else []
 
 
-def _table_parts(table: Table, unit: str | None, convention: str | None) -> list[Part]:
+def _table_parts(table: TextTable, unit: str | None, convention: str | None) -> list[Part]:
     # Some tables list both forms of the same data.
     quantity = max(_SYMBOLS, key=lambda name: len(_columns(table, name)))
     if not _columns(table, quantity):

@@ -8,6 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 import qutip_mln as mln
+from qutip_mln._fields.imported.densities import table_of_density
 from qutip_mln._fields.interface import Settings
 from qutip_mln._fields.respond import respond
 
@@ -286,7 +287,7 @@ def test_an_incomplete_set_of_fields_keeps_its_direction_and_claims_no_budget(co
     ],
 )
 def test_a_function_is_sampled_until_it_is_resolved(density):
-    table = mln.SpectralDensityTable._from_function(density, (0, 100))
+    table = table_of_density(density, (0, 100))
     omega = np.concatenate([np.linspace(0.01, 99.9, 999), 50.01 + 1e-5 * np.linspace(-5, 5, 77)])
     assert mln.decay_rates(table, ATOM, omega).total[:, 0, 0] == pytest.approx(
         2 * np.pi * density(omega), 1e-6, 1e-11
@@ -296,7 +297,7 @@ def test_a_function_is_sampled_until_it_is_resolved(density):
 
 def test_a_noisy_function_is_refused():
     with pytest.raises(mln.ConvergenceError, match="noisy"):
-        mln.SpectralDensityTable._from_function(lambda w: 2 + np.sin(1e12 * w**2), (1, 2))
+        table_of_density(lambda w: 2 + np.sin(1e12 * w**2), (1, 2))
 
 
 @pytest.mark.parametrize(

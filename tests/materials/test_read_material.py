@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import qutip_mln as mln
 from qutip_mln import units
+from qutip_mln._materials.evaluate import knots
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "reference" / "materials"
 
@@ -126,7 +127,7 @@ def test_interpolation_follows_a_metal(load):
     assert material(between) == pytest.approx(metal(between), rel=2e-4)
     left, middle, right = (material(omega[1:-1] + step) for step in (-1e-6, 0, 1e-6))
     assert right - middle == pytest.approx(middle - left, rel=1e-4)
-    assert material._knots == pytest.approx(omega)
+    assert knots([material]) == pytest.approx(omega)
     assert material(between.reshape(3, -1)).shape == (3, 111)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import Array
 from ..._materials.evaluate import permittivity
 from ..._materials.models import Material
-from ..slab import Slab
+from ..slab import Slab, face_rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +41,10 @@ def fill(slabs: Sequence[tuple[int, Slab]], medium: Material) -> Layers:
     layers: list[tuple[float, Material, int | None]] = []
     top, slack = -np.inf, 0.0
     for place, slab in sorted(slabs, key=lambda item: item[1].start):
-        if slab.start > top + max(slack, slab._slack()):
+        if slab.start > top + max(slack, face_rounding(slab)):
             layers.append((slab.start, medium, None))
         layers.append((slab.stop, slab.material, place))
-        top, slack = slab.stop, slab._slack()
+        top, slack = slab.stop, face_rounding(slab)
     if top < np.inf:
         layers.append((np.inf, medium, None))
     tops, materials, places = zip(*layers)

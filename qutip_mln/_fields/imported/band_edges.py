@@ -5,6 +5,7 @@ towards the edge, between which polynomials in ω are accurate again.
 """
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from ..._checks import Array
 from ..._numerics.factors import outer, square_root
@@ -24,8 +25,6 @@ def refine_band_edges(frequencies: Array, density: Array) -> tuple[Array, Array]
 
 
 def _refine_first(frequencies: Array, density: Array) -> tuple[Array, Array]:
-    from scipy.interpolate import make_interp_spline
-
     if len(frequencies) < _FITTED or density[0].any() or not density[1].any():
         return frequencies, density
     step = frequencies[_REPLACED] - frequencies[0]

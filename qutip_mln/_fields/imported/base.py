@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ..._checks import Array, Band
 from ..._io.axis import rising_order
-from ..._io.table import Table
+from ..._io.table import TextTable
 from ..._materials.evaluate import check_material
 from ..._materials.models import Material
 from ..._summary import LabUnits, Summarised
@@ -142,7 +142,7 @@ def directions(dipoles: Array) -> tuple[Array, Array]:
 
 
 @contextmanager
-def blaming(table: Table, frequencies: Array) -> Iterator[str]:
+def blaming(table: TextTable, frequencies: Array) -> Iterator[str]:
     """Yield the name of the table's file, and report a bad sample at its line."""
     try:
         yield os.path.basename(table.path)

@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import Array
 from ..._io.axis import column_unit
 from ..._io.labels import Label
-from ..._io.table import Table
+from ..._io.table import TextTable
 from ..._io.unit_names import Unit
 from ..._memory import require_memory
 
@@ -24,7 +24,7 @@ class Components(NamedTuple):
     """Those that every component has: "re", "im" or both."""
 
 
-def gather(table: Table, axis: int, symbols: str, rank: int, example: str) -> Components:
+def gather(table: TextTable, axis: int, symbols: str, rank: int, example: str) -> Components:
     """Collect the columns named by the pattern `symbols`, `rank` emitter indices and optional directions."""
     cells: dict[tuple[int, ...], dict[str, int]] = {}
     forms = set()
@@ -69,7 +69,7 @@ def gather(table: Table, axis: int, symbols: str, rank: int, example: str) -> Co
     )
 
 
-def _indices(table: Table, label: Label, rank: int) -> tuple[int, ...]:
+def _indices(table: TextTable, label: Label, rank: int) -> tuple[int, ...]:
     digits = label.digits
     if len(digits) == 1 and len(digits[0]) == rank:
         digits = tuple(digits[0])
@@ -78,7 +78,7 @@ def _indices(table: Table, label: Label, rank: int) -> tuple[int, ...]:
     return tuple(map(int, digits))
 
 
-def _join(table: Table, taken: dict[str, int], alone: bool) -> Array:
+def _join(table: TextTable, taken: dict[str, int], alone: bool) -> Array:
     """One component. If the table has one kind of part `alone`, that part is returned as it stands."""
     if len(taken) == 2:
         return table.numbers(taken["re"]) + 1j * table.numbers(taken["im"])
@@ -90,7 +90,7 @@ def _join(table: Table, taken: dict[str, int], alone: bool) -> Array:
 
 
 def shared_unit(
-    table: Table, columns: list[int], given: Unit | None, kinds: tuple[str, ...], cure: str
+    table: TextTable, columns: list[int], given: Unit | None, kinds: tuple[str, ...], cure: str
 ) -> Unit:
     found = {column_unit(table, table.labels[column], given, kinds, cure) for column in columns}
     if len(found) > 1:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
+from scipy.interpolate import make_interp_spline
 
 from ... import _checks
 from ..._checks import Array, Band
@@ -26,7 +27,6 @@ def density_of_correlation(
     correlation: Callable[[Array], ArrayLike], last: float, frequency: float, highest: float, duration: float
 ) -> tuple[Callable[[Array], Array], Band]:
     """J and its range, around `frequency` and up to `highest`. C is known up to the time `last`."""
-    from scipy.interpolate import make_interp_spline
 
     def envelope(times: Array) -> Array:
         values = _checks.finite_array("The correlation function", correlation(times), complex)

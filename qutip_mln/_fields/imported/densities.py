@@ -12,7 +12,7 @@ from ... import _checks
 from ..._checks import Array, Band
 from ..._io.axis import on_one_axis, rising_samples
 from ..._io.choice import read_table
-from ..._io.table import Choice, Columns, Table
+from ..._io.table import Choice, Columns, TextTable
 from ..._io.text import FilePath
 from ..._io.unit_names import unit_argument
 from ..._materials.models import Material
@@ -24,7 +24,7 @@ from .band_edges import refine_band_edges
 from .base import NOISE, ImportedStructure, SurroundedTable, blaming, check_noise, directions
 from .components import gather, shared_unit
 from .passivity import pair_scales, passive, sample_error
-from .response import SampledResponse, Samples
+from .response import SampledData, SampledResponse
 from .surroundings import Surroundings
 from .tabulate import tabulate
 
@@ -99,7 +99,7 @@ class SpectralDensityTable(ImportedStructure):
             frequencies, density = refine_band_edges(frequencies, density)
             is_band = len(frequencies) > len(self.frequencies) and frequencies[0] > 0
             caveat = self._cut_off(emitters, _CUT_OFF_BAND if is_band else _CUT_OFF)
-        samples = Samples(frequencies, np.ones(len(emitters)), {UNLABELLED: density}, caveat=caveat)
+        samples = SampledData(frequencies, np.ones(len(emitters)), {UNLABELLED: density}, caveat=caveat)
         return SampledResponse(samples, self._name, self._resolved)
 
     def _cut_off(self, emitters: tuple[Emitter, ...], allowed: float) -> str:
@@ -115,16 +115,6 @@ class SpectralDensityTable(ImportedStructure):
             f"J has not died away at the ends of {self._name}, and counts as zero beyond them. If it goes on "
             f"in truth, populations may be off by {min(error, 1):.2g}: supply a wider range."
         )
-
-    @classmethod
-    def _from_function(
-        cls, density: Callable[[Array], ArrayLike], band: Band, *, tol: float = 1e-8, hints: ArrayLike = ()
-    ) -> "SpectralDensityTable":
-        """Sample J(ω), which maps [w] to [w] or [w, j, k], until the table follows it to `tol`.
-
-        `band` may start at zero. `hints` are frequencies of lines or edges that might be overlooked.
-        """
-        return cls(*tabulate(density, band, tol, np.ravel(hints)), _resolved=True)
 
     @classmethod
     def read(
@@ -179,6 +169,16 @@ class SpectralDensityTable(ImportedStructure):
         return self._summary(show, f"{self.values.shape[1]} emitter(s)")
 
 
+def table_of_density(
+    density: Callable[[Array], ArrayLike], band: Band, *, tol: float = 1e-8, hints: ArrayLike = ()
+) -> SpectralDensityTable:
+    """Sample J(ω), which maps [w] to [w] or [w, j, k], until the table follows it to `tol`.
+
+    `band` may start at zero. `hints` are frequencies of lines or edges that might be overlooked.
+    """
+    return SpectralDensityTable(*tabulate(density, band, tol, np.ravel(hints)), _resolved=True)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PurcellTable(SurroundedTable):
     """A structure known by the Purcell factor F(ω) = Γ / Γ_0 of one emitter.
@@ -226,7 +226,7 @@ class PurcellTable(SurroundedTable):
             Surroundings(emitters, self.background).density(self.frequencies) / self.frequencies**dimensions
         )
         density = {UNLABELLED: bulk[:, None, None] * self._factor()}
-        samples = Samples(
+        samples = SampledData(
             self.frequencies, sizes, density, dimensions, emitters=emitters, background=self.background
         )
         return SampledResponse(samples, self._name)
@@ -280,7 +280,12 @@ class PurcellTable(SurroundedTable):
 
 
 def _from_rows(
-    kind: Callable[..., _Kind], table: Table, used: list[int], frequencies: Array, values: Array, noise: float
+    kind: Callable[..., _Kind],
+    table: TextTable,
+    used: list[int],
+    frequencies: Array,
+    values: Array,
+    noise: float,
 ) -> _Kind:
     table.warn_of_unused(used)
     samples = rising_samples(table, frequencies, values, check_noise(noise))

@@ -9,7 +9,7 @@ from ... import _checks
 from ..._checks import Array
 from ..._io.axis import frequency_column
 from ..._io.choice import read_table
-from ..._io.table import CONVENTIONS, Choice, Columns, Table, check_convention
+from ..._io.table import CONVENTIONS, Choice, Columns, TextTable, check_convention
 from ..._io.text import FilePath
 from ..._io.unit_names import unit_argument
 from ..._materials.models import Material
@@ -21,7 +21,7 @@ from ..interface import FAMILIES, Response, Settings
 from .base import SurroundedTable, blaming, directions, values_with_gaps
 from .components import AXES, gather
 from .passivity import pair_scales
-from .response import SampledResponse, Samples
+from .response import SampledData, SampledResponse
 
 _INCOMPLETE = 1e-2
 
@@ -115,7 +115,7 @@ class FieldTable(SurroundedTable):
         mismatch = np.abs((outgoing["BA"] + outgoing["MA"] - total) / scales).max(axis=(1, 2))
         complete = (mismatch <= _INCOMPLETE * np.maximum(np.abs(total / scales).max(axis=(1, 2)), 1)).all()
         places = (outgoing["BA"], outgoing["MA"]) if complete else None
-        samples = Samples(self.frequencies, sizes, incoming, dimensions, None, places, emitters)
+        samples = SampledData(self.frequencies, sizes, incoming, dimensions, None, places, emitters)
         return SampledResponse(samples._replace(background=self.background), self._name)
 
     def _needed(self, fields: Array, unit: Array) -> Array:
@@ -217,14 +217,14 @@ def _check_family(name: str, fields: Array, weights: Array) -> tuple[Array, Arra
     return fields, np.broadcast_to(weights, shape)
 
 
-def _column(table: Table, word: str) -> int:
+def _column(table: TextTable, word: str) -> int:
     found = [column for column, label in enumerate(table.labels) if label.word == word]
     if len(found) != 1:
         raise table.fault(f"one column must be named {word}. {table.describe()}")
     return found[0]
 
 
-def _families(table: Table) -> Array:
+def _families(table: TextTable) -> Array:
     column = _column(table, "family")
     names = [row[column].upper() for row in table.rows]
     for row, name in enumerate(names):

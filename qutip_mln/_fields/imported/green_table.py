@@ -21,7 +21,7 @@ from ..interface import UNLABELLED, Response, Settings
 from .base import NOISE, SurroundedTable, blaming, check_noise, directions, values_with_gaps
 from .components import AXES, gather, shared_unit
 from .passivity import passive
-from .response import SampledResponse, Samples
+from .response import SampledData, SampledResponse
 from .surroundings import Surroundings
 
 _DIMENSIONS = {"length": 1, "per length": 3}
@@ -159,7 +159,7 @@ class GreenTable(SurroundedTable):
         if power == 3 and not self.scattered and not self.imaginary_only:
             self._check_self_field(np.diagonal(green, axis1=1, axis2=2))
         density = {UNLABELLED: omega ** (2.0 - power) / np.pi * imaginary}
-        samples = Samples(
+        samples = SampledData(
             self.frequencies, sizes, density, power, shift, emitters=emitters, background=self.background
         )
         return SampledResponse(samples, self._name)

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator, make_interp_spline
 
 from ..._checks import Array
 from ..._memory import require_memory
@@ -101,8 +102,6 @@ def require_spectrum(knots: Array, name: str) -> None:
 
 def _candidates(knots: Array, samples: Array) -> list[Array]:
     """Values [interval, node, j, k] of interpolants of rising order."""
-    from scipy.interpolate import PchipInterpolator, make_interp_spline
-
     offsets = knots - knots[0]
     nodes = gauss_panels(offsets[:-1], offsets[1:], _NODES)[0]
     parts = np.ascontiguousarray(samples).view(float)

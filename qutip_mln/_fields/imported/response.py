@@ -31,7 +31,7 @@ _SINGULAR = 1 / (np.sqrt(2) - 1)
 root."""
 
 
-class Samples(NamedTuple):
+class SampledData(NamedTuple):
     """Matrices [w, j, k], per unit dipole: J_jk = dipoles_j · ω^power · density_jk · dipoles*_k."""
 
     frequencies: Array
@@ -53,7 +53,7 @@ class Samples(NamedTuple):
 
 
 class SampledResponse(Response):
-    def __init__(self, samples: Samples, name: str, resolved: bool = False) -> None:
+    def __init__(self, samples: SampledData, name: str, resolved: bool = False) -> None:
         """`resolved` says that the samples have been checked against the function that they come from."""
         self._samples, self._name = samples, name
         self._knots = samples.frequencies

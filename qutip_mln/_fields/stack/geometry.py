@@ -11,7 +11,7 @@ from ..._materials.evaluate import check_material, common_range
 from ..._materials.models import Material
 from ..emitter import Emitter
 from ..interface import Response, Settings, Structure
-from ..slab import Slab, check_no_overlap
+from ..slab import Slab, check_no_overlap, face_rounding
 from .layout import Layout
 from .response import StackResponse
 
@@ -110,7 +110,7 @@ def _check_arrangement(layout: Layout) -> None:
         )
     check_no_overlap(list(enumerate(layout.slabs)))
     for index, slab in enumerate(layout.slabs if layout.mirrors.any() else ()):
-        if slab.start < layout.left - slab._slack() or slab.stop > layout.right + slab._slack():
+        if slab.start < layout.left - face_rounding(slab) or slab.stop > layout.right + face_rounding(slab):
             raise ValueError(
                 f"Slab {index} ({slab.start:g} to {slab.stop:g}) reaches behind a mirror. "
                 f"Keep it between {layout.left:g} and {layout.right:g}."
