@@ -12,8 +12,13 @@ from .factors import adjoint
 from .quadrature import wave_degree
 
 _ERROR = 1e-14
-_ALIASING = 1e-13
-_OVERSAMPLING = 5
+"""Of the Chebyshev series of the propagator: rounding."""
+_ALIASING, _OVERSAMPLING = 1e-13, 5
+"""Moments past the FFT's length are damped to the first. Undoing that on a fifth costs three digits."""
+_MARGIN = 1e-9
+"""Of the radius, so that rounding leaves no frequency outside it."""
+_LEAST_PHASE = 1e-3
+"""Radius × duration, so that a spectrum of one point can be scaled too."""
 
 
 class Arrow(NamedTuple):
@@ -38,7 +43,8 @@ class Arrow(NamedTuple):
     def propagator(self, starts: Array, duration: float) -> ExponentialSum:
         """The head of exp(−i·matrix·t) applied to `starts`[head, column], right for |t| ≤ `duration`."""
         low, high = self.bounds()
-        middle, radius = (low + high) / 2, max((high - low) / 2 * (1 + 1e-9), 1e-3 / duration)
+        middle = (low + high) / 2
+        radius = max((high - low) / 2 * (1 + _MARGIN), _LEAST_PHASE / duration)
         degree = wave_degree(radius * duration, _ERROR)
         rows, modes = self.couplings.shape
         columns = starts.shape[1]

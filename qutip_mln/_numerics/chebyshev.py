@@ -29,10 +29,10 @@ _BUDGET_BYTES = 256e6
 _FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 12, 40, 160
 _TABLE_SIZE = 2.0**16  # outputs times phase in one window
 _CHUNK = 2**18  # numbers in a partial sum that stays in the cache
-_SAFE_MIRRORS = 8
-_LANCZOS_STEPS = 40
-_MARGIN = 0.01
-_WIDENINGS = (0.05, 0.25, 1.0)
+_SAFE_MIRRORS = 8  # real windows whose rounding is accepted at any tolerance
+# Ritz values approach the ends of the spectrum from within, so they get a margin, as a fraction of its width.
+_LANCZOS_STEPS, _MARGIN = 40, 0.01
+_WIDENINGS = (0.05, 0.25, 1.0)  # of the radius, one each time that the series diverges nonetheless
 
 
 class BoundsError(ValueError):

@@ -11,6 +11,11 @@ from .gridding import MAX_RATE, REACH, damping, real_product, spreading
 BLOCK = 2**21
 """Numbers in an array that is worked on at once: a few tens of megabytes."""
 _CLOSEST_PHASE = 1e-6
+"""The least beat of two frequencies over the duration. Dividing by their difference then costs six digits."""
+_DIRECT_COST, _DIRECT_COLUMN_COST = 40, 0.25
+"""Rough costs of one exponential, and of each weight that it multiplies. They only choose the quicker way."""
+_GRID_SETUP_COST, _GRID_COST, _GRID_COLUMN_COST = 3e5, 500, 20
+"""The same for a grid: once, for each point, and for each point and weight."""
 
 
 def blocks(count: int, cost: int) -> list[slice]:
@@ -27,13 +32,14 @@ class ExponentialSum(NamedTuple):
 
     def __call__(self, times: Array) -> Array:
         """Values as [t, ...]."""
-        terms, shape = len(self.frequencies), self.weights.shape[1:]
+        terms, *shape = self.weights.shape
         weights = self.weights.reshape(terms, int(np.prod(shape)))
         values = np.zeros((len(times), weights.shape[1]), complex)
         if terms and values.size:
             cells = np.ptp(self.frequencies) * np.ptp(times) / np.pi
-            direct = terms * len(times) * (40 + weights.shape[1] / 4)
-            gridded = 3e5 + (terms + len(times) + 4 * cells) * (500 + 20 * weights.shape[1])
+            direct = terms * len(times) * (_DIRECT_COST + _DIRECT_COLUMN_COST * weights.shape[1])
+            points = terms + len(times) + 4 * cells
+            gridded = _GRID_SETUP_COST + points * (_GRID_COST + _GRID_COLUMN_COST * weights.shape[1])
             if direct < gridded or cells < 1:
                 for part in blocks(len(times), terms):
                     values[part] = np.exp(-1j * np.outer(times[part], self.frequencies)) @ weights

@@ -8,6 +8,8 @@ from .gridding import MAX_RATE, damping, real_product, spreading
 
 _SIGMAS = 5.2
 """erfc and its spectrum fall to 1e-12 within this many widths."""
+_SPILL = 15
+"""About √8·`_SIGMAS`. A wider band shortens the flanks, and this balance takes the fewest terms."""
 
 
 class FourierWindow:
@@ -17,7 +19,7 @@ class FourierWindow:
     """
 
     def __init__(self, reach: float, start: float, stop: float) -> None:
-        spill = reach * min(1.0, 15 / np.sqrt(max(reach * (stop - start), 1.0)))
+        spill = reach * min(1.0, _SPILL / np.sqrt(max(reach * (stop - start), 1.0)))
         flank = 2 * _SIGMAS / spill
         self.period = stop - start + 4 * _SIGMAS * flank
         size = fft.next_fast_len(int((reach + spill) * self.period / np.pi) + 2)

@@ -14,12 +14,17 @@ from .._checks import Array
 from .quadrature import gauss
 
 MAX_RATE = np.pi / 2
+"""Half of what the grid can hold: it is twice as fine as the oscillations need."""
 REACH = 8
 """A point touches this many grid points on each side."""
+_STEEPNESS = 2.3 * 2 * REACH
+"""The paper's β for a grid that is twice as fine: 2.3 times the width of the bump."""
+_DAMPING_DEGREE = 13
+"""Of the series in the squared rate that stands for the bump's transform, to rounding."""
 
 
 def _bump(x: Array) -> Array:
-    return np.exp(4.6 * REACH * (np.sqrt(np.maximum(1 - (x / REACH) ** 2, 0)) - 1))
+    return np.exp(_STEEPNESS * (np.sqrt(np.maximum(1 - (x / REACH) ** 2, 0)) - 1))
 
 
 def spreading(points: Array, size: int) -> sparse.csr_array:
@@ -40,7 +45,7 @@ def _damping_series() -> Chebyshev:
             REACH * weights * _bump(REACH * nodes)
         )
 
-    return Chebyshev.interpolate(transform, 13, (0, MAX_RATE**2))
+    return Chebyshev.interpolate(transform, _DAMPING_DEGREE, (0, MAX_RATE**2))
 
 
 def damping(rates: Array) -> Array:

@@ -12,6 +12,7 @@ from .bisection import Segments, bisect
 from .quadrature import gauss
 
 _GAUSS = 20
+"""Nodes of the Gauss rule within. Its error decides, and the integral itself is exact to degree 61."""
 NODES = 2 * _GAUSS + 1
 PHASE = 30.0
 """The radians of a wave that one panel integrates to about 1e-9, as its own error estimate sees it."""

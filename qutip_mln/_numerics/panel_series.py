@@ -12,12 +12,21 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from .._checks import Array
-from .exponentials import ExponentialSum, blocks
+from .exponentials import BLOCK, ExponentialSum, blocks
 from .panels import JITTER, Tolerance, fit_panels, legendre_coefficients, on_second_axis
 from .quadrature import cauchy_weights, gauss, gauss_panels, interpolation, spherical_bessel
 
 NODES = 32
 _MOST_KNOTS = 400
+"""Kinks that get a panel each. Of more, a hundred do."""
+_SLIVER = 64 * JITTER
+"""The least width of a panel over its position, at which its outermost nodes are still distinct numbers."""
+_MOST_LIFT = 0.1
+"""In half widths. Off the real axis the high degrees grow, and their errors with them."""
+_FEW_POINTS = 4
+"""An ODE solver asks for so few, and then one call of SciPy beats the recurrence over all degrees."""
+_WORTH_A_PRODUCT = 400
+"""Values for each panel from which one matrix product for each pays."""
 _MOST_BLUR = 1e-3
 """The relative error that the rounding of frequencies may leave on a line. A sharper line is refused."""
 _PROXIES, _LEAF = 20, 4
@@ -57,14 +66,14 @@ class PanelSeries(NamedTuple):
         panel = np.clip(np.searchsorted(self.edges, x) - 1, 0, len(self.edges) - 2)
         half = np.diff(self.edges)[panel] / 2
         u = (x - self.edges[panel]) / half - 1
-        count, shape = self.coefficients.shape[1], self.coefficients.shape[2:]
-        if len(x) < 4 and not lift:  # as an ODE solver asks
+        panels, count, *shape = self.coefficients.shape
+        if len(x) < _FEW_POINTS and not lift:
             basis = special.eval_legendre(np.arange(count), u[:, None])
         else:
-            basis = legendre.legvander(u + 1j * np.minimum(lift / half, 0.1) if lift else u, count - 1)
-        flat = self.coefficients.reshape(len(self.coefficients), count, -1)
+            basis = legendre.legvander(u + 1j * np.minimum(lift / half, _MOST_LIFT) if lift else u, count - 1)
+        flat = self.coefficients.reshape(panels, count, -1)
         result = np.empty((len(x), flat.shape[2]), np.result_type(basis, flat))
-        if result.size > 400 * len(flat):
+        if result.size > _WORTH_A_PRODUCT * panels:
             for index in np.unique(panel):
                 result[panel == index] = basis[panel == index] @ flat[index]
         else:
@@ -81,9 +90,10 @@ class PanelSeries(NamedTuple):
 
     def fourier(self, times: Array) -> Array:
         """∫ f(x) exp(−ixt) dx as [t, ...], from ∫ P_n(u) exp(−iut) du = 2(−i)ⁿ j_n(t)."""
-        count, shape = self.coefficients.shape[1], self.coefficients.shape[2:]
-        flat = self.coefficients.reshape(len(self.coefficients), count, -1)
-        centres, halves = (self.edges[1:] + self.edges[:-1]) / 2, np.diff(self.edges) / 2
+        panels, count, *shape = self.coefficients.shape
+        flat = self.coefficients.reshape(panels, count, -1)
+        centres = (self.edges[1:] + self.edges[:-1]) / 2
+        halves = np.diff(self.edges) / 2
         # Bisection leaves few different widths, and panels of one width share their Bessel functions.
         _, first, level = np.unique(np.round(np.log(halves), 10), return_index=True, return_inverse=True)
         result = np.zeros((len(times), flat.shape[2]), complex)
@@ -91,14 +101,15 @@ class PanelSeries(NamedTuple):
             t = times[part]
             bessel = spherical_bessel(np.outer(halves[first], t), count)
             for index, half in enumerate(halves[first]):
-                own, weights = level == index, bessel[index] * (2 * half * (-1j) ** np.arange(count))
+                own = level == index
+                weights = bessel[index] * (2 * half * (-1j) ** np.arange(count))
                 if own.sum() > 2 * flat.shape[2]:
                     sums = ExponentialSum(centres[own], flat[own])(t)
                     result[part] += np.einsum("tn,tnv->tv", weights, sums)
                     continue
-                for panels in np.array_split(np.flatnonzero(own), own.sum() * weights.size // 2**21 + 1):
-                    matrix = np.exp(-1j * np.outer(t, centres[panels]))[:, :, None] * weights[:, None]
-                    result[part] += matrix.reshape(len(t), -1) @ flat[panels].reshape(-1, flat.shape[2])
+                for some in np.array_split(np.flatnonzero(own), own.sum() * weights.size // BLOCK + 1):
+                    matrix = np.exp(-1j * np.outer(t, centres[some]))[:, :, None] * weights[:, None]
+                    result[part] += matrix.reshape(len(t), -1) @ flat[some].reshape(-1, flat.shape[2])
         return result.reshape(len(times), *shape)
 
     def cauchy(self, z: Array) -> Array:
@@ -134,7 +145,7 @@ def merged_edges(*edges: Array) -> Array:
     """The union, inside the first set, without slivers that would hold no distinct nodes."""
     first, last = edges[0][0], edges[0][-1]
     every = np.unique(np.clip(np.concatenate(edges), first, last))
-    every = every[np.append(np.diff(every) > 64 * JITTER * np.abs(every[1:]), True)]
+    every = every[np.append(np.diff(every) > _SLIVER * np.abs(every[1:]), True)]
     every[0] = first
     return every
 

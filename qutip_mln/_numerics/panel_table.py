@@ -62,7 +62,8 @@ def cosine_transform(edges: Array, values: Array, times: Array) -> Array:
 
 
 def _moments(kappa: Array, phase: Array) -> Array:
-    """∫P_n(u)·cos(phase + κu) du as [n, ...]."""
+    """∫P_n(u)·cos(phase + κu) du as [n, ...], by the upward recurrence alone, which is quicker than
+    `spherical_bessel`."""
     bessel = [np.sin(kappa) / kappa, (np.sin(kappa) / kappa - np.cos(kappa)) / kappa]
     for n in range(1, NODES - 1):
         bessel.append((2 * n + 1) / kappa * bessel[n] - bessel[n - 1])

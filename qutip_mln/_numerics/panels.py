@@ -19,6 +19,9 @@ MAX_PHASE = 400.0
 JITTER = 8 * np.finfo(float).eps
 """The relative rounding of an argument."""
 _MOST_PANELS = 40_000
+"""Of `resolve`: about a million samples, so that noise is refused in bounded time."""
+_SLOW_PHASE = 4.0
+"""Half width × duration below which the nodes that follow the function also integrate it times the wave."""
 _TAIL = 3
 """The last coefficients, which measure the error. Symmetry can make every other one vanish."""
 _ROUNDING = 100 * JITTER
@@ -49,7 +52,10 @@ class Panels(NamedTuple):
         for start, stop in zip(self.starts, self.stops):
             phase = (stop - start) * duration / 2
             pieces = int(phase / max_phase) + 1
-            count = NODES if phase < 4 * pieces else (wave_degree(phase / pieces, error) + NODES + 7) // 8 * 4
+            count = NODES
+            if phase >= _SLOW_PHASE * pieces:
+                # Half the degree of the product, rounded up to a multiple of four so that few rules occur.
+                count = (wave_degree(phase / pieces, error) + NODES + 7) // 8 * 4
             cuts = np.linspace(start, stop, pieces + 1) if pieces > 1 else np.array([start, stop])
             rules += zip(*gauss_panels(cuts[:-1], cuts[1:], count))
         return rules
@@ -122,7 +128,7 @@ def fit_panels(
     if len(edges) - 1 > most_panels:
         raise too_many(np.median(edges))
     panels, findings, coarse = bisect(Segments.between(edges), inspect, too_coarse, most=most_panels)
-    errors, sizes = findings[:, 0], findings[:, 1]
+    errors, sizes, _ = findings.swapaxes(0, 1)
     # A cusp at which the function vanishes, as at the cutoff of a port, is blurred too, but holds no weight.
     mean = np.average(sizes, axis=0, weights=panels.lengths)
     blurred = ~coarse & (excess(panels, findings) > blur * np.maximum(sizes, mean)).any(axis=1)
@@ -142,6 +148,7 @@ def _measure(series: Array, panels: Segments, origin: float) -> Array:
     magnitudes = np.abs(series).reshape(*series.shape[:3], -1).max(axis=3)
     size = magnitudes.max(axis=1)
     jitter = JITTER * (abs(origin) + np.maximum(np.abs(panels.starts), np.abs(panels.stops)))
+    # The slope of P_n grows with n: as √n in the middle of a panel, and as n² at its ends.
     slope = np.arange(series.shape[1]) ** 1.5 @ magnitudes / panels.lengths[:, None]
     rounding = jitter[:, None] * slope + _ROUNDING * size
     return np.stack([magnitudes[:, -_TAIL:].max(axis=1), size, rounding], axis=1)

@@ -10,6 +10,7 @@ from .._checks import Array
 from .bisection import Segments, bisect
 
 _DEGREE = 16
+"""An attempt then costs 17 calls, a little fewer than those that pay for it."""
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TRANSFORM = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _WORTH = 20, 40

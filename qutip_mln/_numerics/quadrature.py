@@ -8,6 +8,14 @@ from scipy import special
 
 from .._checks import Array, read_only
 
+CLOSEST_POLE = 1e-15
+"""Of the span. For a pole on an edge, the logarithms of the two panels cancel if both get this same floor."""
+_NEAR_ON_AXIS, _NEAR_ELLIPSE = 1.2, 2.15
+"""|z|, and the sum of the distances from ±1, within which a pole takes Legendre's recurrence. On the ellipse
+of size ρ that amplifies rounding by ρⁿ, while the error of the plain rule falls as ρ⁻²ⁿ."""
+_MILLER_START = 22
+"""Orders above the last wanted one from which the downward recurrence starts, and forgets its start."""
+
 
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
@@ -51,13 +59,12 @@ def partial_integration(points: Array, count: int) -> Array:
 def principal_value_weights(starts: Array, stops: Array, count: int, poles: Array, span: float) -> Array:
     """Weights [pole, panel, node] of PV ∫ f(x) / (pole − x) dx, for panels that cover a length `span`."""
     nodes, weights = gauss(count)
-    to_start, to_stop = poles[:, None] - starts, poles[:, None] - stops
+    to_start = poles[:, None] - starts
+    to_stop = poles[:, None] - stops
     z = (to_start + to_stop) / (stops - starts)
-    # Farther out the recurrence below is unstable, and the plain rule is exact to rounding.
-    near = np.abs(z) < 1.2
+    near = np.abs(z) < _NEAR_ON_AXIS
     result = weights / (np.where(near, 2.0, z)[..., None] - nodes)
-    # For a pole on an edge, the logarithms of the two panels cancel if both get the same floor.
-    floor = 1e-15 * span
+    floor = CLOSEST_POLE * span
     ratio = np.maximum(np.abs(to_start[near]), floor) / np.maximum(np.abs(to_stop[near]), floor)
     result[near] = _cauchy_moments(z[near], np.log(ratio), count)
     return result
@@ -66,7 +73,7 @@ def principal_value_weights(starts: Array, stops: Array, count: int, poles: Arra
 def cauchy_weights(z: Array, count: int) -> Array:
     """Weights [..., node] of ∫ f(x)/(z − x) dx over [−1, 1], for z off that interval."""
     nodes, weights = gauss(count)
-    near = np.abs(z - 1) + np.abs(z + 1) < 2.15
+    near = np.abs(z - 1) + np.abs(z + 1) < _NEAR_ELLIPSE
     result = weights / (z[..., None] - nodes)
     result[near] = _cauchy_moments(z[near], np.log(z[near] + 1) - np.log(z[near] - 1), count)
     return result
@@ -82,7 +89,8 @@ def _cauchy_moments(z: Array, logarithm: Array, count: int) -> Array:
 
 def spherical_bessel(x: Array, count: int) -> Array:
     """j_n(x) as [..., n] for all n < count at once, which is many times faster than SciPy's one by one."""
-    flat, result = x.ravel(), np.empty((count, x.size))
+    flat = x.ravel()
+    result = np.empty((count, x.size))
     large = np.abs(flat) > count
     u = 1 / flat[large]
     rows = [np.cos(flat[large]) * u, np.sin(flat[large]) * u]
@@ -91,8 +99,9 @@ def spherical_bessel(x: Array, count: int) -> Array:
     result[:, large] = rows[1:]
     # Upward is unstable for n > |x|. Miller's recurrence runs down instead, on y_n = j_n (2n + 1)!!/xⁿ.
     small = flat[~large]
-    squares, rows = small**2, [np.ones(len(small))] * 2
-    for n in range(count + 22, -1, -1):
+    squares = small**2
+    rows = [np.ones(len(small))] * 2
+    for n in range(count + _MILLER_START, -1, -1):
         rows.append(rows[-1] - squares * rows[-2] / ((2 * n + 1) * (2 * n + 3)))
     factor = 1 / (np.cos(small) * rows[-1] + np.sin(small) * small * rows[-2])
     values = np.empty((count, len(small)))

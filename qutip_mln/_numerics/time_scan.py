@@ -18,6 +18,10 @@ _STEEPER, _AWAY = 4.0, 3
 """A slope that is so many times those so many steps away, on both sides, is not resolved."""
 _ROUNDING = 1e-12
 """Of a value or of a time."""
+_SAME_TIME = 1e-13
+"""Of the latest time. A time of the user's and an even one that are closer count as one."""
+_SAME_SLOPE = 1 + 1e-6
+"""Slopes within this ratio are equal, so that rounding makes no peaks along a ramp."""
 _MOST_ZOOMED = 2000
 """Places in one round, the steepest first. More are noise."""
 _MOST_ROUNDS = 24
@@ -34,7 +38,7 @@ def scan_times(times: Array, max_step: float | None = None) -> Array:
             "brief pulse, put a few times within it into tlist instead."
         )
     every = np.union1d(times, np.linspace(times[0], times[-1], int(count) + 1))
-    return every[np.append(True, np.diff(every) > 1e-13 * np.abs(every).max())]
+    return every[np.append(True, np.diff(every) > _SAME_TIME * np.abs(every).max())]
 
 
 def zoomed(function: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
@@ -67,6 +71,6 @@ def turning_points(times: Array, values: Array) -> Array:
     changes = np.abs(np.diff(values))
     slopes = changes / np.diff(times)
     padded = np.pad(slopes, 1)
-    peaks = (slopes > padded[:-2] * (1 + 1e-6)) & (slopes * (1 + 1e-6) >= padded[2:])
+    peaks = (slopes > padded[:-2] * _SAME_SLOPE) & (slopes * _SAME_SLOPE >= padded[2:])
     peaks &= changes > _ROUNDING * np.abs(values).max()
     return np.union1d(times[:-1][peaks], times[1:][peaks])

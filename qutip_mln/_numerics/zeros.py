@@ -11,9 +11,16 @@ from .bisection import Segments, bisect
 
 Logarithm = Callable[[Array], Array]
 
-_MAX_POINTS = 200_000
-_MAX_ZEROS = 5_000
+_MAX_POINTS, _MAX_ZEROS = 200_000, 5_000
+"""On a contour and within it. They end the search where zeros pile up."""
+_FEWEST_POINTS, _POINTS_PER_SPACING = 16, 3
+"""On each side of a box, before any step is halved."""
 _SMALLEST_BOX = 1e-11
+"""Of its position. Zeros that share such a box count as one multiple zero."""
+_SECANT_STEPS, _FIRST_STEP, _SETTLED = 50, 1e-3, 1e-14
+"""The most steps, the first over the size of the box, and the last over the zero."""
+_VANISHED = 200
+"""A fall of log |f| in one step that only landing on the zero explains."""
 _LONGEST_STEP = 0.5
 """Of log f between two points of a contour. Far below π, so that no turn of the phase is lost."""
 _OFF_CENTRE = 0.4871
@@ -51,7 +58,8 @@ def complex_zeros(logarithm: Logarithm, lower: complex, upper: complex, spacing:
 def _survey(logarithm: Logarithm, low: complex, high: complex, spacing: float) -> tuple[int, complex]:
     """The number of zeros in a box, and roughly their sum."""
     corners = np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag), low])
-    counts = np.minimum(16 + 3 * np.abs(np.diff(corners)) / spacing, _MAX_POINTS).astype(int)
+    wanted = _FEWEST_POINTS + _POINTS_PER_SPACING * np.abs(np.diff(corners)) / spacing
+    counts = np.minimum(wanted, _MAX_POINTS).astype(int)
     sides = [np.linspace(a, b, n, endpoint=False) for a, b, n in zip(corners, corners[1:], counts)]
     path = Segments.between(np.concatenate([*sides, [low]]))
     if len(path.starts) < _MAX_POINTS:
@@ -78,15 +86,18 @@ def _too_long(path: Segments, steps: Array) -> Array:
 
 def _polish(logarithm: Logarithm, guess: complex, low: complex, high: complex) -> complex | None:
     """The zero near `guess`, or None if the iteration leaves the box."""
-    before, now = guess + 1e-3 * (high - low), guess
+    before = guess + _FIRST_STEP * (high - low)
+    now = guess
     log_before = logarithm(np.array([before]))[0]
-    for _ in range(50):
+    for _ in range(_SECANT_STEPS):
         if not (low.real <= now.real <= high.real and low.imag <= now.imag <= high.imag):
             return None
         log_now = logarithm(np.array([now]))[0]
-        if log_now.real < log_before.real - 200 or abs(now - before) < 1e-14 * abs(now):
+        if log_now.real < log_before.real - _VANISHED or abs(now - before) < _SETTLED * abs(now):
             return now
         if log_now == log_before:
             return None
-        before, now, log_before = now, now - (now - before) / (1 - np.exp(log_before - log_now)), log_now
+        step = (now - before) / (1 - np.exp(log_before - log_now))
+        before, log_before = now, log_now
+        now = now - step
     return None

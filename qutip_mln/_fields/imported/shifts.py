@@ -10,14 +10,12 @@ from ..._errors import warn_accuracy
 from ..._numerics.exponentials import blocks
 from ..._numerics.factors import hermitian_part
 from ..._numerics.panel_series import PanelSeries
-from ..._numerics.quadrature import gauss_panels, principal_value_weights
+from ..._numerics.quadrature import CLOSEST_POLE, gauss_panels, principal_value_weights
 
 Matrices = Callable[[Array], Array]
 """From frequencies [w] to matrices [w, j, k]."""
 
 _NODES = 16
-_CLOSEST = 1e-15
-"""How near `principal_value_weights` lets a pole come to an end, as a share of the range."""
 _SLIGHT = 1e-2
 _IMAGE = 2.0
 """A surface changes the near field by more than it does J: glass by 0.4 and 0.2."""
@@ -43,7 +41,7 @@ class HilbertShift:
         density = self._at_nodes
         starts, stops, span = self._knots[:-1], self._knots[1:], np.ptp(self._knots)
         if len(frequencies) > _FEW_FREQUENCIES and len(starts) > _FEW_KNOTS:
-            return hermitian_part(self.series.cauchy(frequencies + 1j * _CLOSEST * span))
+            return hermitian_part(self.series.cauchy(frequencies + 1j * CLOSEST_POLE * span))
         shift = np.empty((len(frequencies), *density.shape[1:]), density.dtype)
         for part in blocks(len(frequencies), len(density)):
             weights = principal_value_weights(starts, stops, _NODES, frequencies[part], span)
@@ -76,7 +74,7 @@ class ContinuedShift:
 
     def __call__(self, frequencies: Array) -> Array:
         # The far parts of the two tails are unknown. They are taken to cancel at the middle of the range.
-        distances = np.maximum(np.abs(frequencies[:, None] - self._ends) / np.ptp(self._ends), _CLOSEST)
+        distances = np.maximum(np.abs(frequencies[:, None] - self._ends) / np.ptp(self._ends), CLOSEST_POLE)
         tails = np.tensordot(np.log(2 * distances) * [-1, 1], self._at_ends, 1)
         return hermitian_part(self._bulk(frequencies)) + self._inside(frequencies) + tails
 
