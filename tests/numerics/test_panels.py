@@ -6,6 +6,7 @@ from scipy import special
 
 import qutip_mln as mln
 from qutip_mln._numerics.panel_series import fit_series
+from qutip_mln._numerics.panel_table import PanelTable, cosine_transform
 from qutip_mln._numerics.panels import resolve
 from qutip_mln._numerics.quadrature import gauss_panels, principal_value_weights, spherical_bessel
 
@@ -99,3 +100,15 @@ def test_spherical_bessel_functions_match_scipy():
     assert spherical_bessel(x, 32) == pytest.approx(
         special.spherical_jn(np.arange(32), x[:, None]), abs=1e-13
     )
+
+
+def test_a_table_and_its_cosine_transform():
+    edges = np.array([0, 0.01, 0.3, 1.0])
+    rates = np.array([-2 + 5j, 1j])
+    table = PanelTable.of(lambda x: np.exp(np.outer(x, rates)), edges, 2)
+    points = np.array([[0.4, 0.5, 1.0], [0.0, 0.004, 0.009]])
+    assert table(points) == pytest.approx(np.exp(points[..., None] * rates), abs=1e-13)
+    times = np.append(0, np.geomspace(0.1, 1e6, 80))
+    exponents = rates + 1j * np.multiply.outer([times, -times], np.ones(2))
+    exact = (np.expm1(exponents) / exponents).mean(axis=0)
+    assert cosine_transform(edges, table.values, times) == pytest.approx(exact, abs=1e-11)
