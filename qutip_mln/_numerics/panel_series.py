@@ -131,9 +131,8 @@ class PanelSeries(NamedTuple):
             if len(near) and last - first > _LEAF:
                 result[~far] = run(first, (first + last) // 2, near) + run((first + last) // 2, last, near)
             elif len(near):
-                starts, stops = self.edges[own], self.edges[first + 1 : last + 1]
                 exact = cauchy_weights(
-                    (2 * near[:, None] - starts - stops) / (stops - starts), nodes.shape[1]
+                    self.edges[own], self.edges[first + 1 : last + 1], nodes.shape[1], near
                 )
                 result[~far] = exact.reshape(len(near), -1) @ values[own].reshape(-1, values.shape[2])
             return result

@@ -10,9 +10,9 @@ from .._checks import Array, read_only
 
 CLOSEST_POLE = 1e-15
 """Of the span. For a pole on an edge, the logarithms of the two panels cancel if both get this same floor."""
-_NEAR_ON_AXIS, _NEAR_ELLIPSE = 1.2, 2.15
-"""|z|, and the sum of the distances from ±1, within which a pole takes Legendre's recurrence. On the ellipse
-of size ρ that amplifies rounding by ρⁿ, while the error of the plain rule falls as ρ⁻²ⁿ."""
+_NEAR = 2.4
+"""The sum of its distances from a panel's ends, in half widths, below which a pole takes Legendre's
+recurrence. Farther out that is unstable, and the error of the plain rule of n nodes is below 1.86⁻²ⁿ."""
 _MILLER_START = 22
 """Orders above the last wanted one from which the downward recurrence starts, and forgets its start."""
 
@@ -56,26 +56,22 @@ def partial_integration(points: Array, count: int) -> Array:
     return legendre.legvander(points, count) @ legendre.legint(legendre_transform(count), lbnd=-1)
 
 
-def principal_value_weights(starts: Array, stops: Array, count: int, poles: Array, span: float) -> Array:
-    """Weights [pole, panel, node] of PV ∫ f(x) / (pole − x) dx, for panels that cover a length `span`."""
+def cauchy_weights(starts: Array, stops: Array, count: int, poles: Array, span: float = 0.0) -> Array:
+    """Weights [pole, panel, node] of ∫ f(x) / (pole − x) dx.
+
+    Real poles give the principal value. They need the length `span` that all panels cover.
+    """
     nodes, weights = gauss(count)
+    # Neighbours get the very same distance from their common edge, so that their logarithms cancel.
     to_start = poles[:, None] - starts
     to_stop = poles[:, None] - stops
     z = (to_start + to_stop) / (stops - starts)
-    near = np.abs(z) < _NEAR_ON_AXIS
+    near = np.abs(z - 1) + np.abs(z + 1) < _NEAR
     result = weights / (np.where(near, 2.0, z)[..., None] - nodes)
-    floor = CLOSEST_POLE * span
-    ratio = np.maximum(np.abs(to_start[near]), floor) / np.maximum(np.abs(to_stop[near]), floor)
-    result[near] = _cauchy_moments(z[near], np.log(ratio), count)
-    return result
-
-
-def cauchy_weights(z: Array, count: int) -> Array:
-    """Weights [..., node] of ∫ f(x)/(z − x) dx over [−1, 1], for z off that interval."""
-    nodes, weights = gauss(count)
-    near = np.abs(z - 1) + np.abs(z + 1) < _NEAR_ELLIPSE
-    result = weights / (z[..., None] - nodes)
-    result[near] = _cauchy_moments(z[near], np.log(z[near] + 1) - np.log(z[near] - 1), count)
+    ends = np.array([to_start[near], to_stop[near]])
+    if np.isrealobj(poles):
+        ends = np.maximum(np.abs(ends), CLOSEST_POLE * span)
+    result[near] = _cauchy_moments(z[near], np.log(ends[0]) - np.log(ends[1]), count)
     return result
 
 

@@ -5,10 +5,10 @@ import pytest
 from scipy import special
 
 import qutip_mln as mln
-from qutip_mln._numerics.panel_series import fit_series
+from qutip_mln._numerics.panel_series import PanelSeries, fit_series
 from qutip_mln._numerics.panel_table import PanelTable, cosine_transform
 from qutip_mln._numerics.panels import resolve
-from qutip_mln._numerics.quadrature import gauss_panels, principal_value_weights, spherical_bessel
+from qutip_mln._numerics.quadrature import cauchy_weights, gauss_panels, spherical_bessel
 
 EDGES = np.array([-1.0, 1.0])
 
@@ -90,9 +90,17 @@ def test_principal_values_hold_on_an_edge_too():
     edges = np.array([-1, -0.2, 0.1, 1])
     poles = np.array([-0.7, -0.2, 0.1 + 1e-9, 0.5, 3])
     nodes, _ = gauss_panels(edges[:-1], edges[1:], 24)
-    weights = principal_value_weights(edges[:-1], edges[1:], 24, poles, 2.0)
+    weights = cauchy_weights(edges[:-1], edges[1:], 24, poles, 2.0)
     exact = np.exp(poles) * (special.expi(-1 - poles) - special.expi(1 - poles))
     assert np.tensordot(weights, np.exp(nodes), 2) == pytest.approx(exact, abs=1e-11)
+
+
+def test_the_cauchy_transform_holds_just_above_the_edges_of_its_panels():
+    edges = np.linspace(63.9, 64.13, 101)  # The spacing of floating-point numbers changes at 64.
+    series = PanelSeries.through(edges, np.ones((100, 16)))
+    x = np.append(edges[1:-1], np.random.default_rng(0).uniform(63.9, 64.13, 200))
+    exact = np.log((x - 63.9) / (64.13 - x)) - 1j * np.pi
+    assert series.cauchy(x + 1e-16j) == pytest.approx(exact, abs=2e-8)
 
 
 def test_spherical_bessel_functions_match_scipy():

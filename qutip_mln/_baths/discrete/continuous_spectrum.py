@@ -11,7 +11,7 @@ from ..._memory import require_memory
 from ..._numerics.exponentials import ExponentialSum, blocks
 from ..._numerics.factors import adjoint
 from ..._numerics.panels import MAX_PHASE, NODES, Panels, resolve
-from ..._numerics.quadrature import gauss_panels, interpolation, principal_value_weights
+from ..._numerics.quadrature import cauchy_weights, gauss_panels, interpolation
 from ..._progress import track
 from .band_spectrum import BandSpectrum, weighted_outer
 from .discrete_bath import DiscreteBath, bright_modes, gauss_modes, join, kernel_error
@@ -140,7 +140,7 @@ class ContinuousSpectrum(BandSpectrum):
             nodes, _ = gauss_panels(starts[part], stops[part], NODES)
             sample = self.response.sample(self.validity.frame + nodes.ravel())
             factors = np.concatenate(list(sample.couplings.values()), axis=2)
-            weights = principal_value_weights(starts[part], stops[part], NODES, poles, stops[-1] - starts[0])
+            weights = cauchy_weights(starts[part], stops[part], NODES, poles, stops[-1] - starts[0])
             weights = np.repeat(weights.reshape(len(poles), -1), factors.shape[2], axis=1)
             total += weighted_outer(factors.transpose(1, 0, 2).reshape(self.emitters, -1), weights)
             local.append(sample.local.reshape(*nodes.shape, -1))

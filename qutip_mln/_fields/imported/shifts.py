@@ -10,7 +10,7 @@ from ..._errors import warn_accuracy
 from ..._numerics.exponentials import blocks
 from ..._numerics.factors import hermitian_part
 from ..._numerics.panel_series import PanelSeries
-from ..._numerics.quadrature import CLOSEST_POLE, gauss_panels, principal_value_weights
+from ..._numerics.quadrature import CLOSEST_POLE, cauchy_weights, gauss_panels
 
 Matrices = Callable[[Array], Array]
 """From frequencies [w] to matrices [w, j, k]."""
@@ -44,7 +44,7 @@ class HilbertShift:
             return hermitian_part(self.series.cauchy(frequencies + 1j * CLOSEST_POLE * span))
         shift = np.empty((len(frequencies), *density.shape[1:]), density.dtype)
         for part in blocks(len(frequencies), len(density)):
-            weights = principal_value_weights(starts, stops, _NODES, frequencies[part], span)
+            weights = cauchy_weights(starts, stops, _NODES, frequencies[part], span)
             shift[part] = np.tensordot(weights.reshape(-1, len(density)), density, 1)
         return shift
 
