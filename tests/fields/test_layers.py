@@ -380,7 +380,7 @@ def test_an_integral_that_does_not_converge_is_refused(monkeypatch):
     with pytest.raises(mln.ConvergenceError, match="did not converge"):
         mln.green_function(MIRROR, [atom(0.1), atom(0.1, x=1e7)], OMEGA)
     monkeypatch.setattr(
-        destinations.RealAxis, "_fractions", lambda self, lines: np.zeros((len(lines.owners), 4))
+        destinations._PairPowers, "_fractions", lambda self, lines: np.zeros((len(lines.owners), 4))
     )
     with pytest.raises(mln.ConvergenceError, match="miss the total rate"):
         mln.decay_rates(layered([-2, 0, 0.15, 2], [5 + 1j, 1, 4, 1, 5 + 1j]), atom(0.07), OMEGA)

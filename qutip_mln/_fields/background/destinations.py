@@ -9,15 +9,12 @@ import numpy as np
 
 from ..._checks import Array
 from ..._numerics.bisection import Segments
-from ..._numerics.kronrod import NODES, PHASE, integrate, kronrod_nodes, rule
+from ..._numerics.kronrod import NODES, PHASE, integrate, rule
 from .layers import transparent
 from .pairs import MOST_RADII, Pairs, Transform
-from .partial_waves import PartialWaves, five_kernels, off_grazing
-from .poles import last_singularity
+from .partial_waves import five_kernels
+from .real_axis import NARROWEST, STEEPEST, RealAxis, clear_wavenumber
 from .sommerfeld import BATCH, FAILURE, MOST_PANELS, Cutoff
-
-_NARROWEST = 1e-7
-"""In u. What else lies under so narrow a panel is counted with its line; a narrower one costs digits."""
 
 
 def by_place(
@@ -34,17 +31,17 @@ def by_place(
 
     Errors are held against `scales` [w]. An `aperture` ends the integrals up and down at that k/ω.
     """
-    lossy, parts = np.array(absorbers, int), []
+    lossy = np.array(absorbers, int)
+    parts = []
     for start in range(0, len(pairs.radii), MOST_RADII):
         some = pairs.take(slice(start, start + MOST_RADII))
-        parts.append(RealAxis(interfaces, eps, frequencies, some, lossy, scales, tol, aperture).integrals())
+        parts.append(
+            _PairPowers(interfaces, eps, frequencies, some, lossy, scales, tol, aperture).integrals()
+        )
     return np.concatenate(parts, axis=2)
 
 
-class RealAxis:
-    """Between the breaks q_m of k²/ω², such as the light lines, k²/ω² = q_m·cos²(πu/2) + q_m+1·sin²(πu/2),
-    which smooths the square roots there. Panels are in m + u."""
-
+class _PairPowers:
     def __init__(
         self,
         interfaces: Array,
@@ -56,17 +53,18 @@ class RealAxis:
         tol: float,
         aperture: float,
     ) -> None:
-        self._interfaces, self._eps, self._frequencies = interfaces, eps, frequencies
-        self._pairs, self._absorbers, self._scales, self._tol = pairs, absorbers, scales, 0.1 * tol
-        self._transform, self._failure = Transform(pairs), FAILURE.format(frequencies[0])
-        self._open = transparent(eps[:, [-1, 0]])
-        self._breaks = np.sort(np.column_stack([0 * frequencies, eps.real[:, [-1, 0]].clip(0, aperture**2)]))
+        self._eps = eps
+        self._pairs = pairs
+        self._absorbers = absorbers
+        self._scales = scales
+        self._tol = 0.1 * tol
+        self._transform = Transform(pairs)
+        self._failure = FAILURE.format(frequencies[0])
         self._cutoff = None
         if len(absorbers):
-            clear = last_singularity(interfaces, eps, frequencies)
-            clear = np.maximum(clear, 1.1 * frequencies * np.sqrt(self._breaks[:, -1])).max()
-            self._cutoff = Cutoff(interfaces, pairs, clear, tol)
-            self._breaks = np.hstack([self._breaks, (self._cutoff.edges() / frequencies[:, None]) ** 2])
+            self._cutoff = Cutoff(interfaces, pairs, clear_wavenumber(interfaces, eps, frequencies), tol)
+        further = None if self._cutoff is None else self._cutoff.edges()
+        self._axis = RealAxis(interfaces, eps, frequencies, further, aperture)
         self._heights, places = np.unique(
             [self._transform.points, self._transform.sources], return_inverse=True
         )
@@ -75,13 +73,10 @@ class RealAxis:
     def integrals(self) -> Array:
         """[w, place, pair, 5]"""
         totals = np.zeros((len(self._eps), 2 + len(self._absorbers), len(self._pairs.radii), 5), complex)
-        needed = np.diff(self._breaks) > 0
-        if not len(self._absorbers):
-            needed &= self._breaks[:, :-1] < (self._eps.real[:, [-1, 0]] * self._open).max(axis=1)[:, None]
-        owners, intervals = np.nonzero(needed)
-        whole = Segments(intervals + 0.0, intervals + 1.0, owners)
+        whole = self._axis.intervals()
+        owners = whole.owners
         # Between the light lines of lossless dielectrics all light goes one way, and needs no lines resolved.
-        one_way = transparent(self._eps[owners]).all(axis=1) & (intervals == 1)
+        one_way = transparent(self._eps[owners]).all(axis=1) & (whole.starts == 1)
         if one_way.any():
             denser = self._eps[owners[one_way], 0].real > self._eps[owners[one_way], -1].real
             totals[owners[one_way], denser.astype(int)] = self._detours(whole.take(one_way))
@@ -94,7 +89,7 @@ class RealAxis:
             most=MOST_PANELS,
             failure=self._failure,
             batch=max(1, BATCH // (NODES * cost), min(self._eps.shape[1], 20 * BATCH // (NODES * cost))),
-            narrowest=_NARROWEST,
+            narrowest=NARROWEST,
         )
         if len(lines.owners):
             lines = _merged(lines)
@@ -105,54 +100,20 @@ class RealAxis:
 
     def _phases(self, some: Segments) -> Array:
         """A bound on the change of kρ over each segment, were it as steep as at its steepest."""
-        intervals = np.floor((some.starts + some.stops).real / 2).astype(int)
-        low, high = (
-            self._frequencies[some.owners] * np.sqrt(self._breaks[some.owners, intervals + n]) for n in (0, 1)
-        )
+        low, high = self._axis.wavenumbers_around(some)
         radii = np.full(len(low), self._pairs.radii.max())
         if self._cutoff is not None:
             radii = np.array([self._pairs.radii[self._cutoff.ends > k].max(initial=0) for k in low])
-        return 1.6 * (high - low) * radii * np.abs(some.stops - some.starts)
-
-    def _waves(self, some: Segments) -> tuple[PartialWaves, Array]:
-        """On the axes [panel, 1, node], and the weights k·dk/2π as [panel, node]."""
-        nodes, half = kronrod_nodes(some)
-        intervals = np.floor(nodes[:, NODES // 2].real).astype(int)
-        low, high = (self._breaks[some.owners, intervals + n][:, None, None] for n in (0, 1))
-        angles = np.pi / 2 * (nodes - intervals[:, None])[:, None]
-        sine, cosine, omega = np.sin(angles), np.cos(angles), self._frequencies[some.owners, None, None]
-        eps = self._eps[some.owners].T[:, :, None, None]
-        k = omega * np.sqrt(low * cosine**2 + high * sine**2)
-        weights = omega**2 * (high - low) * sine * cosine / 4
-
-        def normal_squares(media: Array) -> Array:
-            """Exact next to a light line, where εω² − k² would cancel."""
-            squares = (media - low) * cosine**2 + (media - high) * sine**2
-            between = (media.imag == 0) & (media.real > low) & (media.real < high)
-            return omega**2 * np.where(between, off_grazing(squares), squares)
-
-        return PartialWaves(self._interfaces, eps, omega, k, normal_squares), weights[:, 0] * half
-
-    def _escaping(self, waves: PartialWaves, heights: Array) -> Array:
-        """Factors [1, part, height, panel, side, node]."""
-        found = np.zeros((1, 3, len(heights), len(waves.k), 2, NODES), complex)
-        for side in np.flatnonzero(self._open.any(axis=0)):
-            found[..., [side], :] = waves.escaping(heights, upward=not side)
-        return found
-
-    @staticmethod
-    def _absorbed(waves: PartialWaves, heights: Array, layers: Array) -> Array:
-        """Factors [2, part, height, panel, layer, node]."""
-        return np.moveaxis(waves.absorbed(heights, layers)[..., 0, :], 0, -2)
+        return STEEPEST * (high - low) * radii * np.abs(some.stops - some.starts)
 
     def _panels(self, some: Segments) -> tuple[Array, Array]:
-        (waves, weights), transform = self._waves(some), self._transform
-        k, factors = waves.k[:, 0], [self._escaping(waves, self._heights)]
+        waves, weights = self._axis.waves(some)
+        transform = self._transform
+        k = waves.k[:, 0]
         window = 1 if self._cutoff is None else self._cutoff.window(transform.radii, k)
-        if len(self._absorbers):
-            factors.append(self._absorbed(waves, self._heights, self._absorbers))
-        bessel, sums = transform.bessel(k, weights * window), []
-        for each in factors:
+        bessel = transform.bessel(k, weights * window)
+        sums = []
+        for each in self._axis.factors(waves, self._heights, self._absorbers):
             terms = (
                 five_kernels(s * s2, t * t2, t * n2, n * t2, n * n2)
                 for (s, t, n), (s2, t2, n2) in zip(each[:, :, self._left], each.conj()[:, :, self._right])
@@ -160,7 +121,7 @@ class RealAxis:
             sums.append(transform(sum(terms, next(terms)), bessel))
         values, errors = np.concatenate(sums, axis=2)
         passed = self._passes(values, errors, self._scales[some.owners])
-        if len(self._interfaces) > 1:
+        if len(self._axis.interfaces) > 1:
             sources = np.unique(transform.sources)
             own = waves.green(sources, sources, direct=True)[::4, :, :, 0].sum(axis=(0, 1))
             value, error = np.abs((own * weights) @ rule()[1]).T
@@ -182,7 +143,7 @@ class RealAxis:
 
         def evaluate(some: Segments) -> tuple[Array, Array]:
             owners = lines.owners[some.owners]
-            waves, weights = self._waves(some._replace(owners=owners))
+            waves, weights = self._axis.waves(some._replace(owners=owners))
             kernels = waves.green(transform.points, transform.sources, direct=True)
             values, errors = transform(kernels, transform.bessel(waves.k[:, 0], weights))[:, :, 0]
             rounding = 1e-14 / depths[some.owners, None, None] * np.abs(values).max(axis=2, keepdims=True)
@@ -203,10 +164,9 @@ class RealAxis:
         fractions = np.zeros((len(lines.owners), 2 + len(self._absorbers)))
         sources = np.unique(self._pairs.sources)
         for n, owner in enumerate(lines.owners):
-            waves, _ = self._waves(lines.take(slice(n, n + 1)))
+            waves, _ = self._axis.waves(lines.take(slice(n, n + 1)))
             lossy = np.flatnonzero(self._eps[owner].imag > 0)
-            factors = [self._escaping(waves, sources)]
-            factors += [self._absorbed(waves, sources, lossy)] if len(lossy) else []
+            factors = self._axis.factors(waves, sources, lossy)
             power = np.concatenate(
                 [(np.abs(each @ rule()[1][:, 1]) ** 2).sum(axis=(0, 1, 2, 3)) for each in factors]
             )

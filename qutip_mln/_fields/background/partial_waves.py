@@ -177,8 +177,10 @@ class PartialWaves:
         paths = np.abs(heights[outside] - self.interfaces[-1 if from_top else 0])
         # Beyond the light line no wave comes in, and the real part keeps the formula finite.
         waves[int(from_top)][:, outside] = np.exp(-1j * self._column(paths) * self.kz(home).real)
-        (t, n), both = self._parts(layers), waves[0] + waves[1]
-        return np.stack([both[0], t * (waves[0, 1] - waves[1, 1]), n * both[1]])
+        present, index = np.unique(layers, return_inverse=True)
+        t, n = self._parts(present)
+        both = waves[0] + waves[1]
+        return np.stack([both[0], t[index] * (waves[0, 1] - waves[1, 1]), n[index] * both[1]])
 
     def escaping(self, heights: Array, upward: bool) -> Array:
         """f[1, part, height, ...]: at real k, Σ f·f* is the part of Im g that reaches infinity."""

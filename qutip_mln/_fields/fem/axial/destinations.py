@@ -14,11 +14,8 @@ from ...._numerics.factors import adjoint, outer
 from ...._numerics.quadrature import wave_degree
 from ...background.layers import transparent
 from .excitation import Excitation
-from .radiation import Spectrum
-from .reduced import OrderModel
-
-Solved = list[tuple[OrderModel, Array]]
-"""Each order with its coefficients."""
+from .radiation import powers
+from .reduced import OrderModel, Solved
 
 _NEAREST = 0.04  # of the bodies' size. A layer that is nearer needs more rings than there are
 
@@ -100,10 +97,10 @@ def balance(
             for k in section.outlines
         }
         if radiates(model, frequencies) or len(clear):
-            powers = Spectrum(model, frequencies, x, clear, distances[clear].min(initial=np.inf)).powers()
+            sent = powers(model, frequencies, x, clear, distances[clear].min(initial=np.inf))
             # By reciprocity the sum is real. The mesh's error there would set emission and absorption apart.
-            powers[closed, 0] -= 1j * (sum(parts.values()) + powers.sum(axis=1)).imag[closed]
-            for name, part in zip([*names, *map(layers.name, clear)], powers.swapaxes(0, 1)):
+            sent[closed, 0] -= 1j * (sum(parts.values()) + sent.sum(axis=1)).imag[closed]
+            for name, part in zip([*names, *map(layers.name, clear)], sent.swapaxes(0, 1)):
                 parts[name] = parts.get(name, 0) + part
         for name, part in parts.items():
             part = model.ring_sources.between_emitters(part.conj() if incoming else part) / section.unit**3

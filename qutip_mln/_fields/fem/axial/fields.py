@@ -9,10 +9,9 @@ from ...._numerics.exponentials import blocks
 from ...interface import FAMILIES, FieldSample
 from ..shared.sweep import Sweep
 from .condensation import times
-from .destinations import Solved
 from .elements import Order, probe
-from .radiation import Spectrum
-from .reduced import Given, OrderModel
+from .radiation import incoming
+from .reduced import Given, OrderModel, Solved
 from .solution import Solution
 from .sources import harmonics
 
@@ -80,8 +79,7 @@ class Fields:
             parts = [-x / np.pi for x in self._added(driven, frequencies)]
             if family.name == "BA":
                 for part, (model, x) in zip(parts, solved):
-                    spectrum = Spectrum(model, frequencies, x, np.empty(0, int))
-                    part -= spectrum.incoming(self._sites, bare=False) / section.unit**3
+                    part -= incoming(model, frequencies, x, self._sites, bare=False) / section.unit**3
             one = bare + self._in_space(driven, parts)
             density = one if family.name in families else density - one
         return FieldSample(density, tails)
@@ -186,8 +184,8 @@ def _loss_currents(model: OrderModel, frequencies: Array) -> Given:
 
 def _returning(model: OrderModel, frequencies: Array) -> Given:
     rings = model.excitation.rings()
-    spectrum = Spectrum(model, frequencies, model.solve(frequencies), np.empty(0, int))
-    return Given(model.contrasts(frequencies), (rings, np.pi * spectrum.incoming(rings.points, bare=True)))
+    field = np.pi * incoming(model, frequencies, model.solve(frequencies), rings.points, bare=True)
+    return Given(model.contrasts(frequencies), (rings, field))
 
 
 def _distance(_: Array, rough: Array, good: Array) -> Array:

@@ -287,6 +287,10 @@ class OrderModel(ReducedBasis):
         return (self.elements.mesh.regions == [BACKGROUND, layer, 0]).all(axis=1)
 
 
+Solved = list[tuple[OrderModel, Array]]
+"""Each order with its coefficients."""
+
+
 def _summed(left: Array, right: Array) -> Array:
     """[w, s, s'] from two sets of vectors [w, ring, 3, s]."""
     return np.einsum("wrcs,wrct->wst", left, right, optimize=True)

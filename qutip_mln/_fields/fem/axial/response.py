@@ -17,11 +17,12 @@ from ...emitter import Emitter
 from ...interface import Emission, FieldSample, Sample
 from ...scene_fields import Scenery
 from ...scene_response import SceneResponse
+from ..shared.far_field import far_field
 from .destinations import Balance, all_escapes, self_energy
 from .excitation import HEADROOM, Excitation
 from .fields import Family, Fields
 from .meshing import PML_ECHO, first_plan
-from .radiation import far_field
+from .radiation import EmitterCurrents
 from .section import Section
 from .solution import Request, Solution, difference
 
@@ -247,14 +248,16 @@ class AxialResponse(SceneResponse):
         return self._at(points).total(frequencies) * self._sizes
 
     def far_field(self, directions: Array, frequencies: Array) -> Array:
-        origin, frame = self._section.axis.origin, self._section.axis.frame
-        solved = self._solution.radiating(frequencies)
-        added = sum(far_field(model, frequencies, x, directions @ frame.T) for model, x in solved)
-        phases = (
-            self.background.far_index(directions, frequencies) * frequencies[:, None] * (directions @ origin)
-        )
-        own = self.background.far_fields(directions, self.positions, self.dipoles.conj(), frequencies)
-        return own + np.exp(-1j * phases)[..., None, None] * (frame.T @ added) * self._sizes
+        found = self.background.far_fields(directions, self.positions, self.dipoles.conj(), frequencies)
+        if solved := self._solution.radiating(frequencies):
+            section = self._section
+            currents = EmitterCurrents(solved, frequencies)
+            axis = section.axis._replace(origin=section.axis.place(section.shift))
+            found += (
+                far_field(currents, self.background, axis, section.unit, directions, frequencies)
+                * self._sizes
+            )
+        return found
 
 
 def _holds(outer: Request, inner: Request) -> bool:

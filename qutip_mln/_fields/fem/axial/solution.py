@@ -14,12 +14,12 @@ from ...._progress import track
 from ...background.homogeneous import vacuum_density
 from ...interface import Settings
 from ..shared.sweep import Sweep
-from .destinations import Balance, Solved, balance, radiates
+from .destinations import Balance, balance, radiates
 from .elements import Elements, Order, probe
 from .excitation import Excitation
 from .meshing import Plan, build_mesh, wavenumbers
-from .radiation import Spectrum
-from .reduced import OrderModel
+from .radiation import powers
+from .reduced import OrderModel, Solved
 
 _SWEEP_FRACTION = 0.05  # of the accuracy
 _FAR_FIELD_WEIGHT = 0.1  # in a sweep: a higher one costs solves
@@ -168,13 +168,12 @@ class Solution:
         # The far field costs more, and settles later.
         if distances.max() < 5 * _SWEEP_FRACTION * self.accuracy and radiates(model, frequencies):
             some = _most_telling(rough, good)
-            powers = (
-                Spectrum(model, frequencies[some], x[some], np.empty(0, int)).powers(_ROUGH).sum(axis=1)
-                for x in (rough, good)
+            sent = (
+                powers(model, frequencies[some], x[some], tolerance=_ROUGH).sum(axis=1) for x in (rough, good)
             )
             before, after = (
                 _diagonal(model.ring_sources.between_emitters(each)).real / model.section.unit**3
-                for each in powers
+                for each in sent
             )
             sizes = np.maximum(np.abs(after), _radiation_floor(frequencies, own)[some])
             changes = (np.abs(before - after) / sizes).max(axis=1)

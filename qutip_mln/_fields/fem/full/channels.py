@@ -10,7 +10,6 @@ from ...._checks import Array
 from ...._errors import warn_accuracy
 from ...._numerics.factors import outer
 from ...background.layered import RADIATED
-from .layered_radiation import LayeredRadiation
 from .layout import Layout
 from .plan import DISTANT
 from .radiation import Radiation
@@ -47,20 +46,15 @@ class Channels:
         count = max(1, int((distances[layers] < DISTANT).sum()))
         return layers[:count], layers[count:]
 
-    def densities(
-        self, radiation: Radiation | LayeredRadiation, frequencies: Array, polarisation: Array, total: Array
-    ) -> Array:
+    def densities(self, radiation: Radiation, frequencies: Array, polarisation: Array, total: Array) -> Array:
         """J[w, place, source, source]. `total` is all of J, less what the bodies absorb."""
         found, eps = self._bare(frequencies), self._layout.layer_eps(frequencies)
         patterns, pattern_of = np.unique(eps.imag > 0, axis=0, return_inverse=True)
         for n, lossy in enumerate(patterns):
             members, (near, distant) = np.flatnonzero(pattern_of.ravel() == n), self._lossy(lossy)
-            if isinstance(radiation, Radiation):
-                found[members, 0] += radiation.density(frequencies[members], polarisation[members])
-            else:
-                added = radiation.densities(frequencies[members], polarisation[members], distant)
-                for place, part in zip([0, 1, *self._places[distant]], added.swapaxes(0, 1)):
-                    found[members, place] += part
+            added = radiation.densities(frequencies[members], polarisation[members], distant)
+            for place, part in zip([0, 1, *self._places[distant]], added.swapaxes(0, 1)):
+                found[members, place] += part
             if len(near):
                 found[members[:, None], np.setdiff1d(self._places[near], self._places[distant])] = 0
                 takers = np.full(len(members), self._places[near[0]])

@@ -13,7 +13,7 @@ from ...emitter import Emitter
 from ...interface import FAMILIES, Emission, FieldSample, Sample
 from ...scene_fields import Scenery
 from ...scene_response import SceneResponse
-from .layered_radiation import TOLERANCE
+from ..shared.far_field import TOLERANCE
 from .layout import Layout
 from .meshing import build_mesh
 from .plan import ECHO, choose_resolution, make_plan, open_band

@@ -13,7 +13,6 @@ from ..shared.sweep import Sweep
 from .channels import Channels
 from .drives import Dipoles, Drive
 from .elements import Elements
-from .layered_radiation import LayeredRadiation
 from .layout import Layout
 from .meshing import Mesh
 from .plan import Plan
@@ -78,8 +77,7 @@ class Scattering:
         """Drop what was made for a smaller basis."""
         if self._size != len(self.model):
             self._size = len(self.model)
-            layered = len(self.layout.interfaces) > 0
-            self._radiation = LayeredRadiation(self.model) if layered else Radiation(self.model)
+            self._radiation = Radiation(self.model)
             self._point_fields = PointFields(self.model)
             self._noise: tuple[ReducedModel, Sweep, PointFields] | None = None
 
