@@ -178,3 +178,20 @@ def array_in_vacuum(atoms, excited, times):
     )
     pair, single = run.y.reshape(2, count, count, -1)
     return (np.abs(pair) ** 2).sum(axis=1) + np.einsum("jjt->jt", single).real
+
+
+def evenly_spaced_line(start, delay, phase, steps):
+    """Amplitudes [j, n] at n·delay of emitters with the rate 1 on an ideal line, by the method of steps.
+
+    In each step, c·exp(t/2) is a polynomial, whose slope is given by those of earlier steps.
+    """
+    count = len(start)
+    degrees = np.arange(steps + 1)
+    series = np.zeros((steps + 1, count, steps + 1), complex)
+    series[0, :, 0] = start
+    for n in range(1, steps + 1):
+        series[n, :, 0] = series[n - 1] @ delay**degrees * np.exp(-delay / 2)
+        for apart in range(1, min(n + 1, count)):
+            coupling = -np.exp(1j * phase * apart) / 2 * (np.eye(count, k=apart) + np.eye(count, k=-apart))
+            series[n, :, 1:] += coupling @ series[n - apart, :, :-1] / degrees[1:]
+    return series[:, :, 0].T

@@ -1,4 +1,4 @@
-"""Two problems that no peer reaches. Both start from the geometry."""
+"""Three problems that no peer reaches. All start from the geometry."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +12,11 @@ WAVELENGTH = 2 * np.pi / 50
 LONG_TIMES, SHORT_TIMES = np.linspace(0, 205, 206), np.linspace(0, 15, 151)
 PAIR = [mln.Emitter(x, 50.0, 0.02) for x in (0, 1.25 * WAVELENGTH)]
 ARRAY = [mln.Emitter(x, 50.0, 0.02) for x in np.linspace(0, 20 * WAVELENGTH, 200)]
+DELAYED = 40
+DELAY = 0.25
+"""Between neighbours, in lifetimes."""
+OPTICAL = (2e6 + 0.5) * np.pi / DELAY
+DELAY_TIMES = DELAY * np.arange(81)
 
 
 def pair_modes(duration: float) -> mln.Modes:
@@ -33,6 +38,31 @@ def many_emitters(band: tuple[float, float] | None) -> Callable[[], Any]:
         return mln.TavisCummings(modes).evolve("e".ljust(200, "g"), SHORT_TIMES).populations
 
     return work
+
+
+def delayed_emitters() -> Callable[[], Any]:
+    line = [mln.Emitter(j * DELAY, OPTICAL, OPTICAL**-0.5) for j in range(DELAYED)]
+
+    def work() -> Any:
+        modes = mln.find_modes(mln.Stack(), line, duration=DELAY_TIMES[-1])
+        return mln.TavisCummings(modes).evolve("e".ljust(DELAYED, "g"), DELAY_TIMES).populations
+
+    return work
+
+
+def method_of_steps() -> Any:
+    """The delay equations. Between two arrivals, each amplitude times exp(t/2) is a polynomial."""
+    steps = len(DELAY_TIMES)
+    degrees = np.arange(steps)
+    series = np.zeros((steps, DELAYED, steps), complex)
+    series[0, 0, 0] = 1
+    for n in range(1, steps):
+        series[n, :, 0] = series[n - 1] @ DELAY**degrees * np.exp(-DELAY / 2)
+        for apart in range(1, min(n + 1, DELAYED)):
+            pairs = np.eye(DELAYED, k=apart) + np.eye(DELAYED, k=-apart)
+            slopes = -np.exp(1j * OPTICAL * DELAY * apart) / 2 * pairs @ series[n - apart]
+            series[n, :, 1:] += slopes[:, :-1] / degrees[1:]
+    return np.abs(series[:, :, 0].T) ** 2
 
 
 def plane_wave_reference(low: float, high: float) -> Any:
@@ -58,3 +88,5 @@ if __name__ == "__main__":
     reference = plane_wave_reference(5, 95)
     report("qutip-mln, band (5, 95)", measure(many_emitters, (5, 95)), reference)
     report("qutip-mln, no band", measure(many_emitters, None), reference)
+    heading("1 quantum, 40 emitters a quarter lifetime apart, 81 times to t = 20 (error: delay equations)")
+    report("qutip-mln, no band", measure(delayed_emitters), method_of_steps())

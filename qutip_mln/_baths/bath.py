@@ -150,8 +150,3 @@ class Bath(ABC):
     @property
     def _cheap_range(self) -> Band:
         return self.validity.band if self.response.costly else self.covered
-
-
-def norm_bound(matrices: Array) -> Array:
-    """A bound on the norm of matrices that are symmetric in size."""
-    return np.abs(matrices).sum(axis=-1).max(axis=-1)

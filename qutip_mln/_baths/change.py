@@ -7,7 +7,7 @@ f_j = 2ω_j/(ω + ω_j). An error of the mesh has f = 1.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._fields.interface import Response
 from .._numerics.factors import adjoint, hermitian_part
 from .._numerics.panel_series import PanelSeries
 from .._summary import LabUnits
+from .continuum.chain import ChainWindow
 from .continuum.windows import Window
 from .counter_rotating import CounterRotating
 from .discrete.discrete_bath import DiscreteBath
@@ -110,11 +111,15 @@ class Change:
     def of_window(self, window: Window, height: float) -> Window:
         series = window.self_energy
         nodes, _ = series.rule()
-        values = series.values()
         frequencies = self.frame + window.extent.centre + nodes.ravel() + 1j * height
-        changed = self.of_self_energy(frequencies, values.reshape(-1, *values.shape[2:]))
-        series = PanelSeries.through(series.edges, changed.reshape(values.shape))
-        return Window(window.extent, series, dict(window.channels), window.sharpness)
+        if isinstance(window, ChainWindow):
+            assert not self.offset.any() and not self.slope.any(), "a stack has its whole Re G"
+            changed = window.scaled_values(self.factors(frequencies).reshape(*nodes.shape, -1), self.shifts)
+        else:
+            values = series.values()
+            changed = self.of_self_energy(frequencies, values.reshape(-1, *values.shape[2:]))
+        series = PanelSeries.through(series.edges, changed.reshape(series.coefficients.shape))
+        return replace(window, self_energy=series, channels=dict(window.channels))
 
     def of_bath(self, bath: DiscreteBath, detunings: Array, term: Array) -> tuple[DiscreteBath, Array]:
         """The modes and the out-of-band term of a Hamiltonian with the same poles as Σ′.
@@ -150,3 +155,6 @@ class ChangedResponse(ForwardingResponse):
     def self_energy(self, frequencies: Array) -> Array:
         with np.errstate(invalid="ignore"):  # on a lossless pole Σ is infinite
             return self._change.of_self_energy(frequencies, self._inner.self_energy(frequencies))
+
+    def neighbours(self, frequencies: Array) -> None:
+        return None

@@ -24,6 +24,7 @@ from .._fields.interface import (
 from .._fields.respond import respond
 from .._progress import ProgressBar, reported
 from .bath import Bath
+from .continuum.chain import ChainWindow
 from .continuum.continuum_bath import ContinuumBath
 from .continuum.window_search import WindowSearch
 from .continuum.windows import Windows
@@ -164,6 +165,8 @@ def _band_may_do_better(origin: Origin, windows: Windows, hull: Band) -> bool:
     confined = support(origin.require_structure("A band needs")) != validity.band
     if not windows.error > (validity.goal() if confined else _WORTH_A_RIVAL):
         return False
+    if isinstance(windows.items[0], ChainWindow) and windows.is_limited_by_echoes(validity.frame):
+        return False  # A band would have to follow the same echoes, for all pairs of emitters.
     if not confined:
         # A band errs by about the rate over its width, and takes a quarter of its radians as modes.
         rate = max(np.abs(window.asymptote.imag).max() for window in windows.items)

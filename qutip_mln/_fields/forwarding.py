@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, Band
 from .._error_of import SecondCalculation
 from .._numerics.panel_series import PanelSeries
-from .interface import Emission, FieldSample, Lines, Response, Sample
+from .interface import Emission, FieldSample, Lines, Neighbours, Response, Sample
 from .port import Port, PortName
 
 
@@ -36,6 +36,9 @@ class ForwardingResponse(Response):
 
     def own_self_energy(self, frequencies: Array) -> Array:
         return self._inner.own_self_energy(frequencies)
+
+    def neighbours(self, frequencies: Array) -> Neighbours | None:
+        return self._inner.neighbours(frequencies)
 
     def bulk_self_energy(self, frequencies: Array) -> Array | float:
         return self._inner.bulk_self_energy(frequencies)

@@ -42,6 +42,9 @@ class GiantResponse(ForwardingResponse):
         parts = blocks(len(frequencies), self._count**2)
         return np.concatenate([np.einsum("wjj->wj", self.self_energy(frequencies[p])).copy() for p in parts])
 
+    def neighbours(self, frequencies: Array) -> None:
+        return None  # A giant emitter has no one place on the line.
+
     def bulk_self_energy(self, frequencies: Array) -> Array:
         points = np.broadcast_to(self._inner.bulk_self_energy(frequencies), (len(frequencies), self._count))
         return self._sum(points, 1)

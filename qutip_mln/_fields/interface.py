@@ -89,6 +89,17 @@ class Lines(NamedTuple):
     """[line, j, r]; these are couplings, not densities."""
 
 
+class Neighbours(NamedTuple):
+    """Σ of emitters on a line, by their place on it. The `absorbed_shifts` are still in it."""
+
+    order: Array
+    """The emitters by their place."""
+    own: Array
+    """Σ_jj[w, place]."""
+    between: Array
+    """Σ_jk = Σ_kj from each to the next, as [w, place]."""
+
+
 class Response(ABC):
     """One structure as one set of emitters sees it.
 
@@ -148,6 +159,10 @@ class Response(ABC):
         first = self.self_energy(frequencies[:1])
         parts = blocks(len(frequencies), first.size)
         return np.concatenate([np.einsum("wjj->wj", self.self_energy(frequencies[p])).copy() for p in parts])
+
+    def neighbours(self, frequencies: Array) -> Neighbours | None:
+        """None unless Σ_jl·Σ_kk = Σ_jk·Σ_kl for every k that lies between j and l, and Σ is symmetric."""
+        return None
 
     def bulk_self_energy(self, frequencies: Array) -> Array | float:
         """Σ_jj[w, j] if each emitter's own medium filled all space. Its Lamb shift is part of the frequency.

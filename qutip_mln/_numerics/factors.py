@@ -38,3 +38,8 @@ def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
         return linalg.svd(matrix, full_matrices=False, check_finite=False)
     except linalg.LinAlgError:
         return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def norm_bound(matrices: Array) -> Array:
+    """A bound on the norm of matrices that are symmetric in size."""
+    return np.abs(matrices).sum(axis=-1).max(axis=-1)

@@ -13,6 +13,7 @@ from scipy import special
 
 from .._checks import Array
 from .exponentials import BLOCK, ExponentialSum, blocks
+from .gridding import real_product
 from .panels import JITTER, Tolerance, fit_panels, legendre_coefficients, on_second_axis
 from .quadrature import cauchy_weights, gauss, gauss_panels, interpolation, spherical_bessel
 
@@ -74,8 +75,10 @@ class PanelSeries(NamedTuple):
         flat = self.coefficients.reshape(panels, count, -1)
         result = np.empty((len(x), flat.shape[2]), np.result_type(basis, flat))
         if result.size > _WORTH_A_PRODUCT * panels:
+            product = real_product if np.isrealobj(basis) and np.iscomplexobj(flat) else np.matmul
             for index in np.unique(panel):
-                result[panel == index] = basis[panel == index] @ flat[index]
+                own = panel == index
+                result[own] = product(basis[own], flat[index])
         else:
             for part in blocks(len(x), flat[0].size):
                 result[part] = np.einsum("xn,xnv->xv", basis[part], flat[panel[part]])

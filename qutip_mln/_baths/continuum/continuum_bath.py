@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._checks import Array, Band
 from ..._fields.interface import Response, check_frequencies
-from ..._numerics.factors import outer
+from ..._numerics.factors import norm_bound, outer
 from ..._progress import reported
-from ..bath import Bath, norm_bound
+from ..bath import Bath
 from ..change import Change
 from ..discrete.auto_band import Budget, automatic_band, warned
 from ..discrete.band_bath import BandBath
@@ -57,10 +57,10 @@ class ContinuumBath(Bath):
     def speed(self) -> float:
         fastest = 0.0
         for window in self.windows.items:
-            nodes, _ = window.self_energy.rule()
+            nodes, _ = window.rule()
             # A dressed state lies where the detuning equals Σ.
             reach = np.abs(nodes) + window.extent.core + norm_bound(window.asymptote)
-            fastest = max(fastest, np.minimum(norm_bound(window.self_energy.values()), reach).max())
+            fastest = max(fastest, np.minimum(window.norms(), reach).max())
         return float(fastest)
 
     def prepared(self, low: float, high: float) -> Response:
@@ -127,7 +127,9 @@ class ContinuumBath(Bath):
         items = []
         for window in self.windows.items:
             channels = {} if self.structure else dict(window.channels)
-            items.append(Window(window.extent.scaled(scale), window.self_energy, channels, scale))
+            items.append(
+                replace(window, extent=window.extent.scaled(scale), channels=channels, sharpness=scale)
+            )
         return self._with_windows(replace(self.windows, items=tuple(items)))
 
     def changed(self, change: Change) -> Self:
@@ -148,7 +150,7 @@ class ContinuumBath(Bath):
 
     def _held_self_energy(self, detunings: Array) -> Array:
         windows = map(self.windows.nearest, detunings)
-        values = [w.self_energy(x - w.extent.centre)[0] for w, x in zip(windows, detunings[:, None])]
+        values = [w.at(x - w.extent.centre)[0] for w, x in zip(windows, detunings[:, None])]
         return np.einsum("wjj->wj", values)
 
     @property

@@ -10,7 +10,7 @@ from ..._fields.interface import Response
 from ..._numerics.exponentials import blocks
 from ..._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges, thinned
 from ..validity import Validity
-from .windows import PROBES, Filter, Window
+from .windows import PROBES, Filter, Window, asymptote_of, weighted_sum
 
 _SHARPNESS, _USUAL_PANELS, _MOST_PANELS = 1000.0, 60, 400
 """The least width of a filter times the duration, and the panels up to which it is wider, for many rows and
@@ -67,14 +67,15 @@ def sample_filter(
     edges = merged_edges(corners, first, thinned(response.knots() - origin, *corners[::3]))
     series = fit_series(scaled, edges, tolerance, most_panels=len(edges) + 5000, origin=origin)
     series = PanelSeries(series.edges, series.coefficients[:, :, 0] * sizes[:, None])
-    asymptote = extent.scaled(scale).asymptote(series)
+    flanks = extent.scaled(scale).on_flanks(series.edges)
+    asymptote = asymptote_of(flanks, [weighted_sum(series, flank.weights) for flank in flanks])
     series.coefficients[:, 0] -= asymptote
     return Filter(asymptote, series, scale, sizes)
 
 
 def _scale(window: Window, duration: float, delay: float, panels: float) -> float:
     """The widest taper that takes so many panels."""
-    extent, edges, scale = window.extent, window.self_energy.edges, 1.0
+    extent, edges, scale = window.extent, window.edges, 1.0
     room = max(extent.below, extent.above)
     while room * scale * duration > 1.4 * _SHARPNESS:
         low, *_, high = extent.corners(scale)

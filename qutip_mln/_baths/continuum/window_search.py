@@ -1,5 +1,6 @@
 """Find the windows: follow the dressed states, and widen until the cut is harmless or costs too much."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from ..._memory import require_memory
 from ..._numerics.factors import adjoint, hermitian_part
 from ..._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges, thinned
 from ..validity import Validity
+from .chain import ChainWindow, row_sums
 from .windows import PROBES, Extent, Window, Windows, rotating_wave_ambiguity
 
 _FIRST_PHASE = 1000.0
@@ -25,6 +27,12 @@ _FOR_A_TARGET = 3
 _FEW_EMITTERS = 16
 """Up to here a full window is cheap. More emitters first try a straight line for Σ."""
 _STEEPEST_LINE = 1e-3
+_SHORTEST_CHAIN = 12
+"""Emitters on a line from which a `ChainWindow` is the quicker one."""
+_NODE = 1e-6
+"""Of its bulk value. A chain divides by Σ_jj, and a smaller one is mostly rounding."""
+_DEEPEST_DIP = 100
+"""A chain is followed so much more closely, for the frequencies at which an emitter lies near a node."""
 
 
 class WindowSearch(NamedTuple):
@@ -70,7 +78,7 @@ class WindowSearch(NamedTuple):
                 margin /= 8
                 continue
             if windows is None:
-                return best
+                break
             found, strays = self._assemble(windows, extra)
             if best is None or found.error <= best.error:
                 best = found
@@ -80,7 +88,7 @@ class WindowSearch(NamedTuple):
             if len(strays):
                 cores = np.vstack([cores, np.clip(strays, *self._core_limits())[:, None] * [1, 1]])
             if loss > wanted or not len(strays):
-                panels = sum(len(window.self_energy.edges) for window in windows)
+                panels = sum(len(window.edges) for window in windows)
                 growth = min(
                     max(1.15 * loss / wanted, 2), 64 if loss < 0.05 else 4, self._most_panels / panels
                 )
@@ -88,7 +96,7 @@ class WindowSearch(NamedTuple):
                     break
                 spacing = min(map(_ripple_spacing, windows))
                 margin *= max(growth, 1)
-        return best
+        return best and replace(best, ambiguity=self._ambiguity(best.items))
 
     def resampled(self, windows: Windows) -> Windows:
         """The same windows from this response."""
@@ -98,8 +106,9 @@ class WindowSearch(NamedTuple):
         return replace(windows, items=tuple(items or windows.items))
 
     def _goal(self, found: Windows) -> float:
+        goal = self.validity.goal(self.response.mesh_error())
         # Full solves are not worth spending on less than the model itself defines.
-        return max(self.validity.goal(self.response.mesh_error()), self.response.costly * found.ambiguity)
+        return max(goal, self._ambiguity(found.items)) if self.response.costly else goal
 
     @property
     def _most_panels(self) -> float:
@@ -144,44 +153,105 @@ class WindowSearch(NamedTuple):
     def _sample(self, extents: list[Extent], spacing: float) -> list[Window] | None:
         if not self._prepare(extents):
             return None
+        windows = []
+        left = 1.5 * self._most_panels + 8 * len(extents)
+        for extent in extents:
+            edges = self._first_edges(extent)
+            order = self._order_on_a_line(extent)
+            if order is None:
+                self._require_room(len(extents))
+                window = self._dense(extent, _refined(edges, spacing), left)
+            else:
+                window = self._chain(extent, order, edges, spacing, left)
+            windows.append(window)
+            left -= len(window.edges)
+        return windows
+
+    def _require_room(self, windows: int) -> None:
         require_memory(
-            48 * NODES * 8 * len(extents) * len(self.detunings) ** 2,
+            48 * NODES * 8 * windows * len(self.detunings) ** 2,
             f"The self-energy of {len(self.detunings):,} emitters",
             "Use fewer emitters.",
         )
-        windows, left = [], 1.5 * self._most_panels + 8 * len(extents)
-        for extent in extents:
-            windows.append(Window(extent, self._fit(extent, spacing, left)))
-            left -= len(windows[-1].self_energy.edges)
-        return windows
 
-    def _fit(self, extent: Extent, spacing: float, most_panels: float) -> PanelSeries:
-        origin, rate = self.validity.frame + extent.centre, 1 / self.validity.duration
-        noise, height = self.response.noise, self._height
-        tol = max(
-            self.validity.tol, self.response.mesh_error() / 100
-        )  # the noise of data is not worth following
+    def _frequencies(self, extent: Extent, x: Array) -> Array:
+        """In the lab frame, on the line that is sampled."""
+        real = self.validity.frame + extent.centre + x
+        return real + 1j * self._height if self._height else real
 
-        def tolerance(centres: Array, widths: Array, sizes: Array) -> Array:
-            # An error δΣ moves an amplitude by δΣ·duration near a pole, and by δΣ/distance far from all.
-            distances = np.abs(centres) - extent.core - widths / 2
-            return tol * np.maximum(rate + np.maximum(distances, 0), rate**2 / widths) / 10 + noise * sizes
+    def _first_edges(self, extent: Extent) -> Array:
+        knots = self.response.knots() - (self.validity.frame + extent.centre)
+        return merged_edges(extent.first_edges(), thinned(knots, *extent.corners()[::3]))
 
-        edges = merged_edges(
-            extent.first_edges(), thinned(self.response.knots() - origin, *extent.corners()[::3])
-        )
-        pieces = np.ceil(np.maximum(np.diff(edges) / spacing, 1)).astype(int)
-        edges = merged_edges(edges, *map(np.linspace, edges[:-1], edges[1:], pieces + 1))
+    def _allowed(self, extent: Extent, centres: Array, widths: Array) -> Array:
+        """An error δΣ moves an amplitude by δΣ·duration near a pole, and by δΣ/distance far from all."""
+        rate = 1 / self.validity.duration
+        tol = max(self.validity.tol, self.response.mesh_error() / 100)  # Noise is not worth following.
+        distances = np.maximum(np.abs(centres) - extent.core - widths / 2, 0)
+        return tol * np.maximum(rate + distances, rate**2 / widths) / 10
+
+    def _fit(
+        self,
+        extent: Extent,
+        function: Callable[[Array], Array],
+        edges: Array,
+        most_panels: float,
+        shares: Callable[[Array], Array | float] = lambda sizes: 1.0,
+    ) -> PanelSeries:
+        """Of a function of the window's x. Each group may take its `shares` of the error allowed."""
+        noise = self.response.noise
         return fit_series(
-            lambda x: self.response.self_energy(origin + x + 1j * height if height else origin + x),
+            function,
             edges,
-            tolerance,
+            lambda centres, widths, sizes: (
+                self._allowed(extent, centres, widths) * shares(sizes) + noise * sizes
+            ),
             most_panels=most_panels + len(self.response.knots()),
-            origin=origin,
+            origin=self.validity.frame + extent.centre,
         )
+
+    def _dense(self, extent: Extent, edges: Array, most_panels: float) -> Window:
+        def self_energy(x: Array) -> Array:
+            return self.response.self_energy(self._frequencies(extent, x))
+
+        return Window(extent, self._fit(extent, self_energy, edges, most_panels))
+
+    def _order_on_a_line(self, extent: Extent) -> Array | None:
+        """None unless a `ChainWindow` serves."""
+        if len(self.detunings) < _SHORTEST_CHAIN or not self.response.analytic:
+            return None
+        centre = self._frequencies(extent, np.zeros(1))
+        found = self.response.neighbours(centre)
+        if found is None:
+            return None
+        bulk = np.broadcast_to(self.response.bulk_self_energy(centre.real), found.own.shape)
+        return found.order if (np.abs(found.own) > _NODE * np.abs(bulk[:, found.order])).all() else None
+
+    def _chain(
+        self, extent: Extent, order: Array, edges: Array, spacing: float, most_panels: float
+    ) -> Window:
+        count = len(order)
+        shifts = -np.broadcast_to(self.response.absorbed_shifts(), count)[order]
+
+        def rows(x: Array) -> Array:
+            found = self.response.neighbours(self._frequencies(extent, x))
+            assert found is not None
+            return np.hstack([found.own, found.between, np.zeros((len(x), 1)), np.tile(shifts, (len(x), 1))])
+
+        def shares(sizes: Array) -> Array:
+            # The relative errors of the factors of a product add up.
+            return (sizes + 1e-200) / sizes.max(axis=1, keepdims=True) / (count * _DEEPEST_DIP)
+
+        flat = self._fit(extent, rows, edges, most_panels, shares)
+        series = PanelSeries(flat.edges, flat.coefficients.reshape(-1, NODES, 3, count))
+        whole = self._fit(extent, row_sums(series), _refined(series.edges, spacing), most_panels)
+        return ChainWindow(extent, series, order=order, fine_edges=whole.edges)
 
     def _assemble(self, windows: list[Window], extra: Band | None) -> tuple[Windows, Array]:
-        """The windows that hold dressed states, and the states that none holds if some are missing."""
+        """The windows that hold dressed states, and the states that none holds if some are missing.
+
+        Their ambiguity is left open, since only that of the best windows is needed.
+        """
         dressed = [window.dressed(self.detunings) for window in windows]
         held = [window.extent.holds(own).sum() for window, own in zip(windows, dressed)]
         wanted = [extra is not None and window.extent.holds(np.array(extra).mean()) for window in windows]
@@ -190,17 +260,18 @@ class WindowSearch(NamedTuple):
         if sum(held) != len(self.detunings):
             every = np.concatenate(dressed)
             error, strays = 1.0, every[~np.any([window.extent.holds(every) for window in windows], axis=0)]
-        return Windows(tuple(kept), self._height, error, max(map(self._ambiguity, kept))), strays
+        return Windows(tuple(kept), self._height, error, np.nan), strays
 
-    def _ambiguity(self, window: Window) -> float:
+    def _ambiguity(self, windows: Iterable[Window]) -> float:
+        return max(map(self._ambiguity_in, windows))
+
+    def _ambiguity_in(self, window: Window) -> float:
         frequency, constant = self.validity.frame + window.extent.centre, window.asymptote
-        nodes, weights = window.self_energy.rule()
+        nodes, weights = window.rule()
         integral = constant / frequency
         if not window.is_linear:
             weights = weights / (2 * frequency + nodes) ** 2
-            integral = (
-                integral + np.tensordot(weights, window.self_energy.values(), 2) - weights.sum() * constant
-            )
+            integral = integral + window.weighted_sum(weights) - weights.sum() * constant
         density = 1j * (integral - adjoint(integral)) / (2 * np.pi)
         return rotating_wave_ambiguity(density, hermitian_part(constant), frequency)
 
@@ -228,11 +299,16 @@ class WindowSearch(NamedTuple):
         if not (2 * remainder * duration < self.validity.goal() and steepness < _STEEPEST_LINE):
             return None
         window = Window(extent, PanelSeries(np.array([-half, half]), np.array([[middle[0], half * slope]])))
-        return Windows((window,), 0.0, 2 * (remainder * duration + steepness), self._ambiguity(window))
+        return Windows((window,), 0.0, 2 * (remainder * duration + steepness), self._ambiguity_in(window))
+
+
+def _refined(edges: Array, spacing: float) -> Array:
+    pieces = np.ceil(np.maximum(np.diff(edges) / spacing, 1)).astype(int)
+    return merged_edges(edges, *map(np.linspace, edges[:-1], edges[1:], pieces + 1))
 
 
 def _ripple_spacing(window: Window) -> float:
     """The width of the panels on flanks that echoes fill evenly. A wider window can start from it."""
-    widths = [np.diff(part.edges) for part, *_ in window.extent.on_flanks(window.self_energy)]
+    widths = [np.diff(window.edges)[flank.weights.any(axis=1)] for flank in window.flanks]
     even = all(len(side) >= 6 and side.max() < 4 * side.min() for side in widths)
     return 1.3 * float(np.concatenate(widths).max()) if even else np.inf

@@ -9,11 +9,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import special
 
 from ..._checks import Array, Band
-from ..._numerics.factors import adjoint, hermitian_part
-from ..._numerics.panel_series import PanelSeries, merged_edges
+from ..._numerics.factors import adjoint, hermitian_part, norm_bound
+from ..._numerics.panel_series import NODES, PanelSeries, merged_edges
+from ..._numerics.quadrature import gauss, gauss_panels
 
 FLAT = 0.35
 """The part of the way from the dressed states to a window's end that has full weight. Less makes the flanks
@@ -33,6 +35,13 @@ def taper(x: Array, corners: Array) -> Array:
         (x - corners[0]) / (corners[1] - corners[0]), (corners[3] - x) / (corners[3] - corners[2])
     )
     return special.betainc(_SMOOTHNESS, _SMOOTHNESS, np.clip(rise, 0, 1))
+
+
+class Flank(NamedTuple):
+    weights: Array
+    """[panel, node]: the taper's slope, with the sum 1."""
+    distance: float
+    """From the dressed states."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,21 +71,26 @@ class Extent:
         _, low, high, _ = self.corners(0.5)
         return (low <= detunings - self.centre) & (detunings - self.centre <= high)
 
-    def on_flanks(self, series: PanelSeries) -> list[tuple[PanelSeries, Array, float]]:
-        """For each flank its panels, the taper's slope as weights [panel, node], and its distance."""
+    def on_flanks(self, edges: Array) -> list[Flank]:
+        """For the Gauss rule on the panels between `edges`."""
+        nodes, weights = gauss_panels(edges[:-1], edges[1:], NODES)
         flanks = []
         for start, stop in self.corners().reshape(2, 2):
-            part = series.between(start, stop)
-            nodes, weights = part.rule()
-            weights = weights * ((nodes - start) * (stop - nodes) / (stop - start) ** 2) ** (_SMOOTHNESS - 1)
-            flanks.append((part, weights / weights.sum(), abs(start + stop) / 2 - self.core))
+            bump = np.maximum((nodes - start) * (stop - nodes), 0) / (stop - start) ** 2
+            slope = weights * bump ** (_SMOOTHNESS - 1)
+            flanks.append(Flank(slope / slope.sum(), abs(start + stop) / 2 - self.core))
         return flanks
 
-    def asymptote(self, series: PanelSeries) -> Array:
-        """The constant that leaves the least to cut: the mean on the flanks, the nearer one weighing more."""
-        flanks = self.on_flanks(series)
-        total = sum(np.tensordot(weights, part.values(), 2) / distance for part, weights, distance in flanks)
-        return np.asarray(total / sum(1 / distance for *_, distance in flanks))
+
+def asymptote_of(flanks: list[Flank], means: list[Array]) -> Array:
+    """The constant that leaves the least to cut: the mean on the flanks, the nearer one weighing more."""
+    return np.average(means, axis=0, weights=[1 / flank.distance for flank in flanks])
+
+
+def weighted_sum(series: PanelSeries, weights: Array) -> Array:
+    """Of its values, with weights[panel, node]."""
+    moments = weights @ legendre.legvander(gauss(NODES)[0], NODES - 1)
+    return np.tensordot(moments, series.coefficients, 2)
 
 
 class Filter(NamedTuple):
@@ -110,24 +124,68 @@ class Window:
     def is_linear(self) -> bool:
         return self.self_energy.coefficients.shape[1] == 2
 
+    @property
+    def edges(self) -> Array:
+        """Of panels on which Σ is smooth."""
+        return self.self_energy.edges
+
+    def rule(self) -> tuple[Array, Array]:
+        """Gauss nodes and weights as [panel, node]."""
+        return gauss_panels(self.edges[:-1], self.edges[1:], self.self_energy.coefficients.shape[1])
+
+    def at(self, x: Array) -> Array:
+        """Σ[x, j, k]."""
+        return self.self_energy(x)
+
+    def weighted_sum(self, weights: Array) -> Array:
+        """Of Σ[j, k] at the nodes of `rule`."""
+        return weighted_sum(self.self_energy, weights)
+
+    def deviation(self, weights: Array, mean: Array) -> Array:
+        """The weighted mean of the distance of each row j of Σ from that of `mean`."""
+        used = weights.any(axis=1)
+        values = PanelSeries(self.edges, self.self_energy.coefficients[used]).values()
+        return np.tensordot(weights[used], np.linalg.norm(values - mean, axis=2), 2)
+
+    def norms(self) -> Array:
+        """Bounds on ‖Σ‖ at the nodes of `rule`."""
+        return norm_bound(self.self_energy.values())
+
+    def resolvent(self, x: Array, lift: float, diagonal: Array, sources: Array) -> Array:
+        """(D − Σ)⁻¹·sources as [x, j, column] at x + i·lift, for the `diagonal` D[x, j]."""
+        matrices = -self.self_energy(x, lift)
+        np.einsum("xjj->xj", matrices)[:] += diagonal
+        return np.linalg.solve(matrices, sources)
+
+    @cached_property
+    def flanks(self) -> list[Flank]:
+        return self.extent.on_flanks(self.edges)
+
+    @cached_property
+    def _means(self) -> list[Array]:
+        return [self.weighted_sum(flank.weights) for flank in self.flanks]
+
     @cached_property
     def asymptote(self) -> Array:
         """Σ_∞."""
-        return self.self_energy(np.zeros(1))[0] if self.is_linear else self.extent.asymptote(self.self_energy)
+        return self.at(np.zeros(1))[0] if self.is_linear else asymptote_of(self.flanks, self._means)
 
     @cached_property
-    def variation(self) -> tuple[Array, Array]:
-        """The slope dΣ/dω [j, k] from flank to flank, and the ripple on them over its distance, as [j]."""
+    def slope(self) -> Array:
+        """dΣ/dω [j, k] from flank to flank."""
         if self.is_linear:
-            slope = self.self_energy.coefficients[0, 1] * 2 / np.ptp(self.self_energy.edges)
-            return slope, np.zeros(len(slope))
-        means, ripple, span = [], 0.0, 2 * self.extent.core
-        for part, weights, distance in self.extent.on_flanks(self.self_energy):
-            values = part.values()
-            means.append(np.tensordot(weights, values, 2))
-            ripple += np.tensordot(weights, np.linalg.norm(values - means[-1], axis=2), 2) / distance / 2
-            span += distance
-        return (means[1] - means[0]) / span, np.asarray(ripple)
+            return self.self_energy.coefficients[0, 1] * 2 / np.ptp(self.edges)
+        below, above = self._means
+        return (above - below) / (2 * self.extent.core + sum(flank.distance for flank in self.flanks))
+
+    @cached_property
+    def _ripple(self) -> float:
+        """On the flanks, over its distance, for the worst emitter."""
+        if self.is_linear:
+            return 0.0
+        pairs = zip(self.flanks, self._means)
+        ripples = [self.deviation(flank.weights, mean) / flank.distance for flank, mean in pairs]
+        return float(np.mean(ripples, axis=0).max())
 
     def loss(self) -> float:
         """The most that the cut can move a population.
@@ -135,14 +193,14 @@ class Window:
         A slope of Re Σ is the weight of dressed states past the window, which beat against the emitter. A
         ripple K at the distance W is an echo, whose kink the cut rounds off by K/πW in amplitude.
         """
-        return self.slope_loss() + float(2 / np.pi * self.variation[1].max())
+        return self.slope_loss() + 2 / np.pi * self._ripple
 
     def slope_loss(self, starts: Array | None = None) -> float:
         """For the initial states [j, state], or for the worst single emitter."""
-        values, vectors = np.linalg.eigh(hermitian_part(self.variation[0]))
+        values, vectors = np.linalg.eigh(hermitian_part(self.slope))
         # Σ rises from flank to flank across lines that the window holds, and only their tails are cut.
         values *= np.where((values > 0) & (not self.is_linear), _HELD_LINE, 2)
-        parts = (vectors * values) @ adjoint(vectors), self.variation[0] / 2
+        parts = (vectors * values) @ adjoint(vectors), self.slope / 2
         if starts is not None:
             return float(sum(np.linalg.norm(part @ starts, axis=0).max() for part in parts))
         return float(np.linalg.norm(parts, axis=1).sum(axis=0).max())
@@ -156,7 +214,7 @@ class Window:
         matrix = np.diag(detunings - self.extent.centre) + self.asymptote
         weight: Array = np.eye(len(matrix))
         if self.is_linear:
-            weight = np.linalg.inv(weight - self.variation[0])
+            weight = np.linalg.inv(weight - self.slope)
         values, vectors, inverse = eigensystem(weight @ matrix)
         return values, vectors, inverse @ weight
 

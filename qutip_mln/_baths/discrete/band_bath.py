@@ -10,9 +10,9 @@ import numpy as np
 from ..._checks import Array, Band, read_only
 from ..._fields.interface import FAMILIES, Response, frequency_range, support
 from ..._numerics.arrow import Arrow
-from ..._numerics.factors import outer
+from ..._numerics.factors import norm_bound, outer
 from ..._progress import ProgressBar
-from ..bath import Bath, norm_bound
+from ..bath import Bath
 from ..change import Change
 from ..continuum.windows import rotating_wave_ambiguity
 from ..origin import ChangedOrigin, Origin

@@ -14,6 +14,7 @@ from ..._fields.interface import FAMILIES, Structure
 from ..._io.zip_container import damaged, read_archive, write_archive
 from ..._numerics.panel_series import NODES, PanelSeries
 from ..._version import __version__
+from ..continuum.chain import ChainWindow
 from ..continuum.windows import Extent, Filter, Window, Windows
 from ..counter_rotating import CounterRotating
 from ..discrete.discrete_bath import DiscreteBath
@@ -82,13 +83,16 @@ def _entries(data: ModeData) -> dict[str, Any]:
 
 
 def _window_entries(windows: Windows) -> tuple[Any, ...]:
-    items = [(astuple(w.extent), w.self_energy, list(w.channels.items())) for w in windows.items]
+    items = []
+    for window in windows.items:
+        chain = (window.order, window.fine_edges) if isinstance(window, ChainWindow) else ()
+        items.append((astuple(window.extent), window.self_energy, list(window.channels.items()), *chain))
     return items, windows.height, windows.error, windows.ambiguity
 
 
 def _windows(entries: tuple[Any, ...], count: int) -> Windows:
-    def series(edges: Array, coefficients: Array) -> PanelSeries:
-        if coefficients.shape not in [(len(edges) - 1, terms, count, count) for terms in (2, NODES)]:
+    def series(edges: Array, coefficients: Array, rows: int = count) -> PanelSeries:
+        if coefficients.shape not in [(len(edges) - 1, terms, rows, count) for terms in (2, NODES)]:
             raise ValueError("a series does not fit its panels or the emitters")
         return PanelSeries(
             _checks.finite_vector("edges", edges), _checks.finite_array("series", coefficients, complex)
@@ -101,14 +105,20 @@ def _windows(entries: tuple[Any, ...], count: int) -> Windows:
         )
         return Filter(asymptote, variation and series(*variation), _checks.positive("scale", scale), sizes)
 
-    items = [
-        Window(
-            Extent(*_checks.finite_vector("extent", extent).tolist()),
-            series(*self_energy),
-            {str(name): channel(*parts) for name, parts in channels},
+    def window(extent: Array, self_energy: tuple[Array, Array], channels: Any, *chain: Array) -> Window:
+        checked = Extent(*_checks.finite_vector("extent", extent).tolist())
+        filters = {str(name): channel(*parts) for name, parts in channels}
+        if not chain:
+            return Window(checked, series(*self_energy), filters)
+        order, edges = chain
+        if sorted(order.tolist()) != list(range(count)):
+            raise ValueError("a chain does not list each emitter once")
+        edges = _checks.finite_vector("edges", edges)
+        return ChainWindow(
+            checked, series(*self_energy, 3), filters, order=order.astype(int), fine_edges=edges
         )
-        for extent, self_energy, channels in entries[0]
-    ]
+
+    items = [window(*parts) for parts in entries[0]]
     if not items:
         raise ValueError("there is no window")
     return Windows(tuple(items), *_checks.finite_vector("windows", entries[1:]).tolist())

@@ -217,7 +217,7 @@ class NoBandEvolution(LinearEvolution):
 
     @property
     def size(self) -> int:
-        return sum(int(np.prod(window.self_energy.coefficients.shape[:2])) for window in self.windows.items)
+        return sum(window.rule()[0].size for window in self.windows.items)
 
     @property
     def _goal(self) -> float:

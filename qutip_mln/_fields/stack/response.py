@@ -12,7 +12,7 @@ from ..._numerics.exponentials import blocks
 from ..._numerics.factors import hermitian_part, narrow, square_root
 from ..._progress import track
 from ..emitter import Emitter
-from ..interface import FAMILIES, Emission, FieldSample, Lines, Response, Sample, Settings
+from ..interface import FAMILIES, Emission, FieldSample, Lines, Neighbours, Response, Sample, Settings
 from ..port import Port, PortName
 from . import closed
 from .elements import dispersion_error
@@ -121,6 +121,17 @@ class StackResponse(Response):
 
     def own_self_energy(self, frequencies: Array) -> Array:
         return np.concatenate([self._own_self_energy(green) for green in self._solve_in_blocks(frequencies)])
+
+    def neighbours(self, frequencies: Array) -> Neighbours | None:
+        if self._dipoles.imag.any():
+            return None
+        order = np.argsort(self._positions)
+        dipoles = self._dipoles.real[order]
+        own, between = [], []
+        for green in self._solve_in_blocks(frequencies):
+            own.append(self._own_self_energy(green)[:, order])
+            between.append(-(green.frequencies**2 * green.to_next(self._sources[order])).T)
+        return Neighbours(order, np.concatenate(own), np.concatenate(between) * dipoles[:-1] * dipoles[1:])
 
     def bulk_self_energy(self, frequencies: Array) -> Array:
         """−iωd²/2n. On a face, n is the mean of both sides."""

@@ -63,6 +63,14 @@ class StackGreen:
         """G and its slope as [point, source, w], between the nodes `index` and `sources`."""
         return self._combine(self.left.at(index), self.right.at(index), sources, left_of_source)
 
+    def to_next(self, index: Array) -> Array:
+        """G[n, w] from each of the rising nodes `index` to the next one."""
+        left = self.left.at(index)
+        later = index[1:]
+        return (
+            left.u[:-1] * self.right.u[later] * np.exp(-np.diff(left.level, axis=0)) / self.wronskian(later)
+        )
+
     def from_points(self, points: Array, sources: Array) -> Array:
         """G[point, source, w] between any points and the nodes `sources`."""
         inner = np.clip(points, self.nodes[0], self.nodes[-1])

@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from ...._baths.continuum.chain import ChainWindow
 from ...._baths.continuum.continuum_bath import ContinuumBath
 from ...._baths.continuum.windows import NARROWER, Window, taper
 from ...._checks import Array
@@ -50,9 +51,10 @@ class WindowPropagator:
         held = self.extent.holds(self.extent.centre + values.real) | (len(windows.items) == 1)
         self._poles = Poles(self._all.values[held], left[:, held], right[held])
         least = max(_LEAST_DAMPING / bath.duration, 1e-10 * np.abs(values[held]).max(initial=0))
-        usual = min(_MOST_DAMPING / bath.duration, np.diff(window.self_energy.edges).min() / 60)
+        usual = min(_MOST_DAMPING / bath.duration, np.diff(window.edges).min() / 60)
         self.damping = windows.height or max(usual, least)
         self.lift = self.damping - windows.height
+        self._is_dense = not (window.is_linear or isinstance(window, ChainWindow))
         self._known: dict[bytes, PanelSeries | None] = {}
 
     @property
@@ -99,9 +101,9 @@ class WindowPropagator:
             drive = self._drive(x)[:, :, None] * starts[count] if driven else np.zeros_like(source)
             if self.window.is_linear:
                 return 1j * self._free(x, drive)[:, None]
-            change = self.window.self_energy(x, self.lift) - self.window.asymptote
-            whole = np.linalg.solve(self._inverse_of_free(x) - change, source + drive)
-            return 1j * self._free(x, change @ whole + drive)[:, None]
+            diagonal = (x + 1j * self.damping)[:, None] - self._detunings
+            whole = self.window.resolvent(x, self.lift, diagonal, source + drive)
+            return 1j * (whole - self._free(x, starts[:count]))[:, None]
 
         if key not in self._known:
             needed = driven or not self.window.is_linear
@@ -109,14 +111,14 @@ class WindowPropagator:
         return self._known[key]
 
     def _first_edges(self) -> Array:
-        edges = [self.extent.first_edges(), self.window.self_energy.edges]
+        edges = [self.extent.first_edges(), self.window.edges]
         if self._packet is not None:
             edges.append(self._packet.rabi.edges + self._packet.carrier - self.extent.centre)
         return merged_edges(*edges)
 
     def _fit(self, function: Callable[[Array], Array], edges: Array, tol: float) -> PanelSeries:
         def in_blocks(x: Array) -> Array:
-            cost = len(self._detunings) ** (1 if self.window.is_linear else 2)
+            cost = len(self._detunings) ** (2 if self._is_dense else 1)
             return np.concatenate([function(x[part]) for part in blocks(len(x), 4 * NODES * cost)])
 
         # An error on a panel moves an amplitude by that times its width.
@@ -133,7 +135,7 @@ class WindowPropagator:
 
     def _free(self, x: Array, sources: Array) -> Array:
         """G₀·sources."""
-        if not self.window.is_linear:
+        if self._is_dense:
             stacked = np.broadcast_to(sources, (len(x), *sources.shape[-2:]))
             return np.linalg.solve(self._inverse_of_free(x), stacked)
         values, left, right = self._all
