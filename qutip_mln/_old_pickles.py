@@ -25,6 +25,7 @@ _FORMER = (
 """Modules and packages that are gone."""
 
 _RENAMED = {
+    "_electrodynamics.fem.axial.solution.Request": "discretisation.Request",
     "_electrodynamics.imported.response.Samples": "SampledData",
     "_structures.imported.response.Samples": "SampledData",
     "_modes.bath.Bath": "DiscreteBath",

@@ -57,7 +57,7 @@ def solve(
     found = np.transpose([antenna.purcell, antenna.purcell * antenna.quantum_efficiency])
     total, radiative = np.abs(found / exact - 1).max(axis=0)
 
-    sweep, started = antenna._response._solved.sweep, time.process_time()
+    sweep, started = antenna._response._solution.sweep, time.process_time()
     model = sweep.model
     for one in omega[np.linspace(0, len(omega) - 1, extra).astype(int), None] * model.layout.unit:
         model.elements.solve(model.masses(one), model.full_loads(one))

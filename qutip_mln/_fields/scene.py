@@ -154,9 +154,9 @@ def _mesh_solver(name: str) -> type[SceneResponse]:
         from .fem.axial.response import AxialResponse
 
         return AxialResponse
-    from .fem.full.response import MeshResponse
+    from .fem.full.response import FullResponse
 
-    return MeshResponse
+    return FullResponse
 
 
 def _check_places(emitters: tuple[Emitter, ...], shared_points: bool) -> None:

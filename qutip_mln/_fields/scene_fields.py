@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
+from .._materials.evaluate import knots
 from .background.homogeneous import Vacuum, vacuum_density
 from .background.interface import Background
 from .bodies.body import Body
@@ -32,6 +33,9 @@ class Scenery(NamedTuple):
     @property
     def bodies(self) -> list[Body]:
         return [item for item in self.objects if isinstance(item, Body)]
+
+    def knots(self) -> Array:
+        return knots([*(item.material for item in self.objects), *self.background.layers.materials])
 
     def corners(self) -> Array:
         """Of the box around the bodies, as [8, 3], or [0, 3] if there are none."""

@@ -137,7 +137,7 @@ def test_whitney_elements_have_one_unknown_an_edge_and_admit_their_error():
     scene = full([PARTICLE], accuracy=0.03, order=1)
     with pytest.warns(mln.AccuracyWarning, match="smaller Scene"):
         antenna = mln.Antenna(scene, mln.Emitter((0, 0, 30 * nm), 2.8 * eV, (0, 0, 1)))
-    elements = antenna._response._solved.model.elements
+    elements = antenna._response._solution.model.elements
     assert elements.size == elements.mesh.nedge
     assert 0.01 < abs(antenna.purcell / 13.061494 - 1) < 1.5 * antenna.mesh_error
 
@@ -204,7 +204,7 @@ def test_a_mesh_too_large_for_memory_is_refused_with_its_cause(objects, cause, m
 @pytest.mark.slow
 def test_a_cone_with_a_sharp_tip_is_meshed_whole():
     cone = mln.Revolution([(0, -0.05), (0.05, -0.05), (0, 0.05)], LOSSY)
-    model = prepared(full([cone], **ROUGH), mln.Emitter((0, 0, 0.08), OMEGA, (0, 0, 1)))._solved.model
+    model = prepared(full([cone], **ROUGH), mln.Emitter((0, 0, 0.08), OMEGA, (0, 0, 1)))._solution.model
     assert model.elements.parts[0].quadrature.weights.sum() == pytest.approx(2 * np.pi / 3, rel=1e-3)
 
 
@@ -219,7 +219,7 @@ def plasmon():
 def test_a_dozen_solves_give_the_plasmon_band(plasmon):
     modes = plasmon.non_markovian.modes
     response, frequencies = bath_of(modes).response, np.linspace(*modes.band, 200)
-    assert len(response._solved.sweep._solved) <= 12
+    assert len(response._solution.sweep._solved) <= 12
     unit = vacuum_rate(frequencies) * (600 * debye) ** 2
     total = -2 * response.self_energy(frequencies)[:, 0, 0].imag / unit
     exact = [dipole_and_sphere(20 * nm, SILVER(omega), 35 * nm, omega).total for omega in frequencies]

@@ -69,8 +69,12 @@ class Plan(NamedTuple):
         )
 
 
+def first_degree(accuracy: float) -> int:
+    return 2 + sum(accuracy < step for step in _DEGREE_STEPS)
+
+
 def first_plan(section: Section, band: Band, accuracy: float) -> Plan:
-    degree = 2 + sum(accuracy < step for step in _DEGREE_STEPS)
+    degree = first_degree(accuracy)
     hosts = section.materials(section.regions(section.sites))
     lengths = 1 / np.abs(wavenumbers(section, hosts, band)).max(axis=0)
     meshed = section.beyond(section.sites) < np.minimum(_FARTHEST[0], _FARTHEST[1] * lengths)

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
 from ...._checks import Array
 from ...._errors import ConvergenceError
 from ...._memory import require_memory
+from ...._numerics.exponentials import blocks
 from ...._progress import track
-from ...background.homogeneous import vacuum_density
 from ...interface import Settings
+from ..shared.discretisation import MeshSolution, Request, radiation_floor
 from ..shared.sweep import Sweep
 from .destinations import Balance, balance, radiates
 from .elements import Elements, Order, probe
@@ -26,16 +26,8 @@ _FAR_FIELD_WEIGHT = 0.1  # in a sweep: a higher one costs solves
 _ROUGH = 1e-2  # the tolerance of the angles in a sweep, which only compares
 _TAIL_FRACTION = 0.05  # of the accuracy, for the orders left out
 _MOST_ORDERS = 600
-_DARKEST = 1e-2  # radiation below this fraction of the vacuum's is judged by its absolute error
 _FAR_FIELD_CHECKS = 24  # frequencies in one round of a sweep: each costs an integral over the directions
-_QUENCHED = 1e-5  # and so is radiation below this fraction of the total rate
-_SMALL_SHIFT = 0.3  # and a shift below this fraction of half the rate
-
-
-class Request(NamedTuple):
-    frequencies: Array
-    """Ascending."""
-    continuous: bool
+_SMALL_SHIFT = 0.3  # of half the rate: a smaller shift is judged by its absolute error
 
 
 def _relative(change: Array, own: Array, shifts: bool = True) -> Array:
@@ -53,14 +45,6 @@ def _diagonal(matrices: Array) -> Array:
     return np.diagonal(matrices, axis1=1, axis2=2)
 
 
-def _radiation_floor(frequencies: Array, own: Array) -> Array:
-    rates = np.abs(own.imag) / np.pi
-    return (
-        np.maximum(_DARKEST * np.minimum(vacuum_density(frequencies)[:, None], rates), _QUENCHED * rates)
-        + 1e-300
-    )
-
-
 def difference(frequencies: Array, rough: Balance, good: Balance) -> Array:
     """[2, w]: the largest relative change of a rate or of the radiation up and down, and then of a shift too.
 
@@ -71,9 +55,19 @@ def difference(frequencies: Array, rough: Balance, good: Balance) -> Array:
         sum(_diagonal(part).real for name, part in each.radiated.items() if name != "guided")
         for each in (rough, good)
     )
-    radiation = np.abs(before - after) / np.maximum(after, _radiation_floor(frequencies, own))
+    radiation = np.abs(before - after) / np.maximum(
+        after, radiation_floor(frequencies, np.abs(own.imag) / np.pi)
+    )
     changes = [_relative(rough.energy - good.energy, own, shifts) for shifts in (False, True)]
     return np.maximum(changes, radiation.max(axis=1))
+
+
+def _rest_of_series(sizes: list[float]) -> float:
+    """The sum of the orders to come, which fall like a geometric series in the end."""
+    ratio = max(sizes[-1] / max(sizes[-2], 1e-300), sizes[-2] / max(sizes[-3], 1e-300))
+    last = max(sizes[-1], sizes[-2] * min(ratio, 1))
+    ratio = min(ratio, 0.99)
+    return last * ratio / (1 - ratio)
 
 
 def _most_telling(rough: Array, good: Array) -> Array:
@@ -83,32 +77,34 @@ def _most_telling(rough: Array, good: Array) -> Array:
     return np.array([run[changes[run].argmax()] for run in runs])
 
 
-class Solution:
+class Solution(MeshSolution):
     def __init__(self, excitation: Excitation, plan: Plan, accuracy: float, settings: Settings) -> None:
-        self.excitation, self.plan, self.accuracy, self.settings = excitation, plan, accuracy, settings
+        super().__init__()
+        self.excitation = excitation
+        self.plan = plan
+        self.accuracy = accuracy
+        self.settings = settings
         section = excitation.section
-        self.mesh, sites = build_mesh(section, plan), section.sites[plan.meshed]
+        self.mesh = build_mesh(section, plan)
+        sites = section.sites[plan.meshed]
         self._probes = probe(self.mesh, plan.degree, sites) if len(sites) else None
         self.models: dict[Order, OrderModel] = {}
         self._sweeps: dict[Order, Sweep] = {}
-        self.requests: list[Request] = []
         self._radiating: tuple[bytes, Solved] = b"", []
         self.tail = 0.0
-        """The relative size of the orders left out of the last request."""
+        """The relative size of the orders left out."""
         self._lower: tuple[Array, Array]
         """Some frequencies, and there Σ[w, j] of the orders before the one in hand."""
         # A high order may resonate in a dielectric, however weak the orders below it are.
-        waves = wavenumbers(section, [section.objects[k].material for k in section.outlines], plan.band)
+        materials = [section.objects[k].material for k in section.outlines]
+        waves = wavenumbers(section, [*materials, *section.background.layers.materials], plan.band)
         radius = min(section.sites[:, 0].max(), section.bounds[1, 0])
-        self._least_orders = 2 + int(
-            radius
-            * np.maximum(
-                waves.real, wavenumbers(section, section.background.layers.materials, plan.band).real.max()
-            ).max()
-        )
+        self._least_orders = 2 + int(radius * waves.real.max())
 
-    def cover(self, request: Request) -> None:
-        frequencies, sizes, self._radiating = request.frequencies, [], (b"", [])
+    def _solve(self, request: Request) -> None:
+        frequencies = request.frequencies
+        sizes = []
+        self._radiating = b"", []
         own = _diagonal(self.excitation.self_energy(frequencies))
         on_axis = not self.excitation.section.sites[:, 0].any()
         style = self.settings.progress_bar
@@ -119,22 +115,19 @@ class Solution:
                 self._sweeps[model.order].cover(*request)
                 model.elements.release()
                 energy = self._energy(model, frequencies, model.solve(frequencies))
-                own, change = own + _diagonal(energy), change + energy
+                own = own + _diagonal(energy)
+                change += energy
             sizes.append(_relative(change, own).max())
             if m >= max(self._least_orders, *(order.m for order in self.models), 0):
-                # The orders fall like a geometric series in the end.
-                ratio = max(sizes[-1] / max(sizes[-2], 1e-300), sizes[-2] / max(sizes[-3], 1e-300))
-                self.tail = (
-                    max(sizes[-1], sizes[-2] * min(ratio, 1)) * min(ratio, 0.99) / (1 - min(ratio, 0.99))
-                )
-                if self.tail < _TAIL_FRACTION * self.accuracy:
+                tail = _rest_of_series(sizes)
+                if tail < _TAIL_FRACTION * self.accuracy:
+                    self.tail = max(self.tail, tail)
                     break
             if m == _MOST_ORDERS:
                 raise ConvergenceError(
                     f"{_MOST_ORDERS} azimuthal orders are too few, as an emitter is far from the axis and "
                     'close to an object. Use Scene(solver="full"), or a larger accuracy.'
                 )
-        self.requests.append(request)
 
     def _orders(self, m: int) -> Iterator[OrderModel]:
         for order in [Order(m)] + [Order(0, azimuthal=True)] * (m == 0):
@@ -175,17 +168,19 @@ class Solution:
                 _diagonal(model.ring_sources.between_emitters(each)).real / model.section.unit**3
                 for each in sent
             )
-            sizes = np.maximum(np.abs(after), _radiation_floor(frequencies, own)[some])
+            sizes = np.maximum(np.abs(after), radiation_floor(frequencies, np.abs(own.imag) / np.pi)[some])
             changes = (np.abs(before - after) / sizes).max(axis=1)
             distances[some] = np.maximum(distances[some], _FAR_FIELD_WEIGHT * changes)
         return distances
 
-    def with_peaks(self, request: Request) -> Array:
-        """The frequencies at which to judge the mesh."""
-        if not request.continuous:
-            return request.frequencies
+    def with_peaks(self, frequencies: Array) -> Array:
         low = [sweep for order, sweep in self._sweeps.items() if order.m <= self._least_orders]
-        return np.unique(np.concatenate([sweep.with_peaks(request.frequencies) for sweep in low]))
+        return np.unique(np.concatenate([sweep.with_peaks(frequencies) for sweep in low]))
+
+    def blocks(self, frequencies: Array) -> list[slice]:
+        """As many frequencies at a time as memory allows."""
+        coefficients = sum(model.sources * len(model) for model in self.models.values())
+        return blocks(len(frequencies), max(coefficients, 10 * len(self.excitation.directions) ** 2, 2000))
 
     def solved(self, frequencies: Array) -> Solved:
         return [(model, model.solve(frequencies)) for model in self.models.values()]

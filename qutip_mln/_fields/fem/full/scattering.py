@@ -7,8 +7,8 @@ import numpy as np
 from ...._checks import Array
 from ...._numerics.factors import outer, square_root
 from ... import backend
-from ...background.homogeneous import vacuum_density
 from ...interface import Settings
+from ..shared.discretisation import MeshSolution, Request, radiation_floor
 from ..shared.sweep import Sweep
 from .channels import Channels
 from .drives import Dipoles, Drive
@@ -19,9 +19,6 @@ from .plan import Plan
 from .point_fields import PointFields
 from .radiation import Radiation
 from .reduced import ReducedModel
-
-_DARKEST = 1e-2  # radiation below this share of the vacuum's is judged by its absolute error
-_QUENCHED = 1e-5  # and so is radiation below this share of the total rate
 
 
 class Couplings(NamedTuple):
@@ -48,30 +45,39 @@ def relative_difference(frequencies: Array, rough: Couplings, good: Couplings) -
     before, after = (
         (np.abs(part.factors[:, :, : good.radiated]) ** 2).sum(axis=(2, 3)) for part in (rough, good)
     )
-    floor = _DARKEST * np.minimum(vacuum_density(frequencies)[:, None], rates)
-    floor = np.maximum(floor, _QUENCHED * rates)
+    floor = radiation_floor(frequencies, rates)
     return np.max([*changes, (np.abs(before - after) / np.maximum(after, floor)).max(axis=1)], axis=0)
 
 
-class Scattering:
+class Scattering(MeshSolution):
+    """Its own methods take lengths and frequencies in the units of the layout."""
+
     def __init__(
         self, layout: Layout, plan: Plan, mesh: Mesh, degree: int, tolerance: float, settings: Settings
     ) -> None:
-        self.layout, self._tolerance = layout, tolerance
+        super().__init__()
+        self.layout = layout
+        self._tolerance = tolerance
         with backend.LOCK:
             elements = Elements(mesh, degree)
             self.dipoles = Dipoles(layout, plan, elements)
             self.model = ReducedModel(layout, plan, elements, self.dipoles)
         self.sweep = Sweep(self.model, self._distance, tolerance, settings)
-        self.channels, self._size = Channels(layout), -1
+        self.channels = Channels(layout)
+        self._size = -1
 
-    def cover(self, frequencies: Array, continuous: bool) -> None:
-        """As `Sweep.cover`."""
+    def _solve(self, request: Request) -> None:
+        frequencies = request.frequencies * self.layout.unit
         with backend.LOCK:
             if self.dipoles.cover(frequencies):
                 self.model.follow_drive()
                 self._size = -1
-        self.sweep.cover(frequencies, continuous)
+        self.sweep.cover(frequencies, request.continuous)
+
+    def with_peaks(self, frequencies: Array) -> Array:
+        scaled = frequencies * self.layout.unit
+        peaks = np.setdiff1d(self.sweep.with_peaks(scaled), scaled)
+        return np.union1d(frequencies, peaks / self.layout.unit)
 
     def _refresh(self) -> None:
         """Drop what was made for a smaller basis."""

@@ -1,1 +1,1 @@
-"""The frequency sweep, reduced basis, cache and executor of any discretisation."""
+"""The mesh driver, frequency sweep, reduced basis, cache and far field of any discretisation."""
