@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._baths import counter_rotating
-from .._baths.change import Change, ChangedResponse
+from .._baths.change import Change, ChangedResponse, whole_coupling_of
 from .._checks import Array
 from .._dynamics.steady.photon_pairs import correlation
 from .._dynamics.steady.weak_drive import WeakDrive
@@ -105,9 +104,7 @@ class Scattering(Summarised, HasErrors):
             known = (span.min(), span.max()) if response.costly else self._covered
             with quietly():
                 response.prepare_at(span)
-                terms = counter_rotating.of_response(response, transitions, frame, known)
-            observed = np.array([emitter.observed for emitter in emitters])
-            changes = [Change.whole_coupling(frame, transitions, observed, terms)]
+            changes = [whole_coupling_of(response, emitters, frame, known)]
             changes += [Change.scaling(frame, len(emitters), self.mesh_error)] * (self.mesh_error > tol)
             with quietly():
                 for change in changes:

@@ -13,7 +13,6 @@ import numpy as np
 
 from .._checks import Array, Band
 from .._error_of import SecondCalculation
-from .._errors import quietly
 from .._fields.interface import FAMILIES, Response, frequency_range
 from . import counter_rotating
 from .change import Change
@@ -127,15 +126,15 @@ class Bath(ABC):
             return self.origin.saved_counter_rotating
         if not self.origin.has_cheap_response:
             return counter_rotating.of_shifts(self._shifts)  # A file of version 1 does not hold them.
-        with quietly():
-            return counter_rotating.of_response(
-                self.response, self.emitter_frequencies, self.frame, self._cheap_range
-            )
+        return counter_rotating.of_response(
+            self.response, self.emitter_frequencies, self.frame, self._cheap_range
+        )
 
     def whole_coupling(self) -> Change | None:
         """What the counter-rotating terms change. None if the lab frequencies are unknown."""
-        observed = np.array([emitter.observed for emitter in self.emitters] or False)
-        return Change.whole_coupling(self.frame, self.emitter_frequencies, observed, self.counter_rotating)
+        return Change.whole_coupling(
+            self.frame, self.emitter_frequencies, self.emitters, self.counter_rotating
+        )
 
     def from_second_response(self) -> SecondCalculation | None:
         """The bath of a finer mesh, or of a table with the errors of its interpolation."""

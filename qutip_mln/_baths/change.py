@@ -6,18 +6,20 @@ The whole dipole coupling has ω² − ω_j² = 2ω_j·Σ where the rotating wav
 f_j = 2ω_j/(ω + ω_j). An error of the mesh has f = 1.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Band
+from .._fields.emitter import Emitter
 from .._fields.forwarding import ForwardingResponse
 from .._fields.interface import Response
 from .._numerics.factors import adjoint, hermitian_part
 from .._numerics.panel_series import PanelSeries
 from .._summary import LabUnits
+from . import counter_rotating
 from .continuum.chain import ChainWindow
 from .continuum.windows import Window
 from .counter_rotating import CounterRotating
@@ -76,9 +78,10 @@ class Change:
 
     @classmethod
     def whole_coupling(
-        cls, frame: float, frequencies: Array, observed: Array, terms: CounterRotating
+        cls, frame: float, frequencies: Array, emitters: Sequence[Emitter], terms: CounterRotating
     ) -> "Change":
         """The virtual photon takes some weight off each level, and so weakens the coupling."""
+        observed = np.array([emitter.observed for emitter in emitters] or False)
         gains = np.maximum(1 - 2 * terms.pairs - 3 * terms.own / frequencies, _LEAST_GAIN)
         at_lines = np.diagonal(terms.missing + terms.missing_slope * (frequencies - frame)).real
         shifts = np.where(observed, -gains * at_lines, 2 * terms.own)
@@ -143,6 +146,13 @@ class Change:
         root = (vectors / np.sqrt(np.maximum(1 - values, _LEAST_GAIN))) @ adjoint(vectors)
         head = root @ (np.diag(detunings + self.shifts) + weights * rest) @ root
         return DiscreteBath(bath.detunings, root @ couplings), hermitian_part(head) - np.diag(detunings)
+
+
+def whole_coupling_of(response: Response, emitters: Sequence[Emitter], frame: float, known: Band) -> Change:
+    """What the counter-rotating terms change. The response is cheap within the range `known`."""
+    frequencies = np.array([emitter.frequency for emitter in emitters])
+    terms = counter_rotating.of_response(response, frequencies, frame, known)
+    return Change.whole_coupling(frame, frequencies, emitters, terms)
 
 
 class ChangedResponse(ForwardingResponse):

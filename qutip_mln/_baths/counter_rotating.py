@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Band
-from .._errors import ConvergenceError, LossyHostError
+from .._errors import ConvergenceError, LossyHostError, quietly
 from .._fields.interface import Response
 from .._numerics.panel_series import fit_series, merged_edges, thinned
 from .._numerics.quadrature import gauss_panels
@@ -78,6 +78,7 @@ def of_shifts(shifts: Array) -> CounterRotating:
     return CounterRotating(-shifts / 2, none[0], none, none)
 
 
+@quietly()
 def of_response(response: Response, frequencies: Array, frame: float, known: Band) -> CounterRotating:
     """`known` is the range of frequencies that the response can be prepared for at no great cost."""
     transformed = response.transformed_density()

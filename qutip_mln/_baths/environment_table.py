@@ -18,7 +18,9 @@ from .._fields.imported.densities import SpectralDensityTable, table_of_density
 from .._numerics.exponentials import ExponentialSum
 from .modes import Modes, bath_of
 
-_SCAN, _MOST_LINES = 200_000, 500
+_SCAN = 200_000
+"""Frequencies at which to look for narrow lines."""
+_MOST_LINES = 500
 
 
 class ModesEnvironment(qutip.BosonicEnvironment):
@@ -29,7 +31,8 @@ class ModesEnvironment(qutip.BosonicEnvironment):
 
     def __init__(self, modes: Modes, emitter: int) -> None:
         super().__init__(T=0, tag=f"qutip-mln emitter {emitter}")
-        self._modes, self._emitter = modes, emitter
+        self._modes = modes
+        self._emitter = emitter
 
     @property
     def band(self) -> Band:
@@ -81,7 +84,8 @@ def as_table(
         samples = spline.x[spline.x > 0]
         return SpectralDensityTable(samples, stated(samples), source="the environment's samples")
     density: Callable[[Array], Array] = stated
-    support, accuracy = _support(environment, frequency, band), max(tol / 100, 1e-10)
+    support = _support(environment, frequency, band)
+    accuracy = max(tol / 100, 1e-10)
     if hasattr(environment, "tMax"):
         # QuTiP would transform it on a new grid for each query, and so give no one function.
         if environment.tMax is None:
@@ -89,7 +93,8 @@ def as_table(
                 "The environment has no tMax, the time by which its correlation function has died away. "
                 "Pass tMax to BosonicEnvironment.from_correlation_function."
             )
-        last, accuracy = _checks.positive("tMax", environment.tMax), max(tol, 1e-8)
+        last = _checks.positive("tMax", environment.tMax)
+        accuracy = max(tol, 1e-8)
         density, support = density_of_correlation(
             environment.correlation_function, last, frequency, support[1], duration
         )

@@ -1,7 +1,7 @@
 """What a run offers to the observables, whichever method made it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,6 @@ from .._errors import warn_accuracy
 from .._fields.port import PortName
 from .._models.model import Model, keeps_out_of_band, with_bath
 from .._numerics.exponentials import blocks
-from .._numerics.panel_series import fit_series
 from .branches import Branch
 from .few_quanta.propagators.wave_packet import PulseSpectrum, WavePacket
 from .finite_band.method_choice import Method
@@ -219,16 +218,6 @@ class Dynamics(ABC):
     @property
     def total_photons(self) -> Array:
         return np.maximum(self.initial.mean_quanta + self.photons - self.populations.sum(axis=0), 0)
-
-    def _integrated(self, fluxes: list[Callable[[Array], Array]], channels: int, goal: float) -> Array:
-        """The sum of functions [t, channel], integrated up to each of the times."""
-        series = fit_series(
-            lambda t: sum((flux(t) for flux in fluxes), np.zeros((len(t), channels))),
-            self.horizon * np.concatenate([[0], np.geomspace(1e-3, 1 / 8, 4), np.arange(1, 5) / 4]),
-            lambda _, widths, sizes: goal / 2 / widths,
-            what="The integral of the photon flux",
-        )
-        return series.integral(self.times).real * (self.times > 0)[:, None]
 
     def _adding_up(self, numbers: Array) -> Array:
         """Photon numbers [t, channel], scaled to the total. A large correction is reported."""

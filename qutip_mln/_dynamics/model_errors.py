@@ -17,6 +17,7 @@ from .._baths.change import LEAST_DOUBT, Change, UncertainLine, uncertain_line
 from .._checks import Array
 from .._error_of import MARGIN, SecondCalculation
 from .._errors import ConvergenceError, quietly
+from .sector import OneQuantumSector
 
 _NEGLIGIBLE = 0.2
 """A bound below this fraction of the other errors is not worth a second run."""
@@ -84,7 +85,8 @@ class ModelErrors:
 
     def uncertain_line(self) -> UncertainLine | None:
         """The emitter whose line is in most doubt, if that doubt is the largest over its lifetime."""
-        change, run = self._whole_coupling, self._run
+        change = self._whole_coupling
+        run = self._run
         if change is None:
             return None
         corrections = change.at_lines()
@@ -115,7 +117,7 @@ class ModelErrors:
         For several quanta, the weight of the change covers it.
         """
         sectors: list[Any] = run.sectors
-        if run.quanta != 1 or not all(hasattr(sector, "emitter_amplitudes") for sector in sectors):
+        if run.quanta != 1 or not all(isinstance(sector, OneQuantumSector) for sector in sectors):
             return 0.0
         detunings = self._bath.emitter_detunings - run.centre
         step = _TURN / (self._bath.speed() + np.abs(detunings).max() + 1 / run.horizon)

@@ -13,12 +13,13 @@ import numpy as np
 from .._baths.discrete.discrete_bath import DiscreteBath
 from .._baths.field_operators import FieldOperators
 from .._checks import Array
-from .._errors import ConvergenceError
 from .._numerics.exponentials import ExponentialSum
-from .._numerics.quadrature import gauss_panels, legendre_transform, partial_integration
+from .._numerics.panel_series import fit_series
 
-_NODES, _HALF_PHASE = 32, 16.0
-_FLUX_ERROR = 1e-6
+_PANEL_PHASE = 16.0
+"""The length of a first panel times the radius of the band."""
+_BAND_FLUX_ERROR = 4e-6
+_MOST_PANELS = 20_000
 _MODES_AT_ONCE = 16
 
 
@@ -44,6 +45,33 @@ class Sector(ABC, Generic[Probes]):
         raise NotImplementedError
 
 
+class OneQuantumSector(Sector[Probes]):
+    """One quantum, whose light follows from its amplitude."""
+
+    start: Array
+
+    @abstractmethod
+    def emitter_amplitudes(self, times: Array) -> Array:
+        """[t, j]."""
+
+    @abstractmethod
+    def _response(self, probes: Probes) -> Callable[[Array], Array]:
+        """From times to the amplitudes [t, probe, 1]."""
+
+    def amplitude(self, groups: Iterable[Probes], times: Array) -> Array:
+        return np.hstack([self._response(probes)(times)[..., 0] for probes in groups])
+
+    def intensity(self, groups: Iterable[Probes], times: Array) -> Array:
+        return np.abs(self.amplitude(groups, times)) ** 2
+
+    def coherence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
+        earlier = self.amplitude([first], np.array([time]))[0]
+        return self.amplitude([second], time + delays) @ earlier.conj()
+
+    def coincidence(self, first: Probes, second: Probes, time: float, delays: Array) -> Array:
+        return np.zeros(len(delays))
+
+
 class BandSector(Sector[FieldOperators]):
     """A sector of the finite model."""
 
@@ -62,19 +90,25 @@ def mode_kernels(bath: DiscreteBath) -> Iterator[ExponentialSum]:
         yield ExponentialSum(detunings, np.eye(len(detunings))[:, :, None] * couplings.T.conj()[:, None])
 
 
-def integrate_flux(flux: Callable[[Array], Array], times: Array, radius: float) -> Array:
-    """∫₀ᵗ flux as [t, bath]. One photon makes it beat at up to 2·`radius`, and several rarely faster."""
+def integrate_flux(flux: Callable[[Array], Array], times: Array, edges: Array, goal: float) -> Array:
+    """∫₀ᵗ flux as [t, channel]. The sampling starts from the panels between `edges`, in rising times."""
+    series = fit_series(
+        flux,
+        edges,
+        lambda _, widths, sizes: goal / 2 / widths,
+        most_panels=_MOST_PANELS + 4 * len(edges),
+        what="The integral of the photon flux",
+    )
+    return series.integral(times).real * (times > 0)[:, None]
+
+
+def integrate_band_flux(flux: Callable[[Array], Array], times: Array, radius: float) -> Array:
+    """One photon makes the flux beat at up to 2·`radius`, and several rarely faster."""
     span = times[-1] or 1 / radius
-    count = int(radius * span / _HALF_PHASE) + 1
-    for _ in range(5):
-        edges = np.linspace(0, span, count + 1)
-        nodes, weights = gauss_panels(edges[:-1], edges[1:], _NODES)
-        values = flux(np.minimum(nodes.ravel(), times[-1])).reshape(count, _NODES, -1)
-        half = span / count / 2
-        if half * np.abs(legendre_transform(_NODES)[-2:] @ values).max() < _FLUX_ERROR:
-            whole = np.einsum("mn,mnb->mb", weights, values)
-            panel = np.minimum(np.searchsorted(edges, times, side="right") - 1, count - 1)
-            partial = half * partial_integration((times - edges[panel]) / half - 1, _NODES)
-            return (np.cumsum(whole, axis=0) - whole)[panel] + np.einsum("tn,tnb->tb", partial, values[panel])
-        count = int(1.5 * count) + 1
-    raise ConvergenceError("The photon numbers did not converge. Use method='auto', or tighter options.")
+    edges = np.linspace(0, span, int(radius * span / _PANEL_PHASE) + 2)
+    return integrate_flux(lambda t: flux(np.minimum(t, times[-1])), times, edges, _BAND_FLUX_ERROR)
+
+
+def edges_of_a_decay(horizon: float) -> Array:
+    """Panels in time that are short at first."""
+    return horizon * np.concatenate([[0], np.geomspace(1e-3, 1 / 8, 4), np.arange(1, 5) / 4])

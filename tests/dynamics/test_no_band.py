@@ -287,3 +287,9 @@ def test_the_bound_on_memory_sees_a_line_that_only_two_quanta_reach(line, coupli
     for _ in times[1:]:
         states.append(step(states[-1]))
     assert 0.01 < np.abs(result.populations[0] - qutip.expect(a.dag() * a, states)).max() < result.error
+
+
+def test_the_times_in_between_do_not_change_two_quanta():
+    pair = [atom(0), atom(0.5)]
+    many, few = (evolve(mln.Stack(), pair, "ee", times, "laplace") for times in (TIMES, TIMES[::12]))
+    assert_allclose(many.populations[:, ::12], few.populations, atol=1e-11)

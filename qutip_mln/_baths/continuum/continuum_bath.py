@@ -69,6 +69,10 @@ class ContinuumBath(Bath):
         self.response.prepare((min(first, self.frame + low), max(last, self.frame + high)))
         return self.response
 
+    def self_energy(self, detunings: Array) -> Array:
+        """Σ[w, j, k] on the real axis, also outside the windows."""
+        return self.prepared(detunings.min(), detunings.max()).self_energy(self.frame + detunings)
+
     def checked_detunings(self, frequencies: Array) -> Array:
         structure = self.origin.require_structure("Fields and spectra need")
         return check_frequencies(structure, frequencies) - self.frame

@@ -12,9 +12,12 @@ from ..._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edg
 from ..validity import Validity
 from .windows import PROBES, Filter, Window, asymptote_of, weighted_sum
 
-_SHARPNESS, _USUAL_PANELS, _MOST_PANELS = 1000.0, 60, 400
-"""The least width of a filter times the duration, and the panels up to which it is wider, for many rows and
-for one. The width sets how sharp a wavefront is, and the cost of a map."""
+_SHARPNESS = 1000.0
+"""The least width of a filter times the duration. It sets how sharp a wavefront is, and the cost of a map."""
+_USUAL_PANELS = 60
+"""A filter of many rows is wider than that, as long as it takes no more panels than these."""
+_MOST_PANELS = 400
+"""The same for one row."""
 FILTER_TOL = 10
 """In units of `tol`: how closely a filter is followed, and with it the light."""
 _FLAT = 100
@@ -37,8 +40,11 @@ def sample_filter(
     Errors are held against the size of each `group` of rows. Each flank starts with so many `pieces`.
     `fronts` says whether sharp wavefronts are worth more panels.
     """
-    extent, duration, tol = window.extent, validity.duration, validity.tol
-    origin, room = validity.frame + extent.centre, min(extent.below, extent.above, _SHARPNESS / duration / 10)
+    extent = window.extent
+    duration = validity.duration
+    tol = validity.tol
+    origin = validity.frame + extent.centre
+    room = min(extent.below, extent.above, _SHARPNESS / duration / 10)
     values = function(origin + PROBES * (extent.core + room * (not window.is_linear)))
     if not np.isfinite(values).all():
         raise ConvergenceError("The response is infinite at the emitters' frequency. Add a little loss.")
@@ -75,7 +81,9 @@ def sample_filter(
 
 def _scale(window: Window, duration: float, delay: float, panels: float) -> float:
     """The widest taper that takes so many panels."""
-    extent, edges, scale = window.extent, window.edges, 1.0
+    extent = window.extent
+    edges = window.edges
+    scale = 1.0
     room = max(extent.below, extent.above)
     while room * scale * duration > 1.4 * _SHARPNESS:
         low, *_, high = extent.corners(scale)

@@ -18,10 +18,16 @@ from .windows import PROBES, Extent, Window, Windows, rotating_wave_ambiguity
 
 _FIRST_PHASE = 1000.0
 """The first margin times the duration. It also sets how sharp a wavefront of the field is."""
-_REACH, _COSTLY_REACH, _COSTLY_FIRST = 0.98, 0.4, 0.1
-"""Margins over the emitters' frequency. Past the first, the rotating-wave model means nothing."""
-_MOST_PANELS, _MOST_NUMBERS = 3000, 4e7
-"""Of all windows together: a second of sampling for few emitters, and 600 MB for many."""
+_REACH = 0.98
+"""The widest margin, over the emitters' frequency. Past it, the rotating-wave model means nothing."""
+_COSTLY_REACH = 0.4
+"""The same where a wider window takes full solves."""
+_COSTLY_FIRST = 0.1
+"""The widest first margin there."""
+_MOST_PANELS = 3000
+"""Of all windows together: a second of sampling for few emitters."""
+_MOST_NUMBERS = 4e7
+"""In Σ at all samples: 600 MB for many emitters. A chain holds far fewer, and takes about a second."""
 _FOR_A_TARGET = 3
 """Times as many panels, if the user has asked for an error."""
 _FEW_EMITTERS = 16
@@ -47,14 +53,16 @@ class WindowSearch(NamedTuple):
 
     def find(self, extra: Band | None = None) -> Windows | None:
         """Windows that also hold the range `extra`, or None if Σ has no continuum that can be sampled."""
-        count, duration = len(self.detunings), self.validity.duration
+        count = len(self.detunings)
+        duration = self.validity.duration
         require_memory(400 * count**2, f"The couplings between {count:,} emitters", "Use fewer emitters.")
         low, high = self._limits()
         if not low < self.detunings.min() <= self.detunings.max() < high:
             return None
         if count > _FEW_EMITTERS and (linear := self._linear(extra or (0.0, 0.0))):
             return linear
-        phase, frame = min(_FIRST_PHASE, 40 * _FIRST_PHASE / count), self.validity.frame
+        phase = min(_FIRST_PHASE, 40 * _FIRST_PHASE / count)
+        frame = self.validity.frame
         margin = max(
             min(phase / duration, frame * (_COSTLY_FIRST if self.response.costly else 1)), 1e-12 * frame
         )
@@ -63,7 +71,8 @@ class WindowSearch(NamedTuple):
         if extra is not None:
             cores = np.vstack([cores, np.clip(extra, *self._core_limits())])
         best: Windows | None = None
-        spacing, tried = np.inf, []
+        spacing = np.inf
+        tried = []
         for _ in range(24):
             extents = self._extents(cores, margin)
             shape = [(extent.centre, *extent.corners()) for extent in extents]
@@ -82,7 +91,8 @@ class WindowSearch(NamedTuple):
             found, strays = self._assemble(windows, extra)
             if best is None or found.error <= best.error:
                 best = found
-            loss, wanted = max(window.loss() for window in windows), self._goal(found)
+            loss = max(window.loss() for window in windows)
+            wanted = self._goal(found)
             if found.error <= wanted:
                 break
             if len(strays):
@@ -121,8 +131,10 @@ class WindowSearch(NamedTuple):
         return 2 / self.validity.duration * self.response.analytic
 
     def _limits(self) -> Band:
-        frame, reach = self.validity.frame, _COSTLY_REACH if self.response.costly else _REACH
-        lowest, highest = frame + self.detunings.min(), frame + self.detunings.max()
+        frame = self.validity.frame
+        reach = _COSTLY_REACH if self.response.costly else _REACH
+        lowest = frame + self.detunings.min()
+        highest = frame + self.detunings.max()
         return (
             max((1 - reach) * lowest, self.covered[0]) - frame,
             min((1 + (_REACH if self.far else reach)) * highest, self.covered[1]) - frame,
@@ -134,7 +146,8 @@ class WindowSearch(NamedTuple):
 
     def _extents(self, cores: Array, margin: float) -> list[Extent]:
         """One for each run of the intervals `cores`[n, 2] whose margins overlap."""
-        (low, high), cores = self._limits(), cores[np.argsort(cores[:, 0])]
+        low, high = self._limits()
+        cores = cores[np.argsort(cores[:, 0])]
         stops = np.maximum.accumulate(cores[:, 1])
         breaks = np.flatnonzero(cores[1:, 0] - stops[:-1] > 2 * margin)
         return [
@@ -256,17 +269,20 @@ class WindowSearch(NamedTuple):
         held = [window.extent.holds(own).sum() for window, own in zip(windows, dressed)]
         wanted = [extra is not None and window.extent.holds(np.array(extra).mean()) for window in windows]
         kept = [window for window, count, needed in zip(windows, held, wanted) if count or needed] or windows
-        error, strays = min(max(window.loss() for window in kept), 1.0), np.empty(0)
+        error = min(max(window.loss() for window in kept), 1.0)
+        strays = np.empty(0)
         if sum(held) != len(self.detunings):
             every = np.concatenate(dressed)
-            error, strays = 1.0, every[~np.any([window.extent.holds(every) for window in windows], axis=0)]
+            error = 1.0
+            strays = every[~np.any([window.extent.holds(every) for window in windows], axis=0)]
         return Windows(tuple(kept), self._height, error, np.nan), strays
 
     def _ambiguity(self, windows: Iterable[Window]) -> float:
         return max(map(self._ambiguity_in, windows))
 
     def _ambiguity_in(self, window: Window) -> float:
-        frequency, constant = self.validity.frame + window.extent.centre, window.asymptote
+        frequency = self.validity.frame + window.extent.centre
+        constant = window.asymptote
         nodes, weights = window.rule()
         integral = constant / frequency
         if not window.is_linear:
@@ -280,7 +296,9 @@ class WindowSearch(NamedTuple):
 
         A remainder δΣ moves an amplitude by at most ‖δΣ‖·duration, and the slope acts in the first instants.
         """
-        frame, duration, (low, high) = self.validity.frame, self.validity.duration, self._limits()
+        frame = self.validity.frame
+        duration = self.validity.duration
+        low, high = self._limits()
         half = np.abs([*self.detunings, *extra]).max() + 4 / duration
         if not (low < -half and half < high and self._prepare([Extent(0.0, half, 0.0, 0.0)])):
             return None

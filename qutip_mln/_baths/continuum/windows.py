@@ -256,7 +256,8 @@ class Windows:
         return min(self.items, key=lambda window: abs(window.extent.centre - detuning) - window.extent.core)
 
     def hull(self, frame: float) -> Band:
-        first, last = self.items[0].extent, self.items[-1].extent
+        first = self.items[0].extent
+        last = self.items[-1].extent
         return frame + first.centre + first.corners()[0], frame + last.centre + last.corners()[-1]
 
 

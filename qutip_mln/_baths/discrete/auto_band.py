@@ -17,8 +17,10 @@ from ..origin import Origin
 from ..validity import Validity
 from .band_bath import BandBath, sample_band
 
-_GOAL, _ACCEPTABLE = 0.005, 0.015
-"""Band errors. Half as much takes twice the modes, and four times the states for two quanta."""
+_GOAL = 0.005
+"""The band error. Half as much takes twice the modes, and four times the states for two quanta."""
+_ACCEPTABLE = 0.015
+"""The band error that is worth more than the usual budget."""
 _WARN_ABOVE = 0.02
 _LOWEST = 0.02
 """Of the emitters' frequency. Conductors are singular at zero."""
@@ -63,7 +65,8 @@ def _widen_until_converged(
     covered: Band,
     budget: Budget,
 ) -> BandBath:
-    lowest, highest = float(frequencies.min()), float(frequencies.max())
+    lowest = float(frequencies.min())
+    highest = float(frequencies.max())
 
     def around(core: Band, margin: float, reach: float) -> Band:
         low = max(core[0] - margin, _LOWEST * lowest, covered[0])
@@ -72,10 +75,12 @@ def _widen_until_converged(
         return _clear_of_lines(response, low, lowest), _clear_of_lines(response, high, highest)
 
     first = min(_FIRST_PHASE, budget.usual / len(frequencies)) / duration
-    core, margin = (lowest, highest), max(min(first, lowest / 4), (highest - lowest) / 16, 1e-13 * highest)
+    core = (lowest, highest)
+    margin = max(min(first, lowest / 4), (highest - lowest) / 16, 1e-13 * highest)
     best = latest = build(around(core, margin, 1))
     while latest.error > _GOAL:
-        error, (low, high) = latest.error, latest.band
+        error = latest.error
+        low, high = latest.band
         # The error falls as 1 / width, and the number of modes grows as the width.
         usual, most = ((high - low) * modes / max(len(latest), 1) for modes in budget)
         shifted = _shifted_frequencies(latest)

@@ -15,7 +15,7 @@ from ..._numerics.factors import adjoint
 from ..validity import Validity
 from .discrete_bath import DiscreteBath
 
-_SAFETY = 1.5
+_SECOND_ORDER_MARGIN = 1.5
 """Covers the second order. Less lets the error pass its estimate, and more widens automatic bands."""
 _TIMES = np.concatenate([np.geomspace(1e-4, 1, 40), np.arange(1, 200) * (np.sqrt(5) - 1) / 2 % 1])
 """Fractions of the duration, uneven so that no oscillation hides between them."""
@@ -43,4 +43,7 @@ def estimate_band_error(
     low, high = validity.detunings
     outside = plain.weights[(plain.frequencies < low) | (plain.frequencies > high)].sum(axis=0)
     escaped = np.abs((starts.conj() * outside).sum(axis=0)).max()
-    return min(1.0, float(_SAFETY * max(np.abs(change).max(), np.abs(change.sum(axis=1)).max()) + escaped))
+    return min(
+        1.0,
+        float(_SECOND_ORDER_MARGIN * max(np.abs(change).max(), np.abs(change.sum(axis=1)).max()) + escaped),
+    )

@@ -16,8 +16,7 @@ from ..._progress import track
 from .band_spectrum import BandSpectrum, weighted_outer
 from .discrete_bath import DiscreteBath, bright_modes, gauss_modes, join, kernel_error
 
-MAX_MODES = 2_000_000
-"""For each independent channel."""
+_MOST_MODES_IN_A_CHANNEL = 2_000_000
 
 _FIRST_PANELS = 8
 
@@ -101,8 +100,10 @@ class ContinuousSpectrum(BandSpectrum):
             "Narrow the band or shorten the duration. The band spans all emitters, so treat those that are "
             "detuned by far more than their rates one group at a time."
         )
-        if count > MAX_MODES:
-            raise MemoryError(f"{what} is past the limit of {MAX_MODES} modes for each channel. {cure}")
+        if count > _MOST_MODES_IN_A_CHANNEL:
+            raise MemoryError(
+                f"{what} is past the limit of {_MOST_MODES_IN_A_CHANNEL} modes for each channel. {cure}"
+            )
         channels = min(self.emitters, self._chosen(np.array([self.validity.frame]))[""].shape[2])
         require_memory(100 * count * channels * self.emitters, what, cure)
         return self._compress(self._chosen, self._panels)[""]

@@ -7,8 +7,7 @@ import numpy as np
 from ..._error_of import MARGIN, SecondCalculation
 from ..._errors import quietly
 from ..._fields.interface import frequency_range
-from .. import counter_rotating
-from ..change import Change, UncertainLine, uncertain_line
+from ..change import Change, UncertainLine, uncertain_line, whole_coupling_of
 from ..discrete.discrete_bath import DiscreteBath
 from .find import Search
 from .network import Network
@@ -24,10 +23,7 @@ def whole_coupling(fit: Pseudomodes) -> Change:
     response = fit._response
     assert fit.structure is not None
     known = fit._fit.sampled if response.costly else frequency_range(fit.structure)
-    with quietly():
-        terms = counter_rotating.of_response(response, fit._frequencies, fit._frame, known)
-    observed = np.array([emitter.observed for emitter in fit.emitters])
-    return Change.whole_coupling(fit._frame, fit._frequencies, observed, terms)
+    return whole_coupling_of(response, fit.emitters, fit._frame, known)
 
 
 def mesh_change(fit: Pseudomodes) -> Change:

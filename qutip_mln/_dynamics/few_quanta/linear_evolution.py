@@ -20,16 +20,19 @@ from ..branches import Branch, KernelBranch, by_quanta, pair_matrix
 from ..dynamics import SCAN, Dynamics
 from ..finite_band.band_probes import require_off_the_emitters
 from ..finite_band.evolution import FiniteBand
-from .grids import Grids
-from .launched import GRID_WEIGHT, Aim, LaunchedOne, LaunchedSector, LaunchedTwo
+from ..sector import Sector, edges_of_a_decay, integrate_flux
+from .one_quantum import PropagatedQuantum
+from .propagator_table import PropagatorTable
 from .propagators.banded import BandPropagator
 from .propagators.interface import Probe, Propagator
 from .propagators.laplace import TAPER_WEIGHT, LaplacePropagator
 from .propagators.wave_packet import WavePacket
+from .two_quanta import GRID_WEIGHT, USUAL_TIMES, Aim, PropagatedPair
 
-_WORK_PER_ERROR, _MOST_WORK = 1e9, 6e7
-"""Radians × columns² × times, of which 1e6 take about a second. Past the second, a rough answer with a
-warning serves better than the wait."""
+_WORK_PER_ERROR = 1e9
+"""Work is radians × columns² × times, of which 1e6 take about a second. So a second is worth 1e-3."""
+_MOST_WORK = 6e7
+"""Past this, a rough answer with a warning serves better than the wait."""
 _ROUGHEST = 0.1
 _MOST_CHECKED = 5000
 """Of the user's times. Each may sit on the kink of an echo."""
@@ -56,20 +59,19 @@ class LinearEvolution(Dynamics):
         raise NotImplementedError
 
     @cached_property
-    def _grids(self) -> Grids:
-        return Grids(self.propagator, self._carriers, self._goal)
+    def _table(self) -> PropagatorTable:
+        return PropagatorTable(self.propagator, self._carriers, self._goal)
 
     @cached_property
     def _branches(self) -> list[Branch]:
         return [self._branch(start) for start in self.initial.branches.T]
 
     def _branch(self, start: Array) -> Branch:
-        parts, count, columns = (
-            by_quanta(self.initial.space, start),
-            self.space.emitters,
-            self.propagator.columns,
-        )
-        one, two = np.zeros(columns, complex), np.zeros((columns, columns), complex)
+        parts = by_quanta(self.initial.space, start)
+        count = self.space.emitters
+        columns = self.propagator.columns
+        one = np.zeros(columns, complex)
+        two = np.zeros((columns, columns), complex)
         if not self.photons:
             one += parts.get(1, 0)
             two += pair_matrix(self.space, parts[2]) if 2 in parts else 0
@@ -78,12 +80,13 @@ class LinearEvolution(Dynamics):
             two[count, :count] = two[:count, count] = parts.get(1, 0)
         else:
             two[count, count] = np.sqrt(2) * start[0]
-        sectors: dict[int, LaunchedSector] = {}
+        sectors: dict[int, Sector[Probe]] = {}
         if one.any():
-            sectors[1] = LaunchedOne(self.propagator, one, self.bath.tol)
+            sectors[1] = PropagatedQuantum(self.propagator, one, self.bath.tol)
         if two.any():
-            sectors[2] = LaunchedTwo(self._grids, two, self._aim, self.times, self._coarsening)
-        ground, weight = 0 if self.photons else start[0], float(np.linalg.norm(start) ** 2)
+            sectors[2] = PropagatedPair(self._table, two, self._aim, self._coarsening)
+        ground = 0 if self.photons else start[0]
+        weight = float(np.linalg.norm(start) ** 2)
         return KernelBranch(self.space, ground, weight, sectors, self.times)
 
     @property
@@ -97,16 +100,19 @@ class LinearEvolution(Dynamics):
     def _on_coarser_grids(self) -> Iterator[SecondCalculation]:
         if self.quanta == 2:
             twin = copy(self)
-            vars(twin).update(propagator=self.propagator, _grids=self._grids, _coarsening=2)
+            twin.propagator = self.propagator
+            twin._table = self._table
+            twin._coarsening = 2
             yield SecondCalculation(twin, GRID_WEIGHT)
 
     @property
-    def _launched(self) -> list[Any]:
+    def _propagated(self) -> list[Any]:
+        """Each is a `PropagatedQuantum` or a `PropagatedPair`."""
         return self.sectors
 
     @property
     def _grid_error(self) -> float:
-        return sum(sector.error for sector in self.sectors if isinstance(sector, LaunchedTwo))
+        return sum(sector.error for sector in self.sectors if isinstance(sector, PropagatedPair))
 
     def fields(self, points: Array, out_of_band: bool | None) -> Iterator[Probe]:
         return self.propagator.fields(points, out_of_band)
@@ -120,20 +126,24 @@ class LinearEvolution(Dynamics):
 
     def photon_numbers(self, channels: list[str]) -> Array:
         probes = [self.propagator.channel(name) for name in channels]
-        numbers = self._integrated(
-            [sector.flux(probes) for sector in self._launched], len(channels), self._goal
-        )
+        fluxes = [sector.flux(probes) for sector in self._propagated]
+
+        def flux(times: Array) -> Array:
+            return sum((each(times) for each in fluxes), np.zeros((len(times), len(channels))))
+
+        numbers = integrate_flux(flux, self.times, edges_of_a_decay(self.horizon), self._goal)
         if self.packet is not None:
             numbers += [self.packet.channel(name)[1] for name in channels]
         return self._adding_up(numbers)
 
     def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
-        numbers, parts = np.zeros(len(detunings)), blocks(len(detunings), 4 * self.propagator.columns**2)
+        numbers = np.zeros(len(detunings))
+        parts = blocks(len(detunings), 4 * self.propagator.columns**2)
         for part in parts:
             forms = outer(self.bath.coupling_densities(detunings[part], channel))
             if self.packet is not None:
                 forms = self.packet.with_couplings(detunings[part], forms, channel)
-            for sector in self._launched:
+            for sector in self._propagated:
                 numbers[part] += sector.occupations(detunings[part], forms, time)
         return np.maximum(numbers, 0)
 
@@ -266,7 +276,8 @@ class NoBandEvolution(LinearEvolution):
         Emitters that are detuned by Δ mix by about Γ/Δ. One carrier for all leaves nothing out, at a cost
         that grows with Δ.
         """
-        lines, columns = np.sort(self._lines), self.propagator.columns
+        lines = np.sort(self._lines)
+        columns = self.propagator.columns
         common = np.full(columns, (lines[0] + lines[-1]) / 2)
         groups = np.split(lines, np.flatnonzero(np.diff(lines) * self.horizon > _APART) + 1)
         if len(groups) == 1:
@@ -277,7 +288,7 @@ class NoBandEvolution(LinearEvolution):
         carriers = centres[np.abs(own[:, None] - centres).argmin(axis=1)]
         values = self.propagator.amplitudes(np.eye(columns))(self.horizon * SCAN)
         mixing = 2 * np.abs(values * (carriers[: self.space.emitters, None] != carriers)).sum(axis=2).max()
-        work = np.ptp(lines) * self.horizon * columns**2 * len(self.times)
+        work = np.ptp(lines) * self.horizon * columns**2 * USUAL_TIMES
         return (carriers, float(mixing)) if mixing < self.worth_leaving_out(work) else (common, 0.0)
 
     @property
@@ -289,11 +300,11 @@ class NoBandEvolution(LinearEvolution):
         return self._grouping[1]
 
     def _errors(self) -> dict[str, float]:
-        starts = np.eye(self.propagator.columns)
+        columns = self.propagator.columns
         if self.quanta < 2:
-            starts = np.column_stack([0 * starts[0], *(sector.start for sector in self._launched)])[
-                :, -max(len(self.sectors), 1) :
-            ]
+            starts = np.column_stack([sector.start for sector in self._propagated] or [np.zeros(columns)])
+        else:
+            starts = np.eye(columns)
         times = np.union1d(self.check_times, self.times[:: len(self.times) // _MOST_CHECKED + 1])
         band = self.propagator.error(starts, times) + self._lost + (self.windows.error == 1)
         sampling = self.bath.tol + self._grid_error + (self.mixing if self.quanta == 2 else 0)

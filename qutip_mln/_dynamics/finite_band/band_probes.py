@@ -47,7 +47,8 @@ def field_probes(
             if included:
                 probes = probes._replace(instant=instant)
             else:
-                omitted, whole = max(omitted, np.abs(instant).max()), max(whole, sizes.max())
+                omitted = max(omitted, np.abs(instant).max())
+                whole = max(whole, sizes.max())
         yield probes
     if omitted > _WARN_ABOVE * whole:
         warn_accuracy(
@@ -91,7 +92,9 @@ def port_probe(bath: BandBath, name: PortName) -> FieldOperators:
     """The band's part of T, and a constant that makes T right at each emitter's own frequency."""
     if "BA" not in bath.families:
         raise ValueError('Light leaves through BA modes, and these lack them. Use families=("BA", "MA").')
-    frame, (low, high), own = bath.frame, bath.validity.detunings, bath.emitter_detunings
+    frame = bath.frame
+    low, high = bath.validity.detunings
+    own = bath.emitter_detunings
     exact = np.einsum("jpj->pj", leaving(bath, name, bath.emitter_frequencies))
     series = fit_series(
         lambda x: leaving(bath, name, frame + x) * 1j / (2 * np.pi),

@@ -22,8 +22,8 @@ from ..sector import BandSector
 from .band_probes import field_probes, port_probe
 from .method_choice import MethodChoice
 
-_SAFETY = 1.5
-"""On the change from halving the band, which is its error to first order. As in `band_error`."""
+_HALF_BAND_WEIGHT = 1.5
+"""On the change from halving the band, which is its error to first order. The rest covers the second."""
 
 
 class FiniteBand(Dynamics):
@@ -59,7 +59,7 @@ class FiniteBand(Dynamics):
 
     def _numerical_twins(self) -> Iterator[SecondCalculation]:
         if self._can_narrow:
-            yield SecondCalculation(self._on_half_the_band, _SAFETY)
+            yield SecondCalculation(self._on_half_the_band, _HALF_BAND_WEIGHT)
 
     @property
     def unmeasured_error(self) -> float:

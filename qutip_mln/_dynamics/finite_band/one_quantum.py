@@ -1,6 +1,6 @@
 """One quantum: every amplitude is a sum of exponentials, and every integral has a closed form."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,23 +9,20 @@ from ..._baths.field_operators import FieldOperators
 from ..._checks import Array
 from ..._numerics.arrow import Arrow
 from ..._numerics.exponentials import ExponentialSum, blocks, keep_apart
-from ..sector import BandSector
+from ..sector import BandSector, OneQuantumSector
 
 
-class OneQuantum(BandSector):
+class OneQuantum(OneQuantumSector[FieldOperators], BandSector):
     def __init__(self, single: Arrow, start: Array, horizon: float) -> None:
-        self.start, self._horizon = start, horizon
+        self.start = start
+        self._horizon = horizon
         self._emitters = single.propagator((start if start.imag.any() else start.real)[:, None], horizon)
 
     def emitter_amplitudes(self, times: Array) -> Array:
         return self._emitters(times)[..., 0]
 
-    def amplitude(self, groups: Iterable[FieldOperators], times: Array) -> Array:
-        """⟨ground, vacuum|P|ψ⟩ as [t, probe]."""
-        return np.hstack([probes.response(self._emitters, self._horizon)(times)[..., 0] for probes in groups])
-
-    def intensity(self, groups: Iterable[FieldOperators], times: Array) -> Array:
-        return np.abs(self.amplitude(groups, times)) ** 2
+    def _response(self, probes: FieldOperators) -> Callable[[Array], Array]:
+        return probes.response(self._emitters, self._horizon).__call__
 
     def occupations(self, bath: DiscreteBath, times: Array) -> Array:
         frequencies, weights = self._emitters
@@ -40,9 +37,3 @@ class OneQuantum(BandSector):
             for part in blocks(len(bath.detunings), len(times) + len(self._emitters.frequencies)):
                 column += self.occupations(bath.part(part), times).sum(axis=1)
         return numbers
-
-    def coherence(self, first: FieldOperators, second: FieldOperators, time: float, delays: Array) -> Array:
-        return self.amplitude([second], time + delays) @ self.amplitude([first], np.array([time]))[0].conj()
-
-    def coincidence(self, first: FieldOperators, second: FieldOperators, time: float, delays: Array) -> Array:
-        return np.zeros(len(delays))

@@ -9,7 +9,7 @@ from ..._baths.discrete.discrete_bath import DiscreteBath
 from ..._baths.field_operators import FieldOperators
 from ..._checks import Array
 from ..._progress import track
-from ..sector import BandSector, integrate_flux
+from ..sector import BandSector, integrate_band_flux
 from .method_choice import MethodChoice
 
 
@@ -43,7 +43,7 @@ class StateVector(BandSector):
 
     def gains(self, channels: list[FieldOperators], times: Array) -> Array:
         """The photons [t, channel] that the modes of each F_j = Σ_l g_jl b_l have gained."""
-        return integrate_flux(partial(self._flux, channels), times, self._choice.radius)
+        return integrate_band_flux(partial(self._flux, channels), times, self._choice.radius)
 
     def _flux(self, channels: list[FieldOperators], times: Array) -> Array:
         """2 Im Σ_j ⟨F_j† σ−_j⟩."""

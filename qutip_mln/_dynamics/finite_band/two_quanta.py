@@ -18,7 +18,7 @@ from ..._numerics.fourier import FourierWindow, Transform
 from ..._numerics.gridding import real_product
 from ..._numerics.quadrature import interpolation
 from ..._progress import ProgressBar, track
-from ..sector import BandSector, integrate_flux
+from ..sector import BandSector, integrate_band_flux
 from .volterra import NODES, Volterra
 
 
@@ -75,7 +75,7 @@ class TwoQuanta(BandSector):
 
     def photons(self, baths: list[DiscreteBath], times: Array) -> Array:
         fields = np.stack([self._probes(FieldOperators.of(bath.kernel())) for bath in baths], axis=1)
-        return integrate_flux(partial(self._flux, fields), times, self._grid.radius)
+        return integrate_band_flux(partial(self._flux, fields), times, self._grid.radius)
 
     def _flux(self, fields: Array, times: Array) -> Array:
         """2 Im Σ_j ⟨F_j† σ−_j⟩, where `fields`[n, bath, j, k] belong to F_j = Σ_l g_jl b_l."""

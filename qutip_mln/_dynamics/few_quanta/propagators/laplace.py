@@ -29,8 +29,9 @@ from .wave_packet import PulseSpectrum, WavePacket, arriving
 
 TAPER_WEIGHT = MARGIN / (1 / NARROWER - 1)
 """The error over the change from a narrower taper, since it falls as 1/width."""
-_LEAST_DAMPING, _MOST_DAMPING = 1e-6, 0.5
+_MOST_DAMPING = 0.5
 """γ·duration where Σ is known on the real axis only. More broadens sharp poles, but strains its series."""
+_LEAST_DAMPING = 1e-6
 
 
 class WindowPropagator:
@@ -44,7 +45,8 @@ class WindowPropagator:
         self.extent = window.extent
         self._packet = packet
         self._tol = bath.tol
-        self._detunings, self._horizon = bath.emitter_detunings - self.extent.centre, horizon
+        self._detunings = bath.emitter_detunings - self.extent.centre
+        self._horizon = horizon
         values, left, right = window.poles(bath.emitter_detunings)
         # Rounding, or the noise of data, can lift a dark state above the axis.
         self._all = Poles(values.real + 1j * np.minimum(values.imag, 0), left, right)
@@ -65,11 +67,13 @@ class WindowPropagator:
     def wave(self, starts: Array, scale: float = 1.0) -> Wave:
         """The emitters' amplitudes, with a taper that is narrower by `scale`."""
         right = self._poles.right @ starts[: len(self._detunings)]
-        wave, rest = Wave(self.extent.centre, self._poles._replace(right=right)), self._rest(starts)
+        wave = Wave(self.extent.centre, self._poles._replace(right=right))
+        rest = self._rest(starts)
         return wave if rest is None else wave.plus(self._inverse(rest, scale))
 
     def response(self, transfer: Transfer, starts: Array, narrower: float) -> Wave:
-        (asymptote, variation, scale, sizes), rest = transfer.filter, self._rest(starts)
+        asymptote, variation, scale, sizes = transfer.filter
+        rest = self._rest(starts)
         wave = self.wave(starts, narrower).through(asymptote)
         if variation is None:
             return wave
@@ -93,7 +97,8 @@ class WindowPropagator:
 
     def _rest(self, starts: Array) -> PanelSeries | None:
         """The transform of the emitters' amplitudes, less that of the poles."""
-        key, count = starts.astype(complex).tobytes(), len(self._detunings)
+        key = starts.astype(complex).tobytes()
+        count = len(self._detunings)
         driven = self._packet is not None and starts[count].any()
 
         def rest(x: Array) -> Array:
@@ -145,13 +150,16 @@ class WindowPropagator:
 
 class LaplacePropagator(Propagator):
     def __init__(self, bath: ContinuumBath, horizon: float, pulse: PulseSpectrum | None) -> None:
-        self.emitters, self.horizon, self.packet = len(bath.emitter_frequencies), horizon, None
+        self.emitters = len(bath.emitter_frequencies)
+        self.horizon = horizon
+        self.packet = None
         self.windows = windows = bath.windows
         self._bath = bath
         self._home = 0
         if pulse is not None:
             self._home = windows.items.index(windows.nearest(pulse.frequency - bath.frame))
-            extent, response = windows.items[self._home].extent, self._prepare()
+            extent = windows.items[self._home].extent
+            response = self._prepare()
             weight = partial(taper, corners=extent.corners())
             self.packet = WavePacket(
                 pulse, response, bath.frame, extent.centre, extent.corners(), weight, bath.tol

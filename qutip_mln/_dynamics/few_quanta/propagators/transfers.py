@@ -37,13 +37,15 @@ def field_transfer(
         values = bath.response.near_field(points, frequencies + 1j * height if height else frequencies)
         return values.reshape(len(frequencies), points.size, -1)
 
-    delay, validity = farthest(points, bath.emitters), bath.validity
+    delay = farthest(points, bath.emitters)
+    validity = bath.validity
     found = sample_filter(window, near_field, bath.response, validity, delay=delay, group=points.shape[1])
     return Transfer(found, lambda x: found.series(x, lift))
 
 
 def port_transfer(bath: ContinuumBath, window: Window, damping: float, name: PortName) -> Transfer:
-    function, validity = partial(leaving, bath, name), bath.validity
+    function = partial(leaving, bath, name)
+    validity = bath.validity
     found = sample_filter(window, function, bath.response, validity, pieces=int(_LEAD / 15) + 1)
     if found.variation is None:
         return Transfer(found, np.zeros_like)

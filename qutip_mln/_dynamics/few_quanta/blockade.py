@@ -1,6 +1,7 @@
-"""Two quanta from the propagator of one, where that has kinks and no band limit.
+"""The blockade, which keeps two quanta off the same emitter, for a propagator with kinks and no band limit.
 
-As in `volterra`, Ψ(t) = U Ψ₀ Uᵀ + Σ_k ∫ f_k(s) u_k(t − s) u_k(t − s)ᵀ ds, and Ψ_jj = 0 reads
+A source f_k of pairs cancels the amplitude for two quanta in emitter k. As in `volterra`,
+Ψ(t) = U Ψ₀ Uᵀ + Σ_k ∫ f_k(s) u_k(t − s) u_k(t − s)ᵀ ds, and Ψ_jj = 0 reads
 
     Σ_k ∫₀ᵗ U_jk(t − s)² f_k(s) ds = −(U Ψ₀ Uᵀ)_jj.
 
@@ -24,7 +25,7 @@ _WRAP = 1e-3
 """The damping of the series over the run. Three periods leave its cube, and rounding grows by its inverse."""
 
 
-class Table(NamedTuple):
+class TabulatedResponse(NamedTuple):
     """A probe's response to each column, R[t, row, column]."""
 
     values: Callable[[Array], Array]
@@ -32,7 +33,7 @@ class Table(NamedTuple):
     """∫₀ᵗ R·exp(i·carrier_k·t) dt, for the emitters' columns k."""
 
     @classmethod
-    def of(cls, spline: interpolate.PPoly, carriers: Array, emitters: int) -> "Table":
+    def of(cls, spline: interpolate.PPoly, carriers: Array, emitters: int) -> "TabulatedResponse":
         """From a spline of R·exp(i·carrier·t)."""
         integral = interpolate.PPoly.construct_fast(
             spline.c[..., :emitters].copy(), spline.x
@@ -40,7 +41,7 @@ class Table(NamedTuple):
         return cls(lambda t: spline(t) * np.exp(-1j * np.outer(t, carriers))[:, None], integral)
 
 
-class Grid:
+class TimeCells:
     """Equal cells from `start` to `stop`, outside which f vanishes. `slow` gives U·exp(i·carrier·t)."""
 
     def __init__(
@@ -52,7 +53,9 @@ class Grid:
         stop: float,
         cells: int,
     ) -> None:
-        self.start, self.cells, self.squares = start, cells, squares
+        self.start = start
+        self.cells = cells
+        self.squares = squares
         self.step = (stop - start) / cells
         ages = self.step * np.arange(cells + 1)
         self._at_ages = slow(ages)
@@ -90,12 +93,14 @@ class Remainder(NamedTuple):
         return np.einsum("vtp,vtp->tp", self.vector.conj(), other.dual)
 
 
-class Kicks:
+class BlockadeSource:
     """f of one initial state on one grid, as a few `times` see it: each ends with a part of a cell."""
 
-    def __init__(self, grid: Grid, start: Array, forces: Array, times: Array, propagator: Array) -> None:
+    def __init__(self, grid: TimeCells, start: Array, forces: Array, times: Array, propagator: Array) -> None:
         """`propagator` is U·exp(i·carrier·t) at the times."""
-        self._grid, self._start, self._times = grid, start, times
+        self._grid = grid
+        self._start = start
+        self._times = times
         places = np.maximum((times - grid.start) / grid.step, 1e-9)
         over = places > grid.cells + 1e-6
         self._whole = np.clip(np.ceil(places - 1e-6).astype(int) - 1, 0, grid.cells - 1)
@@ -104,7 +109,7 @@ class Kicks:
         cells = np.arange(count + 1)[:, None]
         self.ages = np.where(cells > self._whole + over, 0, places - cells) * grid.step
         self._forces = np.where((cells[:-1] < self._whole + over)[..., None], forces[:count, None], 0)
-        # The last kick makes Ψ_jj vanish at that very time, which follows a jump of f at an echo.
+        # The last cell makes Ψ_jj vanish at that very time, which follows a jump of f at an echo.
         rows = np.flatnonzero(~over & (times >= grid.start))
         squares = -np.diff(grid.squares(self.ages[:, rows]), axis=0)
         left = ((propagator[rows] @ start) * propagator[rows]).sum(axis=2)
@@ -114,7 +119,7 @@ class Kicks:
         self._phases = np.exp(-1j * np.outer(times, grid.carriers))
         self._forces *= self._phases
 
-    def cells(self, table: Table, delays: Array | float = 0.0) -> Array:
+    def cells(self, table: TabulatedResponse, delays: Array | float = 0.0) -> Array:
         """The integrals of a response over the ages of each cell, as [cell, t, row, k]."""
         return -np.diff(table.integral(self.ages + delays), axis=0)
 
@@ -131,19 +136,23 @@ class Kicks:
         self, cells: Array, values: Array, count: int = 0, partner: Array | None = None
     ) -> Remainder:
         """States that are to overlap need the same `count` of cells. A `partner` comes first, as it is."""
-        a, b = cells * self._forces[:, :, None], values @ self._start
+        a = cells * self._forces[:, :, None]
+        b = values @ self._start
         # The part of a cell lies off the middle, so a neighbour takes some of it.
-        rows, side = np.arange(len(self._times)), np.where(self._whole > 0, 1, -1)
+        rows = np.arange(len(self._times))
+        side = np.where(self._whole > 0, 1, -1)
         moved = a[self._whole, rows] * (side * (1 - self._rest) / 2)[:, None, None]
         a[self._whole, rows] -= moved
         a[self._whole - side, rows] += moved
         if partner is not None:
             a = np.concatenate([np.zeros_like(a[:, :, :1]), a], axis=2)
             b = np.concatenate([np.broadcast_to(partner, b[:, :1].shape), b], axis=1)
-        overlaps, (_, times, size, emitters) = self._grid.overlaps(count or len(a)), a.shape
+        overlaps = self._grid.overlaps(count or len(a))
+        _, times, size, emitters = a.shape
         a = np.ascontiguousarray(a.reshape(len(a), -1, emitters).swapaxes(1, 2))
         crossed = np.tensordot(self._grid.middles[: len(a)].conj(), a, ([0, 1], [0, 1]))
-        spectra, b = fft.fft(a, len(overlaps), axis=0), b.reshape(times * size, -1).T
+        spectra = fft.fft(a, len(overlaps), axis=0)
+        b = b.reshape(times * size, -1).T
         duals = (overlaps @ spectra).reshape(-1, times * size)
         vector = np.concatenate([spectra.reshape(duals.shape), crossed, b])
         dual = np.concatenate([duals, b, crossed + b])

@@ -12,15 +12,22 @@ from scipy import interpolate
 
 from ..._checks import Array
 from ..._memory import require_memory
+from ..._numerics.bisection import Samples, Segments, bisect
 from ..._numerics.exponentials import blocks
-from .kicks import Grid, Table
+from .blockade import TabulatedResponse, TimeCells
 from .propagators.interface import Probe, Propagator
 
 _LEAST_SAMPLES = 512
 _TURN = 0.25
 """The most that U changes within a step of the scan, so that nothing can happen unseen between two steps."""
-_MOST_STEPS, _MOST_NUMBERS = 2**18, 2**22
-"""Of the scan, and in the table of U."""
+_MOST_STEPS = 2**18
+"""Of the scan."""
+_MOST_NUMBERS = 2**22
+"""In the table of U."""
+_SHORTEST = 1e-14
+"""Of the run: a step that rounding leaves no room to halve."""
+_FAINTEST_ROW = 1e-6
+"""Of the brightest. A fainter row is held to the error of one this bright."""
 _EARLY = np.append(0, np.geomspace(1e-12, 1, 121))
 """Fractions of the run at which to look for the first change of U."""
 _TABLE_SHARE = 0.03
@@ -29,11 +36,13 @@ _FRONT_SAMPLES = 4096
 """The samples that a table may spend on kinks and wavefronts, beyond four for each that the scan adds."""
 
 
-class Grids:
+class PropagatorTable:
     """What all initial states share. Columns with unlike `carriers` are taken not to mix."""
 
     def __init__(self, propagator: Propagator, carriers: Array, goal: float) -> None:
-        self.propagator, self.carriers, self.span = propagator, carriers, propagator.horizon
+        self.propagator = propagator
+        self.carriers = carriers
+        self.span = propagator.horizon
         self.unmixed = carriers[: propagator.emitters, None] == carriers
         self._signal = propagator.amplitudes(np.eye(propagator.columns))
         self._tol = _TABLE_SHARE * goal
@@ -81,23 +90,24 @@ class Grids:
         return np.union1d(scan, dense[(dense > 0) & (dense < self.span)])
 
     @cached_property
-    def _samples(self) -> "_Samples":
+    def _followed(self) -> tuple[interpolate.CubicSpline, float]:
         return _follow(self._slow_signal, self._scan, self._tol, 1.0, _MOST_NUMBERS // self.unmixed.size)
 
     @property
     def spline(self) -> interpolate.CubicSpline:
         """U·exp(i·carrier·t)."""
-        return self._samples.spline
+        return self._followed[0]
 
     @property
     def error(self) -> float:
         """Of a population, from the table of U. It passes the aim only if U bends too often to be
         followed."""
-        return 2 * self._tol + 4 * self._samples.error * bool(len(self._samples.doubtful))
+        return 2 * self._tol + 4 * self._followed[1]
 
     @cached_property
-    def table(self) -> Table:
-        return Table.of(self.spline, self.carriers, self.propagator.emitters)
+    def emitters(self) -> TabulatedResponse:
+        """U, as the response of the emitters themselves."""
+        return TabulatedResponse.of(self.spline, self.carriers, self.propagator.emitters)
 
     @cached_property
     def _squares(self) -> Callable[[Array], Array]:
@@ -107,14 +117,16 @@ class Grids:
         values = self.spline(times)[..., : self.propagator.emitters]
         return interpolate.CubicSpline(times, values**2).antiderivative()
 
-    def grid(self, start: float, stop: float, cells: int) -> Grid:
+    def grid(self, start: float, stop: float, cells: int) -> TimeCells:
         self._require_room(cells)
-        return Grid(self.spline, self._squares, self.carriers, start, stop, cells)
+        return TimeCells(self.spline, self._squares, self.carriers, start, stop, cells)
 
-    def probe(self, probe: Probe, mask: Array | float = 1.0) -> Table:
+    def probe(self, probe: Probe, mask: Array | float = 1.0) -> TabulatedResponse:
         signal = probe(np.eye(len(self.carriers)))
-        samples = _follow(lambda times: self.slow(times, signal(times) * mask), self._scan, self._tol, 0.0, 0)
-        return Table.of(samples.spline, self.carriers, self.propagator.emitters)
+        spline, _ = _follow(
+            lambda times: self.slow(times, signal(times) * mask), self._scan, self._tol, 0.0, 0
+        )
+        return TabulatedResponse.of(spline, self.carriers, self.propagator.emitters)
 
     def _require_room(self, steps: int) -> None:
         emitters, columns = self.unmixed.shape
@@ -125,46 +137,55 @@ class Grids:
         )
 
 
-class _Samples:
-    """Of a function [t, row, column], for a spline. Without a `size`, each row is held against its own."""
+class _Spline:
+    """Follows a function [t, row, column]. Without a `size`, each row is held against its own."""
 
     def __init__(self, function: Callable[[Array], Array], times: Array, tol: float, size: float) -> None:
-        self._function, self._tol = function, tol
-        self._times, self._values = times, function(times)
-        self._sizes = np.maximum(np.abs(self._values).max(axis=(0, 2)), size)
-        self.spline = interpolate.CubicSpline(self._times, self._values)
+        self._function = function
+        self._tol = tol
+        self._samples = Samples(function, times)
+        self._sizes = np.maximum(np.abs(self._samples.values).max(axis=(0, 2)), size)
+        self.spline = interpolate.CubicSpline(times, self._samples.values)
+        self.last_miss = 0.0
 
     def _missed(self, times: Array) -> tuple[Array, Array]:
-        """The values there, and whether the spline misses them. `error` keeps the largest miss."""
+        """The values there, and whether the spline misses them."""
         values = self._function(times)
         self._sizes = np.maximum(self._sizes, np.abs(values).max(axis=(0, 2)))
-        allowed = self._tol * np.maximum(self._sizes, 1e-6 * self._sizes.max())
+        allowed = self._tol * np.maximum(self._sizes, _FAINTEST_ROW * self._sizes.max())
         misses = np.abs(values - self.spline(times)).max(axis=2)
-        self.error = float(misses.max())
+        self.last_miss = float(misses.max())
         return values, (misses > allowed).any(axis=1)
 
     def _add(self, times: Array, values: Array) -> None:
-        self._times, order = np.unique(np.append(self._times, times), return_index=True)
-        self._values = np.concatenate([self._values, values])[order]
-        self.spline = interpolate.CubicSpline(self._times, self._values)
+        self._samples.add(times, values)
+        self.spline = interpolate.CubicSpline(self._samples.points, self._samples.values)
 
-    def bisect(self, doubtful: Array, most: int) -> None:
-        """Halve the steps beside the `doubtful` samples, until the spline hits their middles."""
-        self.doubtful = doubtful
-        while len(self.doubtful) and len(self._times) < most:
-            beside = np.isin(self._times, self.doubtful)
-            split = (beside[1:] | beside[:-1]) & (np.diff(self._times) > 1e-13 * self._times[1:])
-            if not split.any():
-                return
-            middles = (self._times[1:] + self._times[:-1])[split] / 2
-            values, missed = self._missed(middles)
-            self._add(middles, values)
-            self.doubtful = middles[missed]
+    def refine(self, doubtful: Array, most: int) -> Array:
+        """Halve the steps beside the `doubtful` samples, until the spline hits their middles or has about
+        `most` samples. Returns those that are still in doubt."""
+
+        def misses_the_middle(steps: Segments) -> Array:
+            values, missed = self._missed(steps.middles)
+            self._add(steps.middles, values)
+            return missed
+
+        times = self._samples.points
+        if not len(doubtful) or len(times) >= most:
+            return doubtful
+        beside = np.isin(times, doubtful)
+        first = Segments.between(times).take(beside[1:] | beside[:-1])
+        # Each step that is left has cost two samples, and the last round may pass the limit.
+        steps, _, coarse = bisect(
+            first, misses_the_middle, most=most - len(times), narrowest=_SHORTEST * times[-1]
+        )
+        return steps.middles[coarse]
 
     def scan(self, times: Array) -> Array:
         """Add and return those of the times that the spline misses."""
-        times, added = np.setdiff1d(times, self._times), [np.empty(0)]
-        for part in blocks(len(times), 8 * self._values[0].size):
+        times = np.setdiff1d(times, self._samples.points)
+        added = [np.empty(0)]
+        for part in blocks(len(times), 8 * self._samples.values[0].size):
             values, missed = self._missed(times[part])
             if missed.any():
                 self._add(times[part][missed], values[missed])
@@ -172,10 +193,13 @@ class _Samples:
         return np.concatenate(added)
 
 
-def _follow(function: Callable[[Array], Array], scan: Array, tol: float, size: float, most: int) -> _Samples:
+def _follow(
+    function: Callable[[Array], Array], scan: Array, tol: float, size: float, most: int
+) -> tuple[interpolate.CubicSpline, float]:
+    """A spline, and how far it misses where the samples ran out before it met `tol`."""
     first = np.linspace(0, scan[-1], _LEAST_SAMPLES + 1)
-    samples = _Samples(function, first, tol, size)
-    samples.bisect(first, _FRONT_SAMPLES)
-    missed = samples.scan(scan)
-    samples.bisect(np.append(missed, samples.doubtful), max(most, _FRONT_SAMPLES + 4 * len(missed)))
-    return samples
+    follower = _Spline(function, first, tol, size)
+    doubtful = follower.refine(first, _FRONT_SAMPLES)
+    missed = follower.scan(scan)
+    doubtful = follower.refine(np.append(missed, doubtful), max(most, _FRONT_SAMPLES + 4 * len(missed)))
+    return follower.spline, follower.last_miss if len(doubtful) else 0.0
