@@ -44,9 +44,6 @@ class Segments(NamedTuple):
     def join(self, other: "Segments") -> "Segments":
         return Segments(*map(np.concatenate, zip(self, other)))
 
-    def halves(self) -> "Segments":
-        return self.divided(np.full(len(self.owners), 2))
-
     def divided(self, counts: Array) -> "Segments":
         """Each one in so many equal parts. Neighbours share their ends to the last bit."""
         whole = self.take(np.repeat(np.arange(len(counts)), counts))

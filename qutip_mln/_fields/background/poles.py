@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._errors import ConvergenceError
-from ..._numerics.bisection import Segments
+from ..._numerics.bisection import Segments, bisect
 
 _NEAR = 0.7
 """A singularity with a larger Im k/Re k is too damped to matter to a smooth cutoff of the integral."""
@@ -21,7 +21,13 @@ _LEAST_LOSS = 1e-8
 _WALL = 1e9
 """A medium with so many times the |ε| of another carries none of a wave's power, and so cannot turn it
 backward. To look for such waves would take a path nearer to a mode at its cutoff than rounding allows."""
-_MOST_SEGMENTS = 4_000_000
+_OPAQUE = 20
+"""Im k·d of a layer that no light crosses, so that its phase does not count."""
+_FEWEST_SEGMENTS, _SEGMENTS_PER_RADIAN = 8, 4
+"""On each side of the contour, before any is halved. The radians are those across the layers."""
+_LONGEST_STEP = 0.6
+"""Of the logarithm between two samples. Far below π, so that no turn of the phase is lost."""
+_MOST_SEGMENTS, _MOST_HALVINGS = 4_000_000, 60
 
 
 def last_singularity(interfaces: Array, eps: Array, frequencies: Array) -> Array:
@@ -67,33 +73,42 @@ def safe_slope(eps: Array) -> Array:
 def has_backward_waves(
     interfaces: Array, eps: Array, frequencies: Array, slope: float, depth: float, end: float
 ) -> Array:
-    """Whether [w] a pole lies above the path −Im k = min(slope·Re k, depth), up to Re k = end."""
-    safe, found = safe_slope(eps), np.zeros(len(frequencies), bool)
+    """Whether [w] a pole lies above the path −Im k = min(slope·Re k, depth), up to Re k = end.
+
+    The argument principle counts them. Where it cannot follow the phase, the answer is yes.
+    """
+    safe = safe_slope(eps)
+    found = np.zeros(len(frequencies), bool)
     doubtful = np.flatnonzero((safe < slope) & (len(interfaces) > 1))
     if not len(doubtful):
         return found
-    eps, frequencies, safe = with_least_loss(eps[doubtful]), frequencies[doubtful], safe[doubtful]
-    bend, back = min(depth / slope, end), np.minimum(depth / safe, end)
+    eps = with_least_loss(eps[doubtful])
+    frequencies = frequencies[doubtful]
+    safe = safe[doubtful]
+    bend = min(depth / slope, end)
     lower = 0, bend * (1 - 1j * slope), end - 1j * slope * bend
-    corners = np.column_stack(np.broadcast_arrays(*lower, back * (1 - 1j * safe), 0))
+    upper = np.minimum(depth / safe, end) * (1 - 1j * safe)
+    corners = np.column_stack(np.broadcast_arrays(*lower, upper, 0))
     sides = Segments(corners[:, :-1].ravel(), corners[:, 1:].ravel(), np.repeat(np.arange(len(safe)), 4))
     phases = np.sqrt(eps[:, 1:-1]) * np.outer(frequencies, np.diff(interfaces))
-    thickness = (phases.real * (phases.imag < 20)).sum(axis=1).max()  # of the layers that light crosses
-    segments, turns = sides.divided(np.full(len(sides.owners), 8 + int(4 * thickness))), np.zeros(len(safe))
-    # The argument principle. Three samples on each segment also show two zeros side by side.
-    for _ in range(60):
-        if len(segments.owners) > _MOST_SEGMENTS:
-            break
-        k = np.stack([segments.starts, (segments.starts + segments.stops) / 2, segments.stops])
-        steps = np.diff(_log_dispersion(interfaces, eps, frequencies, k, segments.owners), axis=0)
-        phases = (steps.imag + np.pi) % (2 * np.pi) - np.pi
-        smooth = (np.hypot(steps.real, phases) < 0.6).all(axis=0)
-        turns += np.bincount(segments.owners[smooth], phases.sum(axis=0)[smooth], len(safe))
-        segments = segments.take(~smooth).halves()
-        if not len(segments.owners):
-            break
-    found[doubtful] = np.abs(turns) > np.pi
-    found[doubtful[segments.owners]] = True
+    thickness = (phases.real * (phases.imag < _OPAQUE)).sum(axis=1).max()
+    count = _FEWEST_SEGMENTS + int(_SEGMENTS_PER_RADIAN * thickness)
+
+    def inspect(some: Segments) -> Array:
+        """The steps [segment, 2] of the logarithm. Three samples also show two zeros side by side."""
+        k = np.stack([some.starts, some.middles, some.stops])
+        steps = np.diff(_log_dispersion(interfaces, eps, frequencies, k, some.owners), axis=0).T
+        return steps.real + 1j * ((steps.imag + np.pi) % (2 * np.pi) - np.pi)
+
+    segments, steps, coarse = bisect(
+        sides.divided(np.full(len(sides.owners), count)),
+        inspect,
+        lambda _, steps: ~(np.abs(steps).max(axis=1) < _LONGEST_STEP),
+        most=_MOST_SEGMENTS,
+        rounds=_MOST_HALVINGS,
+    )
+    found[doubtful] = np.abs(np.bincount(segments.owners, steps.imag.sum(axis=1))) > np.pi
+    found[doubtful[segments.owners[coarse]]] = True
     return found
 
 
