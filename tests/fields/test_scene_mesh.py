@@ -271,3 +271,15 @@ def test_the_field_of_one_family_at_an_emitter_is_its_spectral_density(trio):
         # The last emitter lies beyond the mesh, where fields are as exact as the rates.
         assert found[2] == pytest.approx(expected[2], rel=0.02)
         assert np.isfinite(tails).all()
+
+
+@pytest.mark.slow
+def test_beside_a_lossless_object_the_ba_modes_carry_the_whole_field():
+    scene = full([mln.Sphere((0, 0, 0), 0.1, mln.Dielectric(4))], **ROUGH)
+    response = prepared(scene, mln.Emitter((0, 0, 0.3), OMEGA, (1, 0, 0)))
+    points = np.array([[0.05, 0, 0.02], [1.0, 0, 2]])
+    both, ba, ma = (
+        response.field(points, np.array([OMEGA]), families).density
+        for families in (("BA", "MA"), ("BA",), ("MA",))
+    )
+    assert both.any() and np.array_equal(ba, both) and not ma.any()

@@ -159,7 +159,10 @@ class Scattering(MeshSolution):
 
             def distance(_: Array, rough: Array, good: Array) -> Array:
                 change, size = (
-                    sum(np.linalg.norm(m.root[:, -len(model) :] @ part, axis=1) for m in model.matter)
+                    sum(
+                        np.linalg.norm(m.root[:, m.root.shape[1] - len(model) :] @ part, axis=1)
+                        for m in model.matter
+                    )
                     for part in (rough - good, good)
                 )
                 return (change / np.maximum(size, 1e-300)).max(axis=1)
