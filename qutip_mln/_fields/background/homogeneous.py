@@ -72,9 +72,6 @@ class Homogeneous(Background):
         eps = self._eps(frequencies)
         return green(points[:, None] - sources, np.sqrt(eps) * frequencies) / eps[:, None, None, None, None]
 
-    def coupling_matrix(self, positions: Array, dipoles: Array, frequencies: Array) -> Array:
-        return direct_couplings(positions, dipoles, self._eps(frequencies), frequencies)
-
     def _phases(self, directions: Array, points: Array, frequencies: Array) -> Array:
         wavenumbers = np.sqrt(self._eps(frequencies)).real * frequencies
         return np.exp(-1j * wavenumbers[:, None, None] * (directions @ points.T))

@@ -62,8 +62,3 @@ class Background(ABC):
     def dipole_fields(self, points: Array, positions: Array, dipoles: Array, frequencies: Array) -> Array:
         """ω²G(x, r_s)·d_s as [w, x, c, s]."""
         return np.einsum("wxjcb,jb->wxcj", self.green(points, positions, frequencies), dipoles)
-
-    def coupling_matrix(self, positions: Array, dipoles: Array, frequencies: Array) -> Array:
-        """ω² d_j·G·d*_k as [w, j, k]. Dipoles at one point meet through the scattered part of Re G."""
-        fields = self.dipole_fields(positions, positions, dipoles.conj(), frequencies)
-        return np.einsum("ja,wjak->wjk", dipoles, fields)

@@ -11,12 +11,11 @@ from ..._numerics.exponentials import blocks
 from . import homogeneous, sommerfeld
 from .destinations import by_place
 from .interface import Background
-from .layers import Layers, transparent
+from .layers import RADIATED, Layers, by_lossy_layers, hidden_destination, transparent
 from .pairs import DipolePairs, Pairs, apply, between
 from .partial_waves import PartialWaves, off_grazing
 from .tabulation import tabulated
 
-RADIATED = ("up", "down", "guided")
 _MANY_POINTS = 300
 
 
@@ -67,12 +66,6 @@ class Layered(Background):
         integrals *= frequencies[:, None, None] ** 2
         columns = [apply(integrals, units, axis) for axis in np.eye(3)]
         return np.stack(columns, axis=-1).reshape(-1, len(points), len(sources), 3, 3)
-
-    def coupling_matrix(self, positions: Array, dipoles: Array, frequencies: Array) -> Array:
-        pairs = DipolePairs(positions, dipoles)
-        integrals = self.integrals(pairs.geometry, frequencies) + self.direct(pairs.geometry, frequencies)
-        integrals *= frequencies[:, None, None] ** 2
-        return pairs.matrix(pairs.project(integrals), pairs.project(integrals, backward=True))
 
     def plane_waves(self, directions: Array, points: Array, frequencies: Array) -> Array:
         found = np.zeros((len(frequencies), len(directions), len(points), 3, 3), complex)
@@ -138,9 +131,7 @@ class Layered(Background):
         """J[w, place, pair] of `RADIATED` and of the layers `absorbers`, given the integrals of Im G."""
         eps, scales = self.layers.permittivities(frequencies), self.error_scales(pairs, frequencies, totals)
         found = np.zeros((len(frequencies), len(RADIATED) + len(absorbers), len(pairs.rows)), complex)
-        patterns, pattern_of = np.unique(eps.imag > 0, axis=0, return_inverse=True)
-        for n, lossy in enumerate(map(np.flatnonzero, patterns)):
-            members = np.flatnonzero(pattern_of.ravel() == n)
+        for members, lossy in by_lossy_layers(eps):
             several = lossy if len(lossy) > 1 else lossy[:0]
             for part in blocks(len(members), 5 * (2 + len(several)) * len(pairs.rows)):
                 some = members[part]
@@ -159,9 +150,7 @@ class Layered(Background):
                 elif len(lossy):
                     found[some[:, None], columns] = rest[:, None]
                 else:
-                    media = eps[some].real
-                    binds = (media.min(axis=1) < 0) | (media.max(axis=1) > media[:, [0, -1]].max(axis=1))
-                    found[some, 2] = rest * binds[:, None]
+                    found[some, 2] = rest * (hidden_destination(eps[some]) == 2)[:, None]
         return found * (frequencies**2 / np.pi)[:, None, None]
 
     def _check_balance(
@@ -176,14 +165,6 @@ class Layered(Background):
                 f"miss the total rate by {np.abs(left / total)[wrong].max():.1g} of it. Raise tol, or add a "
                 "little loss."
             )
-
-    def destinations(
-        self, positions: Array, dipoles: Array, frequencies: Array
-    ) -> tuple[dict[str, Array], dict[str, Array]]:
-        """J[w, j, k] of the radiated and of the absorbed light by place, for dipoles in lossless layers."""
-        pairs, absorbers = DipolePairs(positions, dipoles), self.absorbers(frequencies)
-        totals = (self.integrals(pairs.geometry, frequencies) + self.direct(pairs.geometry, frequencies)).imag
-        return self.by_name(pairs.matrix(self.fates(pairs, frequencies, totals, absorbers)), absorbers)
 
     def absorbers(self, frequencies: Array) -> Array:
         """The layers that are lossy at any of these frequencies."""

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._checks import Array, Band
-from ..._errors import LossyHostError
 from ..._materials.evaluate import knots
 from ..._numerics.factors import adjoint, square_root
 from ..emitter import Emitter
 from ..interface import Emission, FieldSample, Sample
 from ..scene_fields import SceneFields, Scenery
 from ..scene_response import SceneResponse
-from .layers import transparent, without_loss
+from .homogeneous import direct_couplings
+from .layers import require_transparent_host, transparent
 from .pairs import DipolePairs
 from .sommerfeld import integrand
 
@@ -43,14 +43,8 @@ class BackgroundResponse(SceneResponse):
         layers = self.background.layers
         homes, firsts = np.unique(layers.index(self.positions[:, 2]), return_index=True)
         eps = layers.permittivities(frequencies)[:, homes]
-        if not transparent(eps).all():
-            w, n = np.argwhere(~transparent(eps))[0]
-            raise LossyHostError(
-                f"Emitter {firsts[n]} is inside {layers.name(homes[n]).replace('back', 'the back')}, which "
-                f"is lossy or opaque: ε = {eps[w, n]:.4g} at frequency {frequencies[w]:.6g}. A point dipole "
-                "in lossy matter decays infinitely fast. Move it out, or give the medium a real, positive ε, "
-                f"as in {without_loss(eps[w, n])}."
-            )
+        for n in np.flatnonzero(~transparent(eps).all(axis=0)):
+            require_transparent_host(firsts[n], layers.title(homes[n]), eps[:, n], frequencies)
 
     def prepare(self, band: Band) -> None:
         self.prepare_at(np.array(band))
@@ -63,7 +57,8 @@ class BackgroundResponse(SceneResponse):
 
     def self_energy(self, frequencies: Array) -> Array:
         self._require_transparent(frequencies)
-        return -self.background.coupling_matrix(self.positions, self.dipoles, frequencies)
+        eps = self.background.layers.permittivities(frequencies)[:, 0]
+        return -direct_couplings(self.positions, self.dipoles, eps, frequencies)
 
     def own_self_energy(self, frequencies: Array) -> Array:
         self._require_transparent(frequencies)

@@ -92,6 +92,11 @@ class Lens:
         self.focus = self._apparent(frequency) if beam.focus is None else np.array(beam.focus)
         self._positions = np.vstack([positions, self.centre])
 
+    @property
+    def pole(self) -> Array:
+        """The normal of the layers on the lens's side, or with no layers its axis."""
+        return np.array([0, 0, 1.0 if self.upward else -1.0]) if self.layered else self.axis
+
     def _apparent(self, frequency: float | None) -> Array:
         """A depth d in a medium of index n appears as d/n times the lens's index."""
         if frequency is None or not self.layered:
@@ -156,7 +161,7 @@ class Lens:
         It covers the mode, or the `cones` that follow from the indices on this side and on the other.
         """
         self.index(frequencies)
-        pole = np.array([0, 0, 1.0 if self.upward else -1.0]) if self.layered else self.axis
+        pole = self.pole
         radius = np.linalg.norm(np.cross(self._positions - self.focus, pole), axis=1).max()
         places, parts = [], []
         for part, indices in like_frequencies(self.background, frequencies):

@@ -5,7 +5,7 @@ emitter is the far field of that emitter's dipole.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..._numerics.exponentials import blocks
 from ..._numerics.piecewise import Piecewise
 from ..background.cones import Cone
 from ..background.directions import through_lens
+from ..memo import share_of_largest
 from ..port import Port, PortName
 from ..scene_fields import SceneFields
 from .beam import Beam, FarSide, Lens
@@ -56,15 +57,10 @@ class BeamPort(Port):
 
     def _smooth(self, function: Callable[[Array], Array], frequencies: Array) -> Array:
         """For a function of the background alone, which needs no preparing."""
-
-        def allowed(values: Array, _: Array) -> Array:
-            sizes = np.abs(values).max(axis=tuple(range(1, values.ndim)), keepdims=True)
-            return (1 + 1j) * _INTERPOLATION * sizes
-
         self._lens.index(frequencies)
         if not self.is_open(breaks := self._breaks(frequencies)).all():
             return function(frequencies)
-        return Piecewise(function, allowed)(frequencies, breaks)
+        return Piecewise(function, partial(share_of_largest, _INTERPOLATION))(frequencies, breaks)
 
     def _breaks(self, frequencies: Array) -> Array:
         ends = frequencies.min(), frequencies.max()

@@ -2,6 +2,7 @@
 ones stand in for it: those whose fields add up to the beam's wherever the objects are."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,12 +10,17 @@ from ..._checks import Array
 from ..._errors import ConvergenceError
 from ..._numerics.piecewise import Piecewise
 from ..background.directions import cross_axes, through_lens
+from ..bodies.spacing import bounds
+from ..memo import LastCall, share_of_largest
 from ..scene_fields import SceneFields
 from .beam import Lens
 
 _DISTANCE = 10
 """In wavelengths plus radii of the objects. Nearer dipoles need larger moments, which cancel."""
-_LOWEST_COSINE, _MOST_DIPOLES = 0.25, 100
+_LOWEST_COSINE = 0.25  # of a candidate's direction with the pole
+_MOST_DIPOLES = 100
+_INTERPOLATION = 1e-7  # of the largest moment
+_AIM, _REFUSAL = 0.3, 3  # the misfits, over the accuracy, at which the choice ends and a fit is refused
 
 
 class EquivalentDipoles:
@@ -25,42 +31,29 @@ class EquivalentDipoles:
         incident: Callable[[Array, Array], Array],
         frequencies: Array,
     ) -> None:
-        self._background, self._incident, self._goal = (
-            response.background,
-            incident,
-            response.scenery.accuracy,
-        )
-        self._band, corners = np.array([frequencies.min(), frequencies.max()]), response.scenery.corners()
-        low, high, wavenumbers = corners.min(axis=0), corners.max(axis=0), lens.index(self._band) * self._band
-        radius, centre, pole = np.linalg.norm(high - low) / 2, (low + high) / 2, lens.axis
+        self._background = response.background
+        self._incident = incident
+        self._goal = response.scenery.accuracy
+        self._band = np.array([frequencies.min(), frequencies.max()])
+        low, high = bounds(response.scenery.bodies)
+        radius = np.linalg.norm(high - low) / 2
+        centre = (low + high) / 2
+        wavenumbers = lens.index(self._band) * self._band
         count = min(int(8 * (wavenumbers.max() * radius + 2) ** 2), 4 * _MOST_DIPOLES)
         self._points = np.random.default_rng(0).uniform(low, high, (50 + count, 3))
+        pole = lens.pole
         if lens.layered:
-            pole, face = (
-                np.array([0, 0, 1.0 if lens.upward else -1.0]),
-                self._background.layers.interfaces[-lens.upward],
-            )
+            face = self._background.layers.interfaces[-lens.upward]
             centre[2] = pole[2] * max(pole[2] * centre[2], pole[2] * face)
-        # A spiral spreads the candidates evenly over the side of the lens.
-        cosines, angles = (
-            np.linspace(1, _LOWEST_COSINE, count)[:, None],
-            np.pi * (3 - 5**0.5) * np.arange(count),
-        )
-        vectors = (
-            np.sqrt(1 - cosines**2) * np.column_stack([np.cos(angles), np.sin(angles)]) @ cross_axes(pole)
-        )
-        vectors += cosines * pole
+        vectors = _spiral(count, pole)
         places = centre + _DISTANCE * (radius + 2 * np.pi / wavenumbers.min()) * vectors
-        self._positions, self._dipoles = (
-            np.repeat(places, 2, axis=0),
-            through_lens(vectors, pole).reshape(-1, 3),
-        )
+        self._positions = np.repeat(places, 2, axis=0)
+        self._dipoles = through_lens(vectors, pole).reshape(-1, 3)
         chosen = self._choose(np.unique(np.linspace(self._band[0], self._band[1], 3)))
-        self._positions, self._dipoles = self._positions[chosen], self._dipoles[chosen]
+        self._positions = self._positions[chosen]
+        self._dipoles = self._dipoles[chosen]
         self._response = response.with_emitters(self._positions, self._dipoles)
-        self._fits = Piecewise(
-            self._fit, lambda values, _: (1 + 1j) * 1e-7 * np.abs(values).max(axis=1)[:, None]
-        )
+        self._moments = LastCall(Piecewise(self._fit, partial(share_of_largest, _INTERPOLATION)))
         self.serves(frequencies)
 
     def serves(self, frequencies: Array) -> bool:
@@ -81,7 +74,7 @@ class EquivalentDipoles:
             part / np.linalg.norm(part, axis=1, keepdims=True) for part in self._system(frequencies)
         )
         chosen: list[int] = []
-        while np.linalg.norm(misfit, axis=1).max() > 0.3 * self._goal and len(chosen) < _MOST_DIPOLES:
+        while np.linalg.norm(misfit, axis=1).max() > _AIM * self._goal and len(chosen) < _MOST_DIPOLES:
             sizes = np.linalg.norm(columns, axis=1, keepdims=True)
             gains = np.abs(misfit.conj().swapaxes(1, 2) @ columns) / np.maximum(sizes, 1e-7)
             chosen.append(int((gains**2).sum(axis=0).argmax()))
@@ -102,7 +95,7 @@ class EquivalentDipoles:
         return moments[..., 0]
 
     def _require_fit(self, misfit: float) -> None:
-        if not misfit <= 3 * self._goal:
+        if not misfit <= _REFUSAL * self._goal:
             raise ConvergenceError(
                 f"The light that the objects scatter of this beam is known only to {misfit:.1g}: they are "
                 "too large, or the range of frequencies is too wide. Narrow it, or raise "
@@ -120,8 +113,12 @@ class EquivalentDipoles:
         return self._weighted(self._response.near_field(points, frequencies) - own, frequencies)[..., 0]
 
     def _weighted(self, fields: Array, frequencies: Array) -> Array:
-        if frequencies.tobytes() != self._last[0]:
-            self._last = frequencies.tobytes(), self._fits(frequencies, np.unique(self._band))
-        return fields @ self._last[1][:, None, :, None]
+        return fields @ self._moments(frequencies, np.unique(self._band))[:, None, :, None]
 
-    _last: tuple[bytes, Array] = b"", np.empty(0)
+
+def _spiral(count: int, pole: Array) -> Array:
+    """Directions that are spread evenly over the side of `pole`."""
+    cosines = np.linspace(1, _LOWEST_COSINE, count)[:, None]
+    angles = np.pi * (3 - 5**0.5) * np.arange(count)
+    across = np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.sqrt(1 - cosines**2) * across @ cross_axes(pole) + cosines * pole

@@ -20,6 +20,7 @@ from .shape import Shape
 from .spacing import bounds, extreme_point
 
 BACKGROUND = -1
+_SMALLEST_GAP = 1e-4  # of an object's width: the elements under a closer emitter would drown in rounding
 
 
 class Gap(NamedTuple):
@@ -107,6 +108,18 @@ class Arrangement:
             if not self._buried(np.array([*point[:2], height])):
                 return float(abs(height - point[2])), self._slab_at(height, above=height > point[2])
         return nearest
+
+    def require_clearance(self, positions: Array) -> None:
+        """Refuse emitters that are too near to a surface for a mesh."""
+        widths = {k: least_width(body) for k, body in self._bodies.items()}
+        for j, position in enumerate(positions):
+            distance, k = self.clearance(position)
+            least = _SMALLEST_GAP * widths.get(k, min(widths.values()))
+            if distance < least:
+                raise ValueError(
+                    f"Emitter {j} lies on the surface of object {k}, where its decay rate and shift are not "
+                    f"defined. Keep it at least {least:.2g} away."
+                )
 
     def _buried(self, point: Array) -> bool:
         return any(

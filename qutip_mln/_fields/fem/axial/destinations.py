@@ -12,7 +12,7 @@ from ...._checks import Array
 from ...._errors import warn_accuracy
 from ...._numerics.factors import adjoint, outer
 from ...._numerics.quadrature import wave_degree
-from ...background.layers import transparent
+from ...background.layers import RADIATED, by_lossy_layers, hidden_destination, layer_distances, transparent
 from .excitation import Excitation
 from .radiation import powers
 from .reduced import OrderModel, Solved
@@ -64,14 +64,11 @@ def balance(
 
     Unless `by_layer`, one lossy layer stands for all of them.
     """
-    section, layers = excitation.section, excitation.section.background.layers
-    eps, energy = layers.permittivities(frequencies), self_energy(excitation, solved, frequencies)
-    lossy = eps.imag > 0
-    faces = np.concatenate([[-np.inf], section.interfaces, [np.inf]])
-    distances = np.maximum(faces[:-1] - section.bounds[1, 1], section.bounds[0, 1] - faces[1:])
-    patterns, pattern_of = np.unique(lossy, axis=0, return_inverse=True)
-    if len(patterns) > 1:
-        groups = [np.flatnonzero(pattern_of.ravel() == n) for n in range(len(patterns))]
+    section = excitation.section
+    layers = section.background.layers
+    eps = layers.permittivities(frequencies)
+    groups, lossy = zip(*by_lossy_layers(eps))
+    if len(groups) > 1:
         balances = [
             balance(
                 excitation, [(model, x[some]) for model, x in solved], frequencies[some], incoming, by_layer
@@ -79,7 +76,9 @@ def balance(
             for some in groups
         ]
         return Balance.joined(balances, np.argsort(np.concatenate(groups)))
-    nearest = np.flatnonzero(lossy[0])[np.argsort(distances[lossy[0]], kind="stable")]
+    energy = self_energy(excitation, solved, frequencies)
+    distances = layer_distances(section.interfaces, *section.bounds[:, 1])
+    nearest = lossy[0][np.argsort(distances[lossy[0]], kind="stable")]
     others = nearest[1:] if by_layer else nearest[:0]
     clear = others[distances[others] > _NEAREST]
     touching = np.setdiff1d(np.append(nearest[:1], others), clear)
@@ -88,7 +87,7 @@ def balance(
     places = {name: np.zeros_like(energy) for name in names + ["guided"] * bool(len(section.interfaces))}
     count = len(places)
     places |= {f"object {k}": np.zeros_like(energy) for k in range(len(section.objects))}
-    if (layers.permittivities(frequencies).imag[:, [place is None for place in layers.places]]).any():
+    if any(layers.places[layer] is None for layer in nearest):
         places["background"] = np.zeros_like(energy)
     closed, shares = all_escapes(excitation, frequencies), np.zeros((len(touching), len(frequencies)))
     for model, x in solved:
@@ -127,11 +126,9 @@ def balance(
     for layer, share in zip(touching, shares / shares.sum(axis=0) if len(touching) > 1 else 1 + shares):
         places[layers.name(layer)] += share[:, None, None] * rest
     if not len(nearest) and len(section.interfaces):
-        media = eps.real
-        binds = (media.min(axis=1) < 0) | (media.max(axis=1) > media[:, [0, -1]].max(axis=1))
-        takers = np.where(binds, "guided", np.where(media[:, 0] > media[:, -1], "down", "up"))
-        for name in "up", "down", "guided":
-            places[name] += rest * (takers == name)[:, None, None]
+        takers = hidden_destination(eps)
+        for n, name in enumerate(RADIATED):
+            places[name] += rest * (takers == n)[:, None, None]
     items = list(places.items())
     return Balance(energy, dict(items[:count]), dict(items[count:]))
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...._checks import Array
 from ...._numerics.piecewise import Piecewise
 from ...background.response import BackgroundResponse
+from ...memo import LastCall, share_of_largest
 from .elements import Order
 from .meshing import Plan, wavenumbers
 from .rings import Rings
@@ -17,7 +18,8 @@ from .sources import Sources, ring_sources
 HEADROOM = 0.7, 1.15
 """A plan serves a band that has grown by these factors. Beyond them its PML or elements would not suit."""
 _RING_ERROR = 1e-3  # of the accuracy
-_KEPT = 60
+_INTERPOLATION = 0.01  # of the rings' error
+_KEPT = 60  # interpolants
 
 
 class Excitation:
@@ -37,7 +39,7 @@ class Excitation:
         self._wavenumbers = waves.real.max(axis=0) + 1j * waves.imag.max(axis=0)
         self._sources: dict[Order, Sources] = {}
         self._rings: dict[float, Rings] = {}
-        self._tables: dict[Hashable, Table] = {}
+        self._tables: dict[Hashable, LastCall] = {}
         self.edges = np.array(plan.band)
         """The materials are smooth between these frequencies."""
 
@@ -60,7 +62,8 @@ class Excitation:
 
     def tabulated(self, key: Hashable, function: Callable[[Array], Array], frequencies: Array) -> Array:
         """For a costly function of the background alone."""
-        self._tables[key] = table = self._tables.pop(key, None) or Table(function, self._error)
+        fresh = LastCall(Piecewise(function, partial(share_of_largest, _INTERPOLATION * self._error)))
+        self._tables[key] = table = self._tables.pop(key, fresh)
         if len(self._tables) > _KEPT:
             del self._tables[next(iter(self._tables))]
         return table(frequencies, self.edges)
@@ -97,20 +100,3 @@ class Excitation:
             found[:, inside[:, None], far] = np.einsum("jc,wjkcb,kb->wjk", left, dyads, right.conj())
             found[:, far[:, None], inside] = np.einsum("jc,wjkcb,kb->wkj", left.conj(), dyads, right)
         return found
-
-
-class Table:
-    """Interpolates where that pays, and remembers its last answer."""
-
-    def __init__(self, function: Callable[[Array], Array], error: float) -> None:
-        def allowed(values: Array, _: Array) -> Array:
-            return (
-                (1 + 1j) * 0.01 * error * np.abs(values).max(axis=tuple(range(1, values.ndim)), keepdims=True)
-            )
-
-        self._function, self._last = Piecewise(function, allowed), (b"", np.empty(0))
-
-    def __call__(self, frequencies: Array, edges: Array) -> Array:
-        if frequencies.tobytes() != self._last[0]:
-            self._last = frequencies.tobytes(), self._function(frequencies, edges)
-        return self._last[1]

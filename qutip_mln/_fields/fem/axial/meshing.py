@@ -13,10 +13,11 @@ import numpy as np
 from ...._checks import Array, Band
 from ...._materials.models import Material
 from ...._memory import require_memory
+from ...background.layers import permittivities
 from ...bodies.arrangement import BACKGROUND
 from .curves import SNAP, Edges, as_edges, as_pairs, crossings, planar
 from .mesh import Mesh, curved_map
-from .section import Section, permittivities
+from .section import Section
 from .triangulation import triangulate
 
 _GROWTH = 0.52  # of the size with the distance from a seed: more saves elements, and needs a higher degree

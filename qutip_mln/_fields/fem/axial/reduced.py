@@ -17,6 +17,7 @@ import numpy as np
 from ...._checks import Array
 from ...._numerics.exponentials import blocks
 from ...._numerics.factors import adjoint
+from ...background.layers import permittivities
 from ...bodies.arrangement import BACKGROUND
 from ..shared.reduced_basis import FullSolve, ReducedBasis
 from .condensation import add_products, solve_in_two_steps, times
@@ -24,7 +25,6 @@ from .elements import Elements, Order, Probes
 from .excitation import Excitation
 from .mesh import Mesh
 from .rings import Rings, body_regions
-from .section import permittivities
 
 
 class Given(NamedTuple):

@@ -5,20 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._checks import Array
-from ...._errors import LossyHostError
 from ...._materials.evaluate import permittivity
 from ...._materials.models import Material
 from ...background.homogeneous import Homogeneous
 from ...background.interface import Background
-from ...background.layers import transparent
+from ...background.layers import require_transparent_host
 from ...bodies import symmetry
 from ...bodies.arrangement import BACKGROUND, Arrangement
-from ...bodies.body import Body, least_width, rounded
+from ...bodies.body import Body, rounded
 from ...bodies.outline import Segment, trace
 from ...slab import Slab
 from .curves import as_edges
-
-_SMALLEST_GAP = 1e-4  # of an object's width: below it the mesh would run out of digits
 
 
 class Section:
@@ -58,8 +55,7 @@ class Section:
         self.sites, self.azimuths = self.meridian(positions)
         self.surfaces = as_edges(piece for outline in self.outlines.values() for piece in outline)
         self.clearances = np.round(self.surfaces.distances(self.sites @ [1, 1j]), 9)
-        for j in range(len(positions)):
-            self._check_clearance(j)
+        self.arrangement.require_clearance(positions)
         self.hosts = self.arrangement.holder(positions)
         # Emitters in objects of one material share a reference.
         inside = [self.objects[k].material if k in self.outlines else None for k in self.hosts]
@@ -103,29 +99,5 @@ class Section:
     def check_hosts(self, frequencies: Array) -> None:
         """Refuse emitters in matter that absorbs at any of these frequencies."""
         for j, material in enumerate(self.materials(self.regions(self.sites))):
-            eps = permittivity(material, frequencies)
-            if (opaque := ~transparent(eps)).any():
-                host = "the background" if self.hosts[j] == BACKGROUND else f"object {self.hosts[j]}"
-                raise LossyHostError(
-                    f"Emitter {j} is inside {host}, which is lossy or opaque: ε = {eps[opaque][0]:.4g} at "
-                    f"frequency {frequencies[opaque][0]:.6g}. A point dipole in lossy matter decays "
-                    "infinitely fast. Move it out, use a real, positive ε, or put a small lossless Sphere "
-                    "around it."
-                )
-
-    def _check_clearance(self, j: int) -> None:
-        distance, k = self.arrangement.clearance(self.positions[j])
-        widths = {n: least_width(self.objects[n]) for n in self.outlines}  # type: ignore[arg-type]
-        least = _SMALLEST_GAP * widths.get(k, min(widths.values()))
-        if distance < least:
-            raise ValueError(
-                f"Emitter {j} lies on the surface of object {k}, where its decay rate and shift are not "
-                f"defined. Keep it at least {least:.2g} away."
-            )
-
-
-def permittivities(materials: Sequence[Material], frequencies: Array) -> Array:
-    """ε[w, material]. Each is called once, however often it is listed."""
-    distinct = {id(material): material for material in materials}
-    values = {key: permittivity(material, frequencies) for key, material in distinct.items()}
-    return np.stack([values[id(material)] for material in materials], axis=1)
+            host = "the background" if self.hosts[j] == BACKGROUND else f"object {self.hosts[j]}"
+            require_transparent_host(j, host, permittivity(material, frequencies), frequencies)

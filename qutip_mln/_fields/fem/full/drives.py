@@ -15,6 +15,7 @@ from ...._numerics.factors import adjoint
 from ...._progress import step
 from ...background.ball import ball_average, ball_field, ball_self_field
 from ...background.homogeneous import green
+from ...memo import LastCall
 from .elements import Elements, Part
 from .incident import incident_field
 from .layout import Layout
@@ -62,7 +63,6 @@ class Dipoles(Drive):
             site, dipole = layout.owners[source], layout.dipoles[source]
             for balls, part in zip(self._balls, self._parts):
                 balls[:, k] = part.ball(site, dipole)
-        self._last: tuple[bytes, Array] = b"", np.empty(0)
         self._rebase()
 
     def _at_probes(self, frequencies: Array) -> Array:
@@ -100,17 +100,19 @@ class Dipoles(Drive):
         pairs = [_real_basis(np.hstack(both)) for both in zip(self._samples, self._balls)]
         self.fields, self._coordinates = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
         self._fits = {source: np.linalg.pinv(known, 1e-12) for source, known in self._probed.items()}
-        self._last = b"", np.empty(0)
+        self._amounts = LastCall(self._fit_samples)
+
+    def _fit_samples(self, frequencies: Array) -> Array:
+        """The amounts [w, sample, source] that add up to E₀ at the probes."""
+        at_probes = self._at_probes(frequencies)
+        amounts = np.zeros((len(frequencies), len(self._owners), len(self._radii)), complex)
+        for source, fit in self._fits.items():
+            amounts[:, self._owners == source, source] = at_probes[:, :, source] @ fit.T
+        return amounts
 
     def incident(self, frequencies: Array) -> list[Array]:
         """Coefficients [w, k, source] of E₀ in each part."""
-        key, amounts = self._last
-        if key != frequencies.tobytes():
-            at_probes = self._at_probes(frequencies)
-            amounts = np.zeros((len(frequencies), len(self._owners), len(self._radii)), complex)
-            for source, fit in self._fits.items():
-                amounts[:, self._owners == source, source] = at_probes[:, :, source] @ fit.T
-            self._last = frequencies.tobytes(), amounts
+        amounts = self._amounts(frequencies)
         return [each[:, : len(self._owners)] @ amounts for each in self._coordinates]
 
     def spread(self, frequencies: Array) -> list[Array]:

@@ -6,20 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._checks import Array
-from ...._errors import LossyHostError
-from ...._materials.evaluate import knots, permittivity
+from ...._materials.evaluate import knots
 from ...background.interface import Background
 from ...background.layered_response import respond_without_bodies
-from ...background.layers import transparent
+from ...background.layers import layer_distances, permittivities, require_transparent_host
 from ...background.response import BackgroundResponse
 from ...bodies import spacing
 from ...bodies.arrangement import Arrangement
-from ...bodies.body import Body, least_width, reach_along, surface_distance
+from ...bodies.body import Body, reach_along, surface_distance
 from ...emitter import Emitter
 from ...slab import Slab
 
 OUTSIDE = -1
-_SMALLEST_GAP = 1e-4  # of an object's width: the elements under a closer emitter would drown in rounding
 
 
 class Site(NamedTuple):
@@ -50,6 +48,7 @@ class Layout:
         self.half_widths = np.ptp(box, axis=0) / (2 * self.unit)
         self.interfaces = np.round((background.layers.interfaces - self.origin[2]) / self.unit, 12)
         points = [emitter.position for emitter in emitters]
+        self.arrangement.require_clearance(np.array(points))
         firsts = np.array([points.index(point) for point in points])
         self.sites = [self._site(int(j), np.array(points[j])) for j in np.unique(firsts)]
         dipoles = np.array([emitter.dipole for emitter in emitters], complex)
@@ -90,7 +89,7 @@ class Layout:
 
     def body_eps(self, frequencies: Array) -> Array:
         """ε[w, body] at scaled frequencies."""
-        return np.transpose([permittivity(body.material, frequencies / self.unit) for body in self.bodies])
+        return permittivities([body.material for body in self.bodies], frequencies / self.unit)
 
     def knots(self) -> Array:
         """In the user's units."""
@@ -102,11 +101,7 @@ class Layout:
 
     def layer_distances(self) -> Array:
         """From the bodies to each layer, or zero."""
-        faces, half = np.concatenate([[-np.inf], self.interfaces, [np.inf]]), self.half_widths[2]
-        return np.maximum(faces[:-1] - half, -half - faces[1:]).clip(0)
-
-    def layer_name(self, layer: int) -> str:
-        return self.background.layers.name(layer).replace("back", "the back")
+        return layer_distances(self.interfaces, -self.half_widths[2], self.half_widths[2]).clip(0)
 
     def dipole_fields(self, points: Array, frequencies: Array) -> Array:
         """E₀[w, x, c, source], with no body there. Like the next, it is zero for a source inside one."""
@@ -123,31 +118,20 @@ class Layout:
         return self.unit**3 * found
 
     def require_transparent(self, frequencies: Array) -> None:
-        bodies, layers = self.body_eps(frequencies), self.layer_eps(frequencies)
+        bodies = self.body_eps(frequencies)
+        layers = self.layer_eps(frequencies)
         for site in self.sites:
-            layer = int(np.searchsorted(self.interfaces, site.position[2]))
-            eps, name = layers[:, layer], self.layer_name(layer)
-            if site.host != OUTSIDE:
-                eps, name = bodies[:, site.host], f"object {self.places[site.host]}"
-            if (opaque := ~transparent(eps)).any():
-                raise LossyHostError(
-                    f"Emitter {site.emitter} is inside {name}, which is lossy or opaque: ε = "
-                    f"{eps[opaque][0]:.4g} at frequency {frequencies[opaque][0] / self.unit:.6g}. A point "
-                    "dipole in lossy matter decays infinitely fast. Move it out, give the medium a real, "
-                    "positive ε, or put a lossless object around it."
-                )
+            if site.host == OUTSIDE:
+                layer = int(np.searchsorted(self.interfaces, site.position[2]))
+                host = self.background.layers.title(layer)
+                eps = layers[:, layer]
+            else:
+                host = f"object {self.places[site.host]}"
+                eps = bodies[:, site.host]
+            require_transparent_host(site.emitter, host, eps, frequencies / self.unit)
 
     def _site(self, j: int, position: Array) -> Site:
         gaps = np.abs([surface_distance(body, position) for body in self.bodies])
-        least = _SMALLEST_GAP * np.array([least_width(body) for body in self.bodies])
-        clearance, place = self.arrangement.clearance(position)
-        close = [(self.places[k], least[k]) for k in np.flatnonzero(gaps < least)]
-        if close or clearance < least.min():
-            place, allowed = close[0] if close else (place, least.min())
-            raise ValueError(
-                f"Emitter {j} lies on the surface of object {place}, where its decay rate and shift are not "
-                f"defined. Keep it at least {allowed:.2g} away."
-            )
         holder = int(self.arrangement.holder(position))
         host = self.places.index(holder) if holder in self.places else OUTSIDE
         return Site(self.scaled(position), host, gaps / self.unit, j)

@@ -9,7 +9,7 @@ from ...._numerics.exponentials import blocks
 from ...._numerics.piecewise import Piecewise
 from ... import backend
 from ...background.layers import transparent
-from ..shared.band_interpolation import Nodes, Table
+from .band_interpolation import InterpolatedMatrix, node_count
 from .cloud import cloud_fields
 from .reduced import ReducedModel
 
@@ -23,8 +23,8 @@ class PointFields:
 
     def __init__(self, model: ReducedModel) -> None:
         self._model, self._layout = model, model.layout
-        self._nodes = Nodes(model.plan.band, float(np.linalg.norm(model.layout.half_widths)))
-        self._kept: dict[bytes, tuple[Array, Table, Piecewise]] = {}
+        self._nodes = node_count(model.plan.band, float(np.linalg.norm(model.layout.half_widths)))
+        self._kept: dict[bytes, tuple[Array, InterpolatedMatrix, Piecewise]] = {}
         self._ends = np.empty(0)
 
     def is_meshed(self, points: Array) -> Array:
@@ -35,7 +35,7 @@ class PointFields:
         """[w, x, c, source]: the finite-element field in the mesh, and the objects' field beyond it."""
         polarisation = np.concatenate(self._model.polarisation(frequencies, solution), axis=1)
         fields = np.empty((len(frequencies), len(points), 3, solution.shape[2]), complex)
-        room = _KEPT_BYTES / (48 * _POINTS * max(self._nodes.count, 20) * polarisation.shape[1])
+        room = _KEPT_BYTES / (48 * _POINTS * max(self._nodes, 20) * polarisation.shape[1])
         # Points of one height share their Sommerfeld integrals.
         order = np.argsort(points[:, 2], kind="stable")
         for start in range(0, len(points), _POINTS):
@@ -51,16 +51,21 @@ class PointFields:
                 fields[:, far] = self._beyond(points[far], frequencies, polarisation, *kept[1:])
         return fields
 
-    def _prepare(self, near: Array, far: Array) -> tuple[Array, Table, Piecewise]:
+    def _prepare(self, near: Array, far: Array) -> tuple[Array, InterpolatedMatrix, Piecewise]:
         elements, values = self._model.elements, np.zeros((0, 3, len(self._model)))
         if len(near):
             with backend.LOCK:
                 values = elements.evaluate(elements.space, self._model.basis, elements.locate(near))
-        table = Table(self._nodes, partial(self._plain_matrix, far))
+        table = InterpolatedMatrix(partial(self._plain_matrix, far), self._model.plan.band, self._nodes)
         return values, table, Piecewise(partial(self._matrices, far), _allowed)
 
     def _beyond(
-        self, points: Array, frequencies: Array, polarisation: Array, table: Table, smooth: Piecewise
+        self,
+        points: Array,
+        frequencies: Array,
+        polarisation: Array,
+        table: InterpolatedMatrix,
+        smooth: Piecewise,
     ) -> Array:
         eps, shape = self._layout.layer_eps(frequencies), (len(frequencies), len(points), 3, -1)
         if eps.shape[1] == 1 and transparent(eps).all():

@@ -35,6 +35,7 @@ def drivers(layout: Layout, plan: Plan, solids: list[Any]) -> list[Driver]:
     ]
     if len(layout.interfaces):
         height, faces = np.ptp(ring_heights(layout, plan)), _ON_A_SQUARE * area / plan.interface_sizes**2
+        title = layout.background.layers.title
         finest = int(plan.interface_sizes.argmin())
         widths = np.diff(layout.interfaces, prepend=-np.inf, append=np.inf)[finest : finest + 2]
         found += [
@@ -46,8 +47,8 @@ def drivers(layout: Layout, plan: Plan, solids: list[Any]) -> list[Driver]:
             Driver(
                 faces.sum(),
                 f"the {len(faces)} face(s) of the slabs, with elements down to "
-                f"{plan.interface_sizes[finest] * unit:.3g} between {layout.layer_name(finest)} and "
-                f"{layout.layer_name(finest + 1)}, where they follow the "
+                f"{plan.interface_sizes[finest] * unit:.3g} between {title(finest)} and "
+                f"{title(finest + 1)}, where they follow the "
                 + (
                     "thin layer"
                     if 10 * widths.min() < plan.interface_sizes[finest]
