@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._fields.background.directions import cross_axes, through_lens
 from .._fields.background.layers import transparent
 from .._fields.background.poles import last_singularity
 from .._fields.beams.beam import Beam
+from .._fields.beams.directions import cross_axes, through_lens
 from .._fields.bodies import spacing
 from .._fields.bodies.body import Body, surface_distances
 from .._fields.bodies.objects import direction, vector

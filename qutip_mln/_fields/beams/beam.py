@@ -13,11 +13,11 @@ import numpy as np
 
 from ... import _checks
 from ..._checks import Array
-from ..background.cones import Cone, like_frequencies, over_cones
-from ..background.directions import cross_axes, through_lens
 from ..background.interface import Background
 from ..background.layers import transparent
 from ..bodies.objects import direction, vector
+from .cones import Cone, like_frequencies, over_cones
+from .directions import cross_axes, through_lens
 
 _WIDTHS = 5
 """The mode ends at so many times w."""

@@ -13,12 +13,12 @@ from ..._checks import Array
 from ..._materials.evaluate import knots
 from ..._numerics.exponentials import blocks
 from ..._numerics.piecewise import Piecewise
-from ..background.cones import Cone
-from ..background.directions import through_lens
 from ..memo import share_of_largest
 from ..port import Port, PortName
 from ..scene_fields import SceneFields
 from .beam import Beam, FarSide, Lens
+from .cones import Cone
+from .directions import through_lens
 from .equivalent_dipoles import EquivalentDipoles
 
 _INTERPOLATION = 1e-9

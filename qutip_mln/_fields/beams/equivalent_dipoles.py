@@ -9,11 +9,11 @@ import numpy as np
 from ..._checks import Array
 from ..._errors import ConvergenceError
 from ..._numerics.piecewise import Piecewise
-from ..background.directions import cross_axes, through_lens
 from ..bodies.spacing import bounds
 from ..memo import LastCall, share_of_largest
 from ..scene_fields import SceneFields
 from .beam import Lens
+from .directions import cross_axes, through_lens
 
 _DISTANCE = 10
 """In wavelengths plus radii of the objects. Nearer dipoles need larger moments, which cancel."""

@@ -11,7 +11,7 @@ from ..shared.sweep import Sweep
 from .condensation import times
 from .elements import Order, probe
 from .radiation import incoming
-from .reduced import Given, OrderModel, Solved
+from .reduced import DrivenModel, Given, OrderModel, Solved
 from .solution import Solution
 from .sources import harmonics
 
@@ -149,27 +149,24 @@ class Family:
     """
 
     def __init__(self, solution: Solution) -> None:
-        self._solution, self._covered = solution, 0
+        self._solution = solution
         frequencies = np.concatenate([request.frequencies for request in solution.requests])
         eps = solution.excitation.section.background.layers.permittivities(frequencies)
         self.name = "BA" if eps.imag.any() else "MA"
-        self._sweeps: dict[Order, Sweep] = {}
+        self._models: dict[Order, OrderModel] = {}
 
     def solved(self, frequencies: Array) -> Solved:
         solution = self._solution
         for order, main in solution.models.items():
-            if order not in self._sweeps:
-                model = main.driven_by(
-                    self.name, partial(_loss_currents if self.name == "MA" else _returning, main)
-                )
+            if order not in self._models:
+                model = DrivenModel(main, self.name, _loss_currents if self.name == "MA" else _returning)
                 sweep = Sweep(model, _distance, _FAMILY_FRACTION * solution.accuracy, solution.settings)
-                for request in (
-                    reversed(solution.requests) if self.name == "BA" or _absorbs(main, solution) else ()
-                ):
-                    sweep.cover(*request)
+                if self.name == "BA" or _absorbs(main, solution):
+                    for request in reversed(solution.requests):
+                        sweep.cover(*request)
                 model.elements.release()
-                self._sweeps[order] = sweep
-        return [(sweep.model, sweep.model.solve(frequencies)) for sweep in self._sweeps.values()]  # type: ignore[misc]
+                self._models[order] = model
+        return [(model, model.solve(frequencies)) for model in self._models.values()]
 
 
 def _absorbs(model: OrderModel, solution: Solution) -> bool:

@@ -118,13 +118,6 @@ class OrderModel(ReducedBasis):
         incident = self.excitation.incident(self.order, frequencies)
         return incident and Given(self.contrasts(frequencies), incident)
 
-    def driven_by(self, name: str, given: Callable[[Array], Given]) -> "OrderModel":
-        """A model with this drive in place of the sources, whose basis starts as this one."""
-        other = OrderModel(self.excitation, self.elements, None)
-        other.basis, other._operators, other._name = self.basis, self._operators, name
-        other._point_loads, other.given = 0 * self._point_loads, given  # type: ignore[method-assign, assignment]
-        return other
-
     def full_loads(self, frequencies: Array) -> Array:
         loads = np.zeros((len(frequencies), len(self.basis), self.sources), complex)
         own, added = np.split(loads, 2, axis=2)
@@ -285,6 +278,21 @@ class OrderModel(ReducedBasis):
 
     def slab_regions(self, layer: int) -> Array:
         return (self.elements.mesh.regions == [BACKGROUND, layer, 0]).all(axis=1)
+
+
+class DrivenModel(OrderModel):
+    """The order of `main` with a polarisation in place of its sources. Its basis starts as that of `main`."""
+
+    def __init__(self, main: OrderModel, name: str, drive: Callable[[OrderModel, Array], Given]) -> None:
+        super().__init__(main.excitation, main.elements, None)
+        self.basis = main.basis
+        self._operators = main._operators
+        self._point_loads = 0 * main._point_loads
+        self._name = name
+        self._drive_of = partial(drive, main)
+
+    def given(self, frequencies: Array) -> Given:
+        return self._drive_of(frequencies)
 
 
 Solved = list[tuple[OrderModel, Array]]

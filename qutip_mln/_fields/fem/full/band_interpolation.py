@@ -1,4 +1,7 @@
-"""Interpolation over a band, for a matrix that depends on the wavenumber like a wave over a short path."""
+"""Interpolation over a band, for a matrix that depends on the wavenumber like a wave over a short path.
+
+The degree is known beforehand, so this takes about half the calls and half the time of `Piecewise`.
+"""
 
 from collections.abc import Callable
 from functools import cached_property

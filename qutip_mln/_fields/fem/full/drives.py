@@ -13,9 +13,9 @@ import numpy as np
 from ...._checks import Array
 from ...._numerics.factors import adjoint
 from ...._progress import step
-from ...background.ball import ball_average, ball_field, ball_self_field
 from ...background.homogeneous import green
 from ...memo import LastCall
+from .ball import ball_average, ball_field, ball_self_field
 from .elements import Elements, Part
 from .incident import incident_field
 from .layout import Layout

@@ -23,6 +23,9 @@ _MOST_SOLVES = 60  # for one request: more would serve wider bands, and take lon
 _PARALLEL_SOLVES = 4  # in one round of an executor: more save rounds, but waste solves
 _USUAL_SOLVES = 6
 _RESOLVED = 1e-3  # the bend of a top across three samples. A narrow line on a slope bends little at first
+_MOST_PEAKS = 12  # the sharpest tops of one model that are followed
+_ZOOMS, _ZOOM_SAMPLES = 8, 7  # each zoom keeps the two steps around the highest sample
+_CHECKED = 5  # times the tolerance: the most that the last solve may have changed the answer
 
 
 class Sweep:
@@ -55,16 +58,19 @@ class Sweep:
 
         heights = np.log(np.maximum(height(frequencies), 1e-300))
         bends = 2 * heights[1:-1] - heights[2:] - heights[:-2]
-        tops = np.array([k for k in _tops(bends)[:12] if bends[k] > 1e-3], int)
-        low, high = frequencies[tops], frequencies[tops + 2]
+        tops = np.array([k for k in _tops(bends)[:_MOST_PEAKS] if bends[k] > _RESOLVED], int)
+        low = frequencies[tops]
+        high = frequencies[tops + 2]
         sharp = np.arange(len(tops))
-        for _ in range(8):
+        for _ in range(_ZOOMS):
             if not len(sharp):
                 break
-            trials = np.linspace(low[sharp], high[sharp], 7, axis=1)
+            trials = np.linspace(low[sharp], high[sharp], _ZOOM_SAMPLES, axis=1)
             heights = height(trials)
-            best, rows = heights.argmax(axis=1).clip(1, 5), np.arange(len(sharp))
-            low[sharp], high[sharp] = trials[rows, best - 1], trials[rows, best + 1]
+            best = heights.argmax(axis=1).clip(1, _ZOOM_SAMPLES - 2)
+            rows = np.arange(len(sharp))
+            low[sharp] = trials[rows, best - 1]
+            high[sharp] = trials[rows, best + 1]
             sides = heights[rows, best - 1] + heights[rows, best + 1]
             sharp = sharp[np.abs(sides / (2 * heights[rows, best] + 1e-300) - 1) > _RESOLVED]
         return np.union1d(frequencies, (low + high) / 2)
@@ -82,7 +88,7 @@ class Sweep:
             if self._solved:
                 doubt = self._distance(trials, self.model.solve(trials, self._cruder()), before)
                 mark = self.snapshots.cache.mark(grid, sorted(self._solved), continuous, self._tolerance)
-                checked = change < 5 * self._tolerance or (mark is not None and mark.exists())
+                checked = change < _CHECKED * self._tolerance or (mark is not None and mark.exists())
                 if checked and doubt.max() < self._tolerance:
                     if mark is not None:
                         mark.touch()

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..._checks import Array
-from .homogeneous import green
+from ...._checks import Array
+from ...background.homogeneous import green
 
 
 def ball_average(phases: Array) -> Array:

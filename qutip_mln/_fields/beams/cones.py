@@ -9,8 +9,8 @@ from ..._checks import Array
 from ..._errors import ConvergenceError
 from ..._numerics.bisection import Segments
 from ..._numerics.kronrod import NODES, integrate, kronrod_nodes, rule
+from ..background.interface import Background
 from .directions import cross_axes
-from .interface import Background
 
 _TOLERANCE = 1e-7
 _MOST_TURNS, _MOST_PANELS, _FREQUENCIES = 4096, 2000, 32
