@@ -165,7 +165,7 @@ def _band_may_do_better(origin: Origin, windows: Windows, hull: Band) -> bool:
     confined = support(origin.require_structure("A band needs")) != validity.band
     if not windows.error > (validity.goal() if confined else _WORTH_A_RIVAL):
         return False
-    if isinstance(windows.items[0], ChainWindow) and windows.is_limited_by_echoes(validity.frame):
+    if isinstance(windows.items[0], ChainWindow) and windows.ripples_dominate:
         return False  # A band would have to follow the same echoes, for all pairs of emitters.
     if not confined:
         # A band errs by about the rate over its width, and takes a quarter of its radians as modes.

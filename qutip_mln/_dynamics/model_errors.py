@@ -104,6 +104,10 @@ class ModelErrors:
     def _populations(self) -> Array:
         return self._run.stand_in.populations_at(self._run.check_times)
 
+    @cached_property
+    def _speed(self) -> float:
+        return self._bath.speed()
+
     def _change_with(self, bath: Bath, is_whole_coupling: bool = False) -> float:
         with quietly():
             second = self._run.with_bath(bath, self._run.check_times)
@@ -120,7 +124,7 @@ class ModelErrors:
         if run.quanta != 1 or not all(isinstance(sector, OneQuantumSector) for sector in sectors):
             return 0.0
         detunings = self._bath.emitter_detunings - run.centre
-        step = _TURN / (self._bath.speed() + np.abs(detunings).max() + 1 / run.horizon)
+        step = _TURN / (self._speed + np.abs(detunings).max() + 1 / run.horizon)
         total = 0.0
         for sector in sectors:
             early, late = (sector.emitter_amplitudes(run.times + n * step) for n in (1, 2))
@@ -129,7 +133,7 @@ class ModelErrors:
 
     def _bound(self, change: Change) -> float:
         run = self._run
-        rate = 2 * run.quanta * change.size(self._bath.speed())
+        rate = 2 * run.quanta * change.size(self._speed)
         if rate * run.horizon <= self._negligible:
             return rate * run.horizon
         amplitudes = np.sqrt(np.minimum(self._populations.sum(axis=0), 1))

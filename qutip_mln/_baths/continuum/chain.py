@@ -103,5 +103,8 @@ def _in_blocks(
 ) -> Iterator[tuple[slice, Semiseparable, Array]]:
     """Σ without its shifts, and those as [place, x]."""
     for part in blocks(len(x), _IN_CACHE * series.coefficients.shape[-1]):
-        own, neighbours, shifts = np.ascontiguousarray(series(x[part], lift).transpose(1, 2, 0))
+        # A series of just these few panels is evaluated panel by panel, which is far quicker.
+        first, last = np.searchsorted(series.edges[1:-1], [x[part].min(), x[part].max()])
+        nearby = PanelSeries(series.edges[first : last + 2], series.coefficients[first : last + 1])
+        own, neighbours, shifts = np.ascontiguousarray(nearby(x[part], lift).transpose(1, 2, 0))
         yield part, Semiseparable(own, neighbours[:-1]), shifts

@@ -7,6 +7,7 @@ import numpy as np
 from ..._checks import Array
 from ..._errors import ConvergenceError
 from ..._fields.interface import Response
+from ..._memory import require_memory
 from ..._numerics.exponentials import blocks
 from ..._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges, thinned
 from ..validity import Validity
@@ -71,6 +72,11 @@ def sample_filter(
 
     first = np.linspace(corners[:-1], corners[1:], pieces + 1).ravel()
     edges = merged_edges(corners, first, thinned(response.knots() - origin, *corners[::3]))
+    require_memory(
+        48.0 * NODES * len(edges) * values[0].size,
+        f"The light of {values.shape[2]:,} emitters in {values.shape[1]:,} components",
+        "Use fewer emitters or points.",
+    )
     series = fit_series(scaled, edges, tolerance, most_panels=len(edges) + 5000, origin=origin)
     series = PanelSeries(series.edges, series.coefficients[:, :, 0] * sizes[:, None])
     flanks = extent.scaled(scale).on_flanks(series.edges)

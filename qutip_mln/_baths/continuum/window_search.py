@@ -18,6 +18,16 @@ from .windows import PROBES, Extent, Window, Windows, rotating_wave_ambiguity
 
 _FIRST_PHASE = 1000.0
 """The first margin times the duration. It also sets how sharp a wavefront of the field is."""
+_WIDE_FOR = 40
+"""Emitters. More of them start from a margin that is narrower in proportion."""
+_LEAST_PHASE = 30
+"""A margin times the duration below which a window that cannot be sampled is given up."""
+_MOST_TRIES = 24
+_OVERSHOOT = 1.15
+"""On the width that is predicted to meet the goal, so that one more try does meet it."""
+_SMALL_LOSS = 0.05
+_LEAST_GROWTH = 1.5
+"""A smaller factor on the margin is not worth sampling anew."""
 _REACH = 0.98
 """The widest margin, over the emitters' frequency. Past it, the rotating-wave model means nothing."""
 _COSTLY_REACH = 0.4
@@ -61,19 +71,14 @@ class WindowSearch(NamedTuple):
             return None
         if count > _FEW_EMITTERS and (linear := self._linear(extra or (0.0, 0.0))):
             return linear
-        phase = min(_FIRST_PHASE, 40 * _FIRST_PHASE / count)
-        frame = self.validity.frame
-        margin = max(
-            min(phase / duration, frame * (_COSTLY_FIRST if self.response.costly else 1)), 1e-12 * frame
-        )
-        margin = frame if self.far else margin
+        margin = self._first_margin()
         cores = np.column_stack([self.detunings] * 2)
         if extra is not None:
             cores = np.vstack([cores, np.clip(extra, *self._core_limits())])
         best: Windows | None = None
         spacing = np.inf
         tried = []
-        for _ in range(24):
+        for _ in range(_MOST_TRIES):
             extents = self._extents(cores, margin)
             shape = [(extent.centre, *extent.corners()) for extent in extents]
             if shape in tried:
@@ -82,7 +87,9 @@ class WindowSearch(NamedTuple):
             try:
                 windows = self._sample(extents, spacing)
             except (ConvergenceError, LossyHostError, MemoryError) as error:
-                if best is not None or (margin * duration < 30 and not isinstance(error, LossyHostError)):
+                if best is not None or (
+                    margin * duration < _LEAST_PHASE and not isinstance(error, LossyHostError)
+                ):
                     break
                 margin /= 8
                 continue
@@ -98,11 +105,8 @@ class WindowSearch(NamedTuple):
             if len(strays):
                 cores = np.vstack([cores, np.clip(strays, *self._core_limits())[:, None] * [1, 1]])
             if loss > wanted or not len(strays):
-                panels = sum(len(window.edges) for window in windows)
-                growth = min(
-                    max(1.15 * loss / wanted, 2), 64 if loss < 0.05 else 4, self._most_panels / panels
-                )
-                if growth < 1.5 and not len(strays):
+                growth = self._growth(windows, loss, wanted)
+                if growth < _LEAST_GROWTH and not len(strays):
                     break
                 spacing = min(map(_ripple_spacing, windows))
                 margin *= max(growth, 1)
@@ -114,6 +118,21 @@ class WindowSearch(NamedTuple):
             return self.find() or windows
         items = self._sample([window.extent for window in windows.items], np.inf)
         return replace(windows, items=tuple(items or windows.items))
+
+    def _first_margin(self) -> float:
+        frame = self.validity.frame
+        if self.far:
+            return frame
+        phase = _FIRST_PHASE * min(1, _WIDE_FOR / len(self.detunings))
+        widest = frame * (_COSTLY_FIRST if self.response.costly else 1)
+        return max(min(phase / self.validity.duration, widest), 1e-12 * frame)
+
+    def _growth(self, windows: list[Window], loss: float, wanted: float) -> float:
+        """The factor on the margin. A small loss falls as 1/width, and a large one predicts little."""
+        needed = max(_OVERSHOOT * loss / wanted, 2)
+        trusted = 64 if loss < _SMALL_LOSS else 4
+        affordable = self._most_panels / sum(len(window.edges) for window in windows)
+        return min(needed, trusted, affordable)
 
     def _goal(self, found: Windows) -> float:
         goal = self.validity.goal(self.response.mesh_error())

@@ -247,10 +247,14 @@ class Windows:
     ambiguity: float
     """How well the rotating-wave model defines a population."""
 
+    @property
+    def ripples_dominate(self) -> bool:
+        """Whether the echoes cause most of the error."""
+        return self.error < 1 and all(window.loss() > 2 * window.slope_loss() for window in self.items)
+
     def is_limited_by_echoes(self, frame: float) -> bool:
-        """Whether ripples cause most of the error, in windows that end well before the model does."""
-        ripples = all(window.loss() > 2 * window.slope_loss() for window in self.items)
-        return ripples and self.error < 1 and self.hull(frame)[0] > frame / 2
+        """Whether they do so in windows that end well before the model does."""
+        return self.ripples_dominate and self.hull(frame)[0] > frame / 2
 
     def nearest(self, detuning: float) -> Window:
         return min(self.items, key=lambda window: abs(window.extent.centre - detuning) - window.extent.core)

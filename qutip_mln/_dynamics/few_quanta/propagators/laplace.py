@@ -20,6 +20,7 @@ from ...._checks import Array
 from ...._error_of import MARGIN
 from ...._fields.interface import Response
 from ...._fields.port import PortName
+from ...._memory import require_memory
 from ...._numerics.exponentials import blocks
 from ...._numerics.panel_series import NODES, PanelSeries, fit_series, merged_edges
 from ...._progress import track
@@ -57,7 +58,7 @@ class WindowPropagator:
         self.damping = windows.height or max(usual, least)
         self.lift = self.damping - windows.height
         self._is_dense = not (window.is_linear or isinstance(window, ChainWindow))
-        self._known: dict[bytes, PanelSeries | None] = {}
+        self._known: dict[bytes, PanelSeries] = {}
 
     @property
     def dressed(self) -> Array:
@@ -110,9 +111,16 @@ class WindowPropagator:
             whole = self.window.resolvent(x, self.lift, diagonal, source + drive)
             return 1j * (whole - self._free(x, starts[:count]))[:, None]
 
+        if self.window.is_linear and not driven:
+            return None
         if key not in self._known:
-            needed = driven or not self.window.is_linear
-            self._known[key] = self._fit(rest, self._first_edges(), self._tol) if needed else None
+            edges = self._first_edges()
+            require_memory(
+                48.0 * NODES * len(edges) * starts.size,
+                f"The propagator of {count:,} emitters at {NODES * len(edges):,} frequencies",
+                "Use fewer emitters, or one quantum.",
+            )
+            self._known[key] = self._fit(rest, edges, self._tol)
         return self._known[key]
 
     def _first_edges(self) -> Array:
