@@ -4,6 +4,7 @@ A class that has only moved is found by its name: in a file of its former name, 
 """
 
 import importlib
+import pickle
 import pkgutil
 import sys
 from functools import cache
@@ -12,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 _FORMER = (
+    "_api.driven",
     "_electrodynamics",
     "_files",
     "_model",
@@ -26,6 +28,9 @@ _FORMER = (
 
 _RENAMED = {
     "_electrodynamics.fem.axial.solution.Request": "discretisation.Request",
+    "_api.driven.DrivenDynamics": "EmitterDynamics",
+    "_model.laser._Carrier": "Carrier",
+    "_model.laser.Laser": "ScaledLaser",
     "_electrodynamics.imported.response.Samples": "SampledData",
     "_structures.imported.response.Samples": "SampledData",
     "_modes.bath.Bath": "DiscreteBath",
@@ -91,3 +96,12 @@ def register() -> None:
 def renamed(state: dict[str, Any], **names: str) -> dict[str, Any]:
     """The attributes of a pickled object, with those called `former="present"` under their present names."""
     return {names.get(name, name): value for name, value in state.items()}
+
+
+def is_picklable(value: Any) -> bool:
+    """A user's structure or drive may hold a function that is not."""
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True

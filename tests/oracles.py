@@ -155,6 +155,52 @@ def cascade(system, channel, others, envelope, photons, start, times, e_ops):
     ).expect
 
 
+class Waveguide:
+    """A system at the origin of a waveguide, in which its `lowering` decays at the rate one, by plain QuTiP.
+
+    `pulses` maps a port to an envelope and its photons, which a source cavity gives off. `laser` is the
+    coherent amplitude from the left, as a function of time. `light` maps a port to what leaves there.
+    """
+
+    def __init__(self, H, lowering, jumps, times, pulses=None, laser=None):
+        pulses = pulses or {}
+        self.times, self.photons = times, [photons for _, photons in pulses.values()]
+        factors = [qutip.qeye(n + 1) for n in self.photons]
+        self.lift = lambda operator: qutip.tensor(*factors, operator)
+        self.H, self.light = qutip.QobjEvo(self.lift(H)), {}
+        fine = np.linspace(times[0], times[-1], 20001)
+        for port, opposite in ("left", "right"), ("right", "left"):
+            channel, incoming = self.lift(lowering / np.sqrt(2)), qutip.QobjEvo(0 * self.lift(H))
+            if port == "left" and laser:
+                incoming += qutip.QobjEvo([self.lift(qutip.qeye_like(H)), laser])
+                self.H += 0.5j * (incoming.dag() * channel - channel.dag() * incoming)
+            if port in pulses:
+                envelope, photons = pulses[port]
+                power = np.abs(envelope(fine)) ** 2
+                left = 1 - (np.cumsum(power) - (power + power[0]) / 2) * (fine[1] - fine[0])
+                rate = qutip.coefficient(envelope(fine) / np.sqrt(np.maximum(left, 0) + 1e-9), tlist=fine)
+                own = list(factors)
+                own[list(pulses).index(port)] = qutip.destroy(photons + 1)
+                source = qutip.QobjEvo([qutip.tensor(*own, qutip.qeye_like(H)), rate])
+                self.H += 0.5j * (source.dag() * channel - channel.dag() * source)
+                # The laser passes the source untouched. This undoes its drive through their common jump.
+                self.H += 0.5j * (source.dag() * incoming - incoming.dag() * source)
+                incoming += source
+            self.light[opposite] = incoming + channel
+        self.jumps = [*self.light.values(), *map(self.lift, jumps)]
+
+    def states(self, start):
+        """Of the sources and the system."""
+        sources = [qutip.fock_dm(n + 1, n) for n in self.photons]
+        state = qutip.tensor(*sources, start.proj() if start.isket else start)
+        options = {"atol": 1e-10, "rtol": 1e-8, "max_step": 0.05, "nsteps": 10**7}
+        return qutip.mesolve(self.H, state, self.times, self.jumps, options=options).states
+
+    def flux(self, port, states):
+        lights = map(self.light[port], self.times)
+        return np.array([qutip.expect(b.dag() * b, state) for b, state in zip(lights, states)]).real
+
+
 def array_in_vacuum(atoms, excited, times):
     """Populations [j, t] of like atoms in 3D, the first one or two excited, from the dipole's field."""
     omega, dipole, count = atoms[0].frequency, np.array(atoms[0].dipole), len(atoms)

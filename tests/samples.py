@@ -26,6 +26,15 @@ def bragg_cavity(dipole=2e-3):
     return stack, [mln.Emitter(0.0, wavelength_to_frequency(930 * nm), dipole)], 100 * ps
 
 
+def narrow_cavity():
+    """A line of half width 2, far from all others, and an atom that couples to it with g = 2."""
+    length = 5e-7
+    wall = mln.Slab(length, length + 1e-15, mln.Dielectric(1.6e11))
+    stack = mln.Stack([wall], mirror_left=0)
+    (pole,) = mln.resonances(stack, np.array([1.8e6, 2.2e6]) * np.pi)
+    return stack, mln.Emitter(length / 2, pole.real, 2 * np.sqrt(length / pole.real)), -pole.imag
+
+
 def narrow_band_modes(*args, **kwargs):
     """For tests that compare at a fixed band, whose band error is beside the point."""
     with warnings.catch_warnings():

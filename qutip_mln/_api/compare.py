@@ -1,41 +1,38 @@
 """The non-Markovian answer beside the Lindblad one."""
 
 import os
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from math import factorial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import qutip
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._baths.continuum.continuum_bath import finite_form
-from .._baths.discrete.auto_band import Budget
-from .._baths.find import find_bath
-from .._baths.markov_limit import markov_limit
-from .._baths.modes import modes_of
-from .._checks import Array, Band
-from .._dynamics.choice_of_dynamics import require_few_enough
-from .._dynamics.few_quanta.propagators.wave_packet import PulseSpectrum
+from .._baths.find import check_families
+from .._checks import Band
+from .._dynamics import choose
 from .._dynamics.finite_band.method_choice import Method
-from .._dynamics.master import master_equation
-from .._emitter_states.initial import State, read_initial
-from .._fields.emitter import Emitter, check_emitters
-from .._fields.interface import FAMILIES, Settings, Structure, frequency_range
+from .._dynamics.master.solutions import LindbladSolution, PseudomodeSolution, require_room_for_lindblad
+from .._dynamics.problem import Light, lit_by, read_light, read_problem, read_pulse, starting_from
+from .._emitter_states.initial import State
+from .._fields.emitter import Emitter
+from .._fields.interface import FAMILIES, Settings, Structure
 from .._fields.pulse import Pulse
-from .._models.user_drive import list_jumps
-from .._plots.comparison import plot_comparison
+from .._io.arrays import save_arrays
+from .._plots.populations import plot_populations
 from .._progress import ProgressBar, reported
-from .._results.emitters import EmitterDynamics
+from .._results.emitters import curves_of
+from .._results.result import Result, doubt, plain_arrays
+from .._results.steady import verdict
 from .._summary import LabUnits, Summarised
-from .driven import compare_driven
-from .tavis_cummings import TavisCummings, photons_in
+from .pseudomode_model import model_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_USUAL_STATES, _MOST_STATES = 3e5, 3e6
 
 
 class Comparison(Summarised):
@@ -45,13 +42,14 @@ class Comparison(Summarised):
     ----------
     times : ndarray
     non_markovian : Result
-        With `H` or `c_ops` it holds the emitters alone, and its pseudomode `model`.
-    markovian : EmitterDynamics
-        From the Lindblad equation, or under a pulse from the Fock-state master equation.
+    markovian : Result
+        From the Lindblad equation, or under a `Pulse` from the Fock-state master equation.
     """
 
-    def __init__(self, non_markovian: Any, markovian: EmitterDynamics) -> None:
-        self.non_markovian, self.markovian, self.times = non_markovian, markovian, non_markovian.times.copy()
+    def __init__(self, non_markovian: Result, markovian: Result) -> None:
+        self.non_markovian = non_markovian
+        self.markovian = markovian
+        self.times = non_markovian.times.copy()
 
     @property
     def error(self) -> float:
@@ -76,33 +74,42 @@ class Comparison(Summarised):
         time_unit : str, optional
             A name from `units`, such as "fs".
         """
-        return plot_comparison(
-            self.non_markovian, self.markovian, self.error, self._memory, ax, pair, time_unit
+        memory = self._memory
+        name = "non-Markovian" if memory is None else f"Markovian path, memory < {memory:.1g}"
+        ours = curves_of(self.non_markovian, pair)
+        return plot_populations(
+            self.times, ours, curves_of(self.markovian, pair), self.error, name, ax, time_unit
         )
+
+    def save(self, path: str | os.PathLike[str], **arrays: ArrayLike) -> None:
+        """As `Result.save`, with "markovian_populations" and "markovian_states" beside ours."""
+        theirs = plain_arrays(self.markovian)
+        markovian = {
+            f"markovian_{name}": theirs[name] for name in ("populations", "states") if name in theirs
+        }
+        save_arrays(path, plain_arrays(self.non_markovian) | markovian, arrays)
 
     def _describe(self, show: LabUnits) -> str:
         deviations = np.abs(self.non_markovian.populations - self.markovian.populations)
         emitter, index = np.unravel_index(deviations.argmax(), deviations.shape)
-        if self.max_gap > self.error:
-            verdict = f"This deviation is larger than our error of {self.error:.2g}, so it is real."
-        else:
-            verdict = f"This deviation is within our error of {self.error:.2g}, so it is not significant."
+        sentences = [verdict(self.max_gap, self.error)]
         if (memory := self._memory) is not None:
-            verdict += (
-                f" Memory changes populations by less than {memory:.2g}, so our side took the Markovian path "
+            sentences.append(
+                f"Memory changes populations by less than {memory:.2g}, so our side took the Markovian path "
                 "too, and is no independent check."
             )
-        if doubt := self.non_markovian._doubt(show):
-            verdict += f" {doubt}"
+        text = " ".join([*sentences, doubt(self.non_markovian, show)]).strip()
         return (
             f"Comparison(largest gap to Lindblad {self.max_gap:.3g}, for emitter {emitter} at time "
-            f"{show.time(self.times[index], 4)}. {verdict})"
+            f"{show.time(float(self.times[index]), 4)}. {text})"
         )
 
     @property
     def _memory(self) -> float | None:
         """Its bound, if the Markovian path was taken."""
-        return getattr(self.non_markovian, "stats", {}).get("errors", {}).get("memory")
+        stats = getattr(self.non_markovian, "stats", {})
+        is_lindblad = stats.get("method") == "pseudomodes" and not self.max_gap
+        return stats.get("errors", {}).get("fit" if is_lindblad else "memory")
 
 
 @reported("comparing with Lindblad")
@@ -112,8 +119,11 @@ def compare(
     initial: State,
     tlist: ArrayLike,
     *,
+    light: Light = None,
     H: Any = None,
     c_ops: Any = (),
+    system: qutip.Qobj | qutip.QobjEvo | None = None,
+    lowering: Sequence[qutip.Qobj] | None = None,
     pulse: Pulse | None = None,
     band: Band | None = None,
     families: str | Iterable[str] = FAMILIES,
@@ -131,20 +141,34 @@ def compare(
     ----------
     structure : Stack, Scene or imported data
     emitters : list of Emitter
-    initial, tlist, pulse, method
-        As in `TavisCummings.evolve`.
-    options : dict, optional
-        Of QuTiP's integrator. With `H` or `c_ops`, pulses are looked for at steps of "max_step" too.
+    initial : str, dict or Qobj
+        The state at ``tlist[0]``: a string such as "eg", a dict such as ``{"eg": 1, "ge": -1}``, or a ket or
+        density matrix of the emitters or of the `system`. Index 1 is the excited state.
+    tlist : 1D array
+        Rising times, at any spacing.
+    light : Pulse, Laser or a list of them, optional
+        What comes in. Without it the field starts in vacuum.
     H : Qobj or QobjEvo, optional
         A drive on the emitters, with dims ``[2] * N``, in the frame of their mean frequency.
     c_ops : list of Qobj
-        Further jump operators or superoperators on the emitters, such as dephasing. With these or `H`,
-        pseudomodes are used.
+        Further jump operators or superoperators on the emitters, such as dephasing.
+    system : Qobj or QobjEvo, optional
+        The Hamiltonian of any system that takes the place of the two-level emitters, in the frame of `H`
+        or, if it is constant and holds no drive, in the lab frame. `H` and `c_ops` then act on it.
+    lowering : list of Qobj, optional
+        With `system`: for each emitter, the operator of the transition that it stands for.
+    pulse : Pulse, optional
+        The earlier name of `light`.
     band, families, tol, executor, cache, progress_bar
-        As in `find_modes`. With `H` or `c_ops`, the default aims for 1e-3. The Lindblad model always has both
+        As in `find_modes`. With pseudomodes, the default aims for 1e-3. The Lindblad model always has both
         families.
     out_of_band : bool
         As in `TavisCummings`.
+    method : str
+        "auto" takes the fastest accurate one. "pseudomodes" is the master equation that serves every
+        problem, and the others are those of `TavisCummings.evolve`.
+    options : dict, optional
+        Of QuTiP's integrator. With pseudomodes, pulses are looked for at steps of "max_step" too.
 
     Returns
     -------
@@ -157,60 +181,31 @@ def compare(
     >>> mln.compare(mln.Stack(), [atom], "e", np.linspace(0, 500, 51)).max_gap < 1e-3
     True
     """
+    started = time.perf_counter()
     settings = Settings.asking_for(tol, executor, cache, progress_bar)
-    checked = check_emitters(emitters)
-    times, state = _checks.rising_times(tlist), read_initial(initial, len(checked))
+    times = _checks.rising_times(tlist).copy()
     if times[-1] == times[0]:
         raise ValueError(
             "tlist must span some time, but it holds one time only. It starts with the initial state."
         )
-    Method(method)
-    jumps, options = list_jumps(c_ops), dict(options or {})
-    if H is not None or jumps:
-        if pulse is not None or families != FAMILIES or not out_of_band or method != "auto":
-            raise ValueError(
-                "With H or c_ops, compare solves a master equation with pseudomodes, which takes no pulse, "
-                "families, out_of_band or method. Leave those out. For a laser pulse, put it in H."
-            )
-        edges = None if band is None else _checks.frequency_band(band)
-        return Comparison(
-            *compare_driven(structure, checked, initial, times, H, jumps, edges, settings, options)
-        )
-    master_equation.require_room(state.space, len(times), photons_in(pulse))
-    quanta = max(state.space.quanta + photons_in(pulse), 1)
-    require_few_enough(len(checked), quanta)
-    budget = _budget(quanta, len(checked))
-    if pulse is not None and band is None and quanta > 2:
-        band = _band_with_pulse(structure, checked, PulseSpectrum(pulse, times), times, settings, budget)
-    bath = find_bath(structure, checked, times[-1] - times[0], band, families, settings, budget)
-    model = TavisCummings(modes_of(bath), quanta, out_of_band=out_of_band)
-    result = model.evolve(initial, times, method, pulse=pulse, options=options)
-    run = result._evolution
-    drive = run.packet.drive(run.horizon) if run.packet else None
-    lindblad = master_equation.evolve_markovian(markov_limit(bath.response, checked), state, run.times, drive)
-    return Comparison(result, EmitterDynamics(times, lindblad.populations, lindblad.space, lindblad.factors))
-
-
-def _band_with_pulse(
-    structure: Structure,
-    emitters: tuple[Emitter, ...],
-    pulse: PulseSpectrum,
-    times: Array,
-    settings: Settings,
-    budget: Budget | None,
-) -> Band | None:
-    """The automatic band, widened if it misses some of the pulse."""
-    bath = find_bath(structure, emitters, times[-1] - times[0], None, FAMILIES, settings, budget)
-    own = finite_form(bath).band
-    low, high = np.clip(pulse.frequency + np.array([-2, 2]) * pulse.width, *frequency_range(structure))
-    return (
-        None if own[0] <= low and high <= own[1] else (min(own[0], max(low, own[0] / 2)), max(own[1], high))
+    problem = read_problem(structure, emitters, settings, times, H, c_ops, system, lowering, band)
+    problem = problem.changed(
+        families=check_families(families),
+        out_of_band=_checks.boolean("out_of_band", out_of_band),
+        method=Method(method, dict(options or {}), progress_bar),
     )
-
-
-def _budget(quanta: int, emitters: int) -> Budget | None:
-    """Three quanta and more take state vectors, whose size limits the band."""
-    if quanta < 3:
-        return None
-    sites = ((states * factorial(quanta)) ** (1 / quanta) for states in (_USUAL_STATES, _MOST_STATES))
-    return Budget(*(max(count - emitters, 10) for count in sites))
+    pulses, lasers = read_light(light)
+    problem = lit_by(starting_from(problem, initial), read_pulse(pulse) + pulses, lasers)
+    require_room_for_lindblad(problem)
+    solution = choose.solve(problem, choose.IN_TIME)
+    if isinstance(solution, PseudomodeSolution):
+        with_field = None
+        if not problem.beyond_a_wave_function:
+            with_field = partial(choose.solve, problem.changed(method=Method()), choose.WITH_FIELD)
+        ours = Result(
+            solution, started, with_field, partial(model_of, problem, solution.bath, solution.photons)
+        )
+    else:
+        ours = Result(solution, started)
+    started = time.perf_counter()
+    return Comparison(ours, Result(LindbladSolution(problem, solution), started))

@@ -7,12 +7,13 @@ GivenBath        discrete modes whose couplings are the user's own
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from .._checks import Array, Band
 from .._error_of import SecondCalculation
+from .._fields.beams.beam import Beam
 from .._fields.interface import FAMILIES, Response, frequency_range
 from . import counter_rotating
 from .change import Change
@@ -63,6 +64,15 @@ class Bath(ABC):
     @abstractmethod
     def coupling_densities(self, detunings: Array, channel: str | None) -> Array:
         """h[w, j, r] with J = h·h†, of a family, of a destination, or of the whole bath."""
+
+    def densities_toward(self, detunings: Array, channel: Any) -> Array:
+        """As `coupling_densities`, and for the mode that leaves in a `Beam`."""
+        if not isinstance(channel, Beam):
+            return self.coupling_densities(detunings, channel)
+        self.coupling_densities(
+            detunings[[detunings.argmin(), detunings.argmax()]], None
+        )  # It prepares them.
+        return self.response.port(channel).outgoing(self.frame + detunings)[:, :, None]
 
     @property
     @abstractmethod

@@ -11,9 +11,10 @@ import numpy as np
 from .. import _checks
 from .._checks import Band
 from .._errors import ConvergenceError
-from .._fields.emitter import Emitter, mean_frequency
+from .._fields.emitter import Emitter, check_emitters, mean_frequency
 from .._fields.interface import (
     FAMILIES,
+    Response,
     Settings,
     Structure,
     frequency_range,
@@ -107,11 +108,13 @@ def find_bath(
     families: str | Iterable[str],
     settings: Settings,
     budget: Budget | None = None,
+    response: Response | None = None,
 ) -> Bath:
     """A `budget` asks for a finite band at once, with no more modes than that."""
-    response, checked = respond(structure, emitters, settings)
+    checked = check_emitters(emitters)
+    response = response or respond(structure, checked, settings)[0]
     duration = _checks.scale("duration", duration)
-    chosen = _check_families(families)
+    chosen = check_families(families)
     frequencies = np.array([emitter.frequency for emitter in checked])
     require_covered(structure, "An emitter's frequency", frequencies)
     require_slow_decay(response, frequencies)
@@ -179,7 +182,7 @@ def _band_may_do_better(origin: Origin, windows: Windows, hull: Band) -> bool:
     return True
 
 
-def _check_families(families: str | Iterable[str]) -> tuple[str, ...]:
+def check_families(families: str | Iterable[str]) -> tuple[str, ...]:
     names = list(families) if isinstance(families, Iterable) and not isinstance(families, str) else [families]
     if not names or any(name not in FAMILIES for name in names):
         raise ValueError(f'families must be ("BA", "MA"), ("MA",) or ("BA",), but it is {families!r}.')

@@ -1,4 +1,4 @@
-"""A steady or pulsed laser that enters through a port."""
+"""A laser at its true strength, and its field after the structure has filtered it."""
 
 import operator
 from collections.abc import Callable
@@ -7,25 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import qutip
-from numpy.typing import ArrayLike
 from scipy import integrate
 
 from .. import _checks
+from .._baths.pseudomodes.bath import DampedBath
 from .._baths.pseudomodes.filtered_pulse import filter_pulse
 from .._baths.pseudomodes.ports import ROOT
-from .._baths.pseudomodes.pseudomodes import Pseudomodes
 from .._checks import Array
 from .._errors import warn_accuracy
+from .._fields.laser import Envelope, Laser
 from .._fields.port import PortName
 from .._numerics.quadrature import gauss_panels
 from .._numerics.time_scan import scan_times, zoomed
-
-Envelope = Callable[[float], complex]
 
 _ENDED = 1e-3
 """A pulse has ended below this fraction of its peak field."""
 _DARK = 1e-10
 """Of the peak field: so little that to cut it off leaves no jump."""
+_MIXED = 0.3
+"""Of the splitting. A weaker laser scatters at its own frequency: the far sideband goes as the square."""
 
 
 class Field(NamedTuple):
@@ -39,7 +39,7 @@ class Field(NamedTuple):
     """A bound on the error of its integral over time."""
 
 
-class Laser(NamedTuple):
+class ScaledLaser(NamedTuple):
     """b_in(t) = amplitude·envelope(t)·exp(−i·frequency·t)."""
 
     port: PortName
@@ -49,8 +49,21 @@ class Laser(NamedTuple):
     times: Array | None = None
     bursts: Array = np.empty((0, 2))
     """The intervals outside which a pulse is dark, if it is so at both ends of its times."""
+    peak: float = 1.0
+    """Of the envelope."""
+    duration: float = np.inf
 
-    def through(self, pseudomodes: Pseudomodes, gain: Callable[[Array], Array], frame: float) -> Field:
+    def at_emitters(self, bath: DampedBath, frame: float) -> Field:
+        channel = bath.response.port(self.port)
+        return self.through(bath, lambda frequencies: ROOT * channel.incoming(frequencies), frame)
+
+    def warn_unless_fitted(self, bath: DampedBath) -> None:
+        rabi = _rabi_frequencies(bath, self.port, self.frequency) * abs(self.amplitude) * self.peak
+        splitting = np.hypot(rabi, bath.frequencies - self.frequency)
+        sidebands = self.frequency + np.outer([-1, 1, 0], splitting * (rabi > _MIXED * splitting))
+        bath.warn_unless_holds("The laser", sidebands, self.duration)
+
+    def through(self, bath: DampedBath, gain: Callable[[Array], Array], frame: float) -> Field:
         """The laser after the filter `gain`[w, c], in a frame."""
         marks, missed = np.empty(0), 0.0
         factors: list[Any]
@@ -58,24 +71,24 @@ class Laser(NamedTuple):
             values = self.amplitude * gain(np.array([self.frequency]))[0]
             factors = [complex(value) for value in values]
         else:
-            parts = filter_pulse(pseudomodes, self._sample, self.frequency, self.times, self.bursts, gain)
+            parts = filter_pulse(bath, self.sample, self.frequency, self.times, self.bursts, gain)
             tables = [[_tabulated(p.times, self.amplitude * column) for column in p.values.T] for p in parts]
             factors = [reduce(operator.add, column) for column in zip(*tables)]
             marks = np.concatenate([p.times[np.abs(np.diff(p.values, axis=0)).argmax(axis=0)] for p in parts])
             missed = abs(self.amplitude) * sum(part.missed for part in parts)
         if self.frequency != frame:
-            carrier = qutip.coefficient(_Carrier(self.frequency - frame))
+            carrier = qutip.coefficient(Carrier(self.frequency - frame))
             factors = [carrier * (qutip.coefficient(f) if isinstance(f, complex) else f) for f in factors]
         return Field(factors, marks, missed)
 
-    def _sample(self, times: Array) -> Array:
+    def sample(self, times: Array) -> Array:
         assert self.envelope is not None
         with np.errstate(over="ignore"):
             values = [self.envelope(time) for time in times.tolist()]
         return _checks.finite_array("The amplitude", values, complex).reshape(len(times))
 
 
-def _area(laser: Laser, times: Array, shape: Array) -> complex:
+def _area(laser: ScaledLaser, times: Array, shape: Array) -> complex:
     """By a Gauss rule on each lit step. The search leaves a brief pulse with few samples, far apart in
     value."""
     lit = np.maximum(np.abs(shape[1:]), np.abs(shape[:-1])) > _DARK
@@ -84,7 +97,7 @@ def _area(laser: Laser, times: Array, shape: Array) -> complex:
     total = 0j
     for steps, order in (lit & steep, 24), (lit & ~steep, 2):
         nodes, weights = gauss_panels(times[:-1][steps], times[1:][steps], order)
-        total += laser._sample(nodes.ravel()) @ weights.ravel()
+        total += laser.sample(nodes.ravel()) @ weights.ravel()
     return total
 
 
@@ -126,67 +139,50 @@ class _Window:
         return 0.0
 
 
-class _Carrier:
-    """A class, so that a driven model can be pickled."""
+class Carrier:
+    """exp(−i·detuning·(t − start)). It is a class, so that a driven model can be pickled."""
 
-    def __init__(self, detuning: float) -> None:
+    start = 0.0
+
+    def __init__(self, detuning: float, start: float = 0.0) -> None:
         self.detuning = detuning
+        self.start = start
 
     def __call__(self, t: float) -> complex:
-        return np.exp(-1j * self.detuning * t)
+        return np.exp(-1j * self.detuning * (t - self.start))
 
 
-def read_laser(
-    pseudomodes: Pseudomodes,
-    port: PortName,
-    amplitude: complex | Envelope | None,
-    rabi: float | None,
-    area: float | None,
-    frequency: float,
-    tlist: ArrayLike | None,
-) -> Laser:
-    """Check the arguments of `drive`, scale the laser, and warn if it leads away from the fit."""
-    response = pseudomodes._prepared("The laser's frequency", (frequency, frequency))
-    gains = 2 * ROOT * np.abs(response.port(port).incoming(np.array([frequency]))[0])
-    if (rabi is not None or area is not None) and not gains.any():
-        raise ValueError(f"The light from {port!r} does not reach the emitters, so it has no Rabi frequency.")
-    if callable(amplitude):
-        if tlist is None or rabi is not None:
-            raise ValueError(
-                "A pulse needs the tlist on which it will be used. Scale it by area, not by rabi."
-            )
-        times = _checks.rising_times(tlist)
-        if times[0] == times[-1]:
-            raise ValueError("tlist must span some time, but it holds one time only.")
-        laser = Laser(port, frequency, 1.0, amplitude, times)
-        fine = np.interp(np.linspace(0, len(times) - 1, 8 * max(len(times), 1000)), range(len(times)), times)
-        fine, values = zoomed(laser._sample, scan_times(fine))
-        peak = np.abs(values).max()
-        if not peak:
-            raise ValueError("The amplitude is zero all along tlist. Give a tlist that resolves the pulse.")
-        duration = integrate.trapezoid(np.abs(values), fine) / peak
-        laser = laser._replace(bursts=_bursts(fine, np.abs(values) > _DARK * peak))
-        if area is not None:
-            total = abs(_area(laser, fine, values / peak))
-            if total < 1e-6 * peak * duration:
-                raise ValueError("This pulse has no area to scale. Give its amplitude itself.")
-            laser = laser._replace(amplitude=_checks.real("area", area) / (gains.max() * total))
-    else:
-        if (amplitude is None) == (rabi is None) or area is not None:
-            raise ValueError(
-                "Give a steady laser either an amplitude, whose square is the photon flux, or a Rabi "
-                "frequency as rabi=. For a pulse, the amplitude is a function of time, and area= scales it."
-            )
-        size = _checks.real("rabi", rabi) / gains.max() if amplitude is None else amplitude
-        size = _checks.finite_array("amplitude", size, complex)
-        if size.ndim:
-            raise TypeError("amplitude must be one number, or a function of time.")
-        laser, peak, duration = Laser(port, frequency, complex(size)), 1.0, np.inf
-    splitting = np.hypot(gains * abs(laser.amplitude) * peak, pseudomodes._frequencies - frequency)
-    # A weak laser scatters at its own frequency alone. The far sideband grows as the mixing squared.
-    mixed = gains * abs(laser.amplitude) * peak > 0.3 * splitting
-    sidebands = np.where(mixed, frequency + np.outer([-1, 1], splitting), frequency)
-    pseudomodes._warn_unless_holds(
-        "The laser", np.vstack([sidebands, np.full(len(gains), frequency)]), duration
-    )
-    return laser
+def _rabi_frequencies(bath: DampedBath, port: PortName, frequency: float) -> Array:
+    """[j], at unit amplitude."""
+    response = bath.prepared("The laser's frequency", (frequency, frequency))
+    return 2 * ROOT * np.abs(response.port(port).incoming(np.array([frequency]))[0])
+
+
+def scale_laser(bath: DampedBath, laser: Laser, times: Array | None) -> ScaledLaser:
+    """A pulse needs the `times` on which it will be used."""
+    strongest = _rabi_frequencies(bath, laser.port, laser.frequency).max()
+    if not strongest and (laser.rabi is not None or laser.area is not None):
+        raise ValueError(
+            f"The light from {laser.port!r} does not reach the emitters, so it has no Rabi frequency."
+        )
+    if not callable(laser.amplitude):
+        size: Any = laser.amplitude if laser.rabi is None else laser.rabi / strongest
+        return ScaledLaser(laser.port, laser.frequency, complex(size))
+    if times is None:
+        raise ValueError("A pulse needs the tlist on which it will be used.")
+    if times[0] == times[-1]:
+        raise ValueError("tlist must span some time, but it holds one time only.")
+    pulse = ScaledLaser(laser.port, laser.frequency, 1.0, laser.amplitude, times)
+    fine = np.interp(np.linspace(0, len(times) - 1, 8 * max(len(times), 1000)), range(len(times)), times)
+    fine, values = zoomed(pulse.sample, scan_times(fine))
+    peak = np.abs(values).max()
+    if not peak:
+        raise ValueError("The amplitude is zero all along tlist. Give a tlist that resolves the pulse.")
+    duration = integrate.trapezoid(np.abs(values), fine) / peak
+    pulse = pulse._replace(bursts=_bursts(fine, np.abs(values) > _DARK * peak), peak=peak, duration=duration)
+    if laser.area is None:
+        return pulse
+    total = abs(_area(pulse, fine, values / peak))
+    if total < 1e-6 * peak * duration:
+        raise ValueError("This pulse has no area to scale. Give its amplitude itself.")
+    return pulse._replace(amplitude=laser.area / (strongest * total))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from math import comb, prod
 from typing import Any
 
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from .. import _checks
 from .._checks import Array
+from .._emitter_states.qobj import as_sparse
 from .._emitter_states.ranking import Patterns
 from .._memory import memory_limit, require_memory
 
@@ -22,15 +24,19 @@ _CURE = "Reduce photons, or the number of modes by a larger tol or by max_modes,
 
 
 class ProductSpace:
-    """With no modes, their factor is left out. One that cannot fit in memory is refused."""
+    """With no modes, their factor is left out."""
 
     def __init__(self, system_dims: list[int], emitters: int, modes: int, photons: int) -> None:
-        self.system_dims, self.emitters, self.modes = system_dims, emitters, modes
+        self.system_dims = system_dims
+        self.emitters = emitters
+        self.modes = modes
         self.photons = _checks.integer("photons", photons, 1, _MOST_PHOTONS)
         self.dims = system_dims + [comb(modes + self.photons, modes)] * bool(modes)
         self.size = min(prod(self.dims), 10**100)
+
+    def require_room(self) -> None:
+        """For a model that goes to QuTiP's solvers."""
         require_memory(32 * self.size**2, f"One density matrix of {self}", _CURE)
-        self._lowerings = _mode_lowerings(modes, self.photons)
         if (needed := self._master_equation_bytes(0)) > memory_limit():
             warnings.warn(
                 f"A master equation for {self} would take about {needed / 1e9:.3g} GB, past the limit of "
@@ -45,19 +51,11 @@ class ProductSpace:
     @property
     def photon_numbers(self) -> Array:
         """Of each state of the modes. They rise."""
-        counts = [comb(self.modes + n - 1, n) for n in range(self.photons + 1)]
-        return np.repeat(np.arange(self.photons + 1), counts)
+        return np.repeat(np.arange(self.photons + 1), states_by_photons(self.modes, self.photons))
 
     def embed(self, operator: Any) -> Any:
         """A Qobj or QobjEvo of the system, times the identity of the modes."""
-        if not self.modes:
-            return operator.copy()
-        if operator.issuper:
-            return qutip.QobjEvo(operator).linear_map(self._embed_superoperator)
-        return qutip.tensor(operator, qutip.qeye(self.dims[-1], dtype="CSR"))
-
-    def _embed_superoperator(self, operator: qutip.Qobj) -> qutip.Qobj:
-        return qutip.super_tensor(operator.to("CSR"), qutip.to_super(qutip.qeye(self.dims[-1], dtype="CSR")))
+        return times_identity(operator, self.dims[-1]) if self.modes else operator.copy()
 
     def reduced(self, state: qutip.Qobj) -> Array:
         """The system's part of a density matrix."""
@@ -81,36 +79,54 @@ class ProductSpace:
             inclusion = qutip.sprepost(inclusion, inclusion.dag())
         return inclusion * operator * inclusion.dag()
 
-    def combine(self, lowering: list[qutip.Qobj], row: Array) -> qutip.Qobj:
-        """Σ row·(the system's `lowering`, then a_l)."""
-        total = self.embed(sum(weight * operator for weight, operator in zip(row, lowering)))
-        if self.modes:
-            modes = sum(weight * a for weight, a in zip(row[self.emitters :], self._lowerings))
-            identity = qutip.qeye(self.system_dims, dtype="CSR")
-            total += qutip.tensor(identity, qutip.Qobj(sparse.csr_matrix(modes, dtype=complex)))
-        return total
+    def lowerings(self, transitions: list[qutip.Qobj]) -> list[sparse.csr_array]:
+        """Those of the system's transitions, and then the a_l."""
+        identity = sparse.identity(prod(self.system_dims))
+        modes = [sparse.kron(identity, a, "csr") for a in _mode_lowerings(self.modes, self.photons)]
+        return [as_sparse(self.embed(each)) for each in transitions] + [*map(sparse.csr_array, modes)]
 
     def require_room_for_master_equation(self, states: int) -> None:
         """`states` density matrices are kept."""
         require_memory(self._master_equation_bytes(states), f"A master equation for {self}", _CURE)
 
     def _master_equation_bytes(self, states: int) -> float:
-        entries = master_equation_entries(prod(self.system_dims), self.emitters, self.modes, self.photons)[1]
-        return _BYTES_PER_ENTRY * entries + (16 * states + 300) * self.size**2
+        row = entries_in_a_row(self.emitters, self.modes, self.photons, self.emitters)
+        return (_BYTES_PER_ENTRY * row + 16 * states + 300) * self.size**2
+
+
+def times_identity(operator: Any, size: int) -> Any:
+    """A Qobj or QobjEvo, or a superoperator, with one more factor of the space."""
+    identity = qutip.qeye(size, dtype="CSR")
+    if operator.issuper:
+        return qutip.QobjEvo(operator).linear_map(partial(_super_tensor, qutip.to_super(identity)))
+    return qutip.tensor(operator, identity)
+
+
+def _super_tensor(last: qutip.Qobj, first: qutip.Qobj) -> qutip.Qobj:
+    return qutip.super_tensor(first.to("CSR"), last)
 
 
 @contextmanager
 def keeping_small_rates() -> Iterator[None]:
     """In laboratory units, a clock transition decays at a rate that QuTiP would round to zero."""
-    with qutip.CoreOptions(auto_tidyup=False, auto_tidyup_atol=0.0):
+    # A CoreOptions block would rebuild QuTiP's dispatchers, which takes longer than a small run.
+    options = qutip.settings.core
+    before = options["auto_tidyup"], options["auto_tidyup_atol"]
+    options["auto_tidyup"], options["auto_tidyup_atol"] = False, 0.0
+    try:
         yield
+    finally:
+        options["auto_tidyup"], options["auto_tidyup_atol"] = before
 
 
-def master_equation_entries(levels: int, emitters: int, modes: int, photons: int) -> tuple[int, float]:
-    """The number of states, and about that of the Liouvillian's elements: a quantum can hop to any site."""
-    size = levels * comb(modes + photons, photons)
-    quanta = modes * photons / max(modes + photons, 1) + emitters / 2
-    return size, size**2 * (1 + quanta * (2 * (modes + emitters) + quanta))
+def states_by_photons(modes: int, photons: int) -> list[int]:
+    return [1] + [comb(modes + n - 1, n) for n in range(1, photons + 1)]
+
+
+def entries_in_a_row(emitters: int, modes: int, photons: int, most_excited: float) -> float:
+    """About as many as the Liouvillian has: each quantum can hop to any site, and a jump takes any two."""
+    quanta = modes * photons / (modes + photons) + min(emitters / 2, most_excited)
+    return 1 + quanta * (2 * (modes + emitters) + quanta)
 
 
 def _mode_lowerings(modes: int, photons: int) -> list[sparse.csr_array]:

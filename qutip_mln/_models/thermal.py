@@ -9,22 +9,22 @@ import qutip
 from scipy import stats
 
 from .. import _checks
-from .._baths.pseudomodes.pseudomodes import Pseudomodes
+from .._baths.pseudomodes.fit_data import FitData
 from .._errors import warn_accuracy
 from .product_space import ProductSpace
 
 
-def occupation(pseudomodes: Pseudomodes, temperature: float) -> float:
+def occupation(fit: FitData, temperature: float) -> float:
     """n̄ at the emitters' mean frequency. Warns if they feel other values too."""
     if _checks.real("temperature", temperature) < 0:
         raise ValueError(f"temperature must not be negative, but it is {temperature:g}.")
     if not temperature:
         return 0.0
-    fit, own = pseudomodes._fit, pseudomodes._frequencies
+    own = fit.frequencies
     felt = np.concatenate(
         [own - fit.widths / 2, own + fit.widths / 2, [] if fit.automatic_band else fit.band]
     )
-    ratios = np.append(felt.clip(0.01 * own.min()), pseudomodes._frame) / temperature
+    ratios = np.append(felt.clip(0.01 * own.min()), fit.frame) / temperature
     numbers = np.exp(-ratios) / -np.expm1(-ratios)
     populations = numbers / (1 + 2 * numbers)
     if (error := np.abs(populations - populations[-1]).max()) > max(fit.tol, fit.error):

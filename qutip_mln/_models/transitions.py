@@ -9,13 +9,15 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._checks import Array
-from .._emitter_states.initial import State, read_initial
+from .._emitter_states.emitter_space import EmitterSpace
+from .._emitter_states.initial import Initial
 from .._emitter_states.qobj import as_sparse
 from .._numerics.factors import outer
 
 _WEAKEST = 1e-2
 """Lines with less than this fraction of a transition's strongest are not checked against the fit."""
 _MOST_DIAGONALISED = 500
+_NORM_SLACK = 1e-6
 
 
 class Transitions(NamedTuple):
@@ -24,6 +26,10 @@ class Transitions(NamedTuple):
     lowering: list[qutip.Qobj]
     quanta: qutip.Qobj | None
     """The operator that every transition lowers by one and the Hamiltonian keeps, if there is one."""
+
+    @property
+    def dims(self) -> list[int]:
+        return list(self.lowering[0].dims[0])
 
     def in_frame(self, shift: float) -> "Transitions":
         """In a frame that is faster by `shift`."""
@@ -46,18 +52,58 @@ class Transitions(NamedTuple):
         return np.transpose(ranges)
 
 
-def two_level(detunings: Array) -> Transitions:
-    dims = [2] * len(detunings)
-    lowering = [qutip.expand_operator(qutip.destroy(2), dims, j, dtype="CSR") for j in range(len(dims))]
+def as_operator(matrix: Any, dims: list[int]) -> qutip.Qobj:
+    return qutip.Qobj(sparse.csr_matrix(matrix, dtype=complex), dims=[dims, dims])
+
+
+def scaled(operator: qutip.Qobj, factor: Any) -> qutip.Qobj | qutip.QobjEvo:
+    """`factor` is a number or a coefficient."""
+    return factor * operator if isinstance(factor, complex) else qutip.QobjEvo([operator, factor])
+
+
+def driven_by(transitions: Transitions, fields: list[Any]) -> Any:
+    """Σ field_j·σ+_j + h.c."""
+    raising: Any = sum(scaled(each.dag(), field) for each, field in zip(transitions.lowering, fields))
+    return raising + raising.dag()
+
+
+def two_level(detunings: Array, space: EmitterSpace | None = None) -> Transitions:
+    """On the tensor product, or on the states of a `space` alone."""
+    emitters = range(len(detunings))
+    if space is None:
+        dims = [2] * len(detunings)
+        lowering = [qutip.expand_operator(qutip.destroy(2), dims, j, dtype="CSR") for j in emitters]
+    else:
+        lowering = [as_operator(space.lowering(j), [space.size]) for j in emitters]
     numbers = [operator.dag() * operator for operator in lowering]
     return Transitions(sum(d * number for d, number in zip(detunings, numbers)), lowering, sum(numbers))
 
 
-def two_level_state(state: State, emitters: int) -> qutip.Qobj:
-    """A user's state as a ket or density matrix on the tensor product."""
-    (space, branches, is_ket), dims = read_initial(state, emitters), [2] * emitters
-    whole = np.zeros((2**emitters, branches.shape[1]), complex)
-    whole[space.excited @ 2 ** np.arange(emitters)[::-1]] = branches
+def check_state(state: Any, dims: list[int]) -> qutip.Qobj:
+    """Of a user's system."""
+    if not isinstance(state, qutip.Qobj) or state.dims[0] != dims:
+        raise ValueError(f"The state must be a ket or a density matrix of the system, with dims {dims}.")
+    return state
+
+
+def normalised_density(state: qutip.Qobj) -> qutip.Qobj:
+    density = state.proj() if state.isket else state
+    if not abs(density.tr() - 1) < _NORM_SLACK:
+        raise ValueError(
+            f"The state must be normalised, but its probabilities add up to {abs(density.tr()):.6g}. "
+            "Use its unit()."
+        )
+    if not density.isherm:
+        raise ValueError("A density matrix must be Hermitian, but this state is not. Check how it was built.")
+    return density
+
+
+def on_tensor_product(initial: Initial) -> qutip.Qobj:
+    """A ket or a density matrix."""
+    space, branches, is_ket = initial
+    dims = [2] * space.emitters
+    whole = np.zeros((2**space.emitters, branches.shape[1]), complex)
+    whole[space.excited @ 2 ** np.arange(space.emitters)[::-1]] = branches
     return qutip.Qobj(whole, dims=[dims, [1]]) if is_ket else qutip.Qobj(outer(whole), dims=[dims] * 2)
 
 

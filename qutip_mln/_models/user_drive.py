@@ -8,9 +8,10 @@ import numpy as np
 import qutip
 
 from .._checks import Array, Band
+from .._emitter_states.qobj import as_sparse
 from .._fields.emitter import mean_frequency
 from .._numerics.time_scan import scan_times, turning_points, zoomed
-from .transitions import two_level
+from .transitions import Transitions
 
 _PROBES = 80
 """The times at which H is diagonalised."""
@@ -26,23 +27,27 @@ class Excursion(NamedTuple):
 
 
 class UserDrive:
-    """`hamiltonian` and `jumps` are QobjEvo. An integrator that halts at the `stops` meets every pulse."""
+    """`hamiltonian` and `jumps` are QobjEvo. An integrator that halts at the `stops` meets every pulse.
+
+    Constant ones need no `times`, and then last for ever.
+    """
 
     def __init__(
-        self, H: Any, c_ops: Iterable[Any], emitters: int, times: Array, max_step: float | None = None
+        self, hamiltonian: qutip.QobjEvo, jumps: Iterable[Any], times: Array | None, max_step: float | None
     ) -> None:
-        self.hamiltonian = _checked("H", qutip.qzero([2] * emitters) if H is None else H, emitters, times)
-        if self.hamiltonian.issuper:
-            raise ValueError("H must be a Hamiltonian, but it is a superoperator. Pass that among c_ops.")
-        self.jumps = [_checked("Each of c_ops", jump, emitters, times) for jump in list_jumps(c_ops)]
+        self.hamiltonian = hamiltonian
+        self.jumps = list(jumps)
         varying = [term for term in (self.hamiltonian, *self.jumps) if not term.isconstant]
         self.isconstant = not varying
-        self._span = times[-1] - times[0]
-        self._probes = self.stops = times[:1]
-        self._sizes, self._steps = np.ones(1), np.array([self._span])
+        self._span = np.inf if times is None else times[-1] - times[0]
+        self._probes = self.stops = np.zeros(1) if times is None else times[:1]
+        self._sizes = np.ones(1)
+        self._steps = np.array([self._span])
         for term in varying:
+            assert times is not None
             self._scan(term, scan_times(times, max_step))
-        if not all(self.hamiltonian(t).isherm for t in self._probes):
+        self._values = [self.hamiltonian(t) for t in self._probes]
+        if not all(value.isherm for value in self._values):
             raise ValueError("H must be Hermitian. Pass losses as c_ops.")
 
     @property
@@ -54,28 +59,22 @@ class UserDrive:
 
         return max(sum(rate(jump(t)) for jump in self.jumps) for t in self._probes) / 2
 
-    def excursions(self, frequencies: Array, covered: Band) -> list[Excursion]:
+    def excursions(
+        self, bare: Transitions, frame: float, frequencies: Array, covered: Band
+    ) -> list[Excursion]:
         """The lines between the dressed states, widened by how fast the drive changes.
 
         The first holds them at all times. Each later one leaves out the strongest part of the drive, which
         lasts for its `duration`.
         """
-        frame = mean_frequency(frequencies)
-        values = [self.hamiltonian(t) for t in self._probes]
-        sizes = np.array([value.norm("fro") for value in values])
+        sizes = np.array([value.norm("fro") for value in self._values])
         if not sizes.any():
             return []
-        _refuse_the_lab_frame(values, frame)
-        nudges = 1e-7 * np.minimum(self._span, np.gradient(np.append(self._probes, np.inf))[:-1])
-        slopes = [
-            (self.hamiltonian(t + nudge) - H).norm("fro") / nudge
-            for t, nudge, H in zip(self._probes, nudges, values)
-        ]
-        paces = slopes / np.maximum(sizes, 1e-300)
-        bare = two_level(frequencies - frame)
-        lines = frame + np.array(
-            [bare._replace(hamiltonian=bare.hamiltonian + H).line_detunings() for H in values]
-        )
+        if bare.dims == [2] * len(frequencies):
+            _refuse_the_lab_frame(self._values, mean_frequency(frequencies))
+        paces = self._slopes() / np.maximum(sizes, 1e-300)
+        dressed = [bare._replace(hamiltonian=bare.hamiltonian + H) for H in self._values]
+        lines = frame + np.array([each.line_detunings() for each in dressed])
         projected = self._size_at_probes()
         found = []
         for level in self._sizes.max() * np.array([np.inf, 1e-3, 1e-6]):
@@ -88,10 +87,17 @@ class UserDrive:
                 found.append(Excursion(self._band(lines[kept], pace, frequencies, covered), brief))
         return found
 
+    def _slopes(self) -> Array:
+        if self.hamiltonian.isconstant:
+            return np.zeros(len(self._probes))
+        nudges = 1e-7 * np.minimum(self._span, np.gradient(np.append(self._probes, np.inf))[:-1])
+        later = [self.hamiltonian(t) for t in self._probes + nudges]
+        return np.array([(new - old).norm("fro") for new, old in zip(later, self._values)]) / nudges
+
     def _size_at_probes(self) -> Array:
         if self.hamiltonian.isconstant:
             return np.ones(len(self._probes))
-        return np.abs(_projection(self.hamiltonian, self._probes))
+        return np.abs(projection(self.hamiltonian, self._probes))
 
     def _band(self, lines: Array, pace: float, frequencies: Array, covered: Band) -> Band:
         first, last = lines.min(), lines.max()
@@ -100,15 +106,15 @@ class UserDrive:
         high = min(last + margin, 2 * frequencies.max(), 0.95 * covered[1] + 0.05 * frequencies.max())
         if first < low or last > high:
             raise ValueError(
-                f"H moves the emitters to frequencies from {first:.6g} to {last:.6g}, past the structure's "
-                "data or the rotating-wave model. H is added in the frame of the emitters' mean frequency, "
-                "so leave their own energies out of it."
+                f"The drive moves the emitters to frequencies from {first:.6g} to {last:.6g}, past the "
+                "structure's data or the rotating-wave model. H is added in the frame of the emitters' mean "
+                "frequency, so leave their own energies out of it."
             )
         return low, high
 
     def _scan(self, term: qutip.QobjEvo, grid: Array) -> None:
         """Put probes and stops where the term changes."""
-        times, values = zoomed(lambda t: _projection(term, t), grid)
+        times, values = zoomed(lambda t: projection(term, t), grid)
         path = np.append(0, np.cumsum(np.abs(np.diff(values))))
         places = np.searchsorted(path, np.linspace(0, path[-1], _PROBES))
         self._probes = np.union1d(self._probes, np.append(times[places], grid[:: len(grid) // 8]))
@@ -121,11 +127,11 @@ class UserDrive:
 def stops_of(terms: list[Any], times: Array) -> Array:
     """Where an integrator must halt, to meet every pulse in these Qobj or QobjEvo."""
     varying = [term for term in terms if isinstance(term, qutip.QobjEvo) and not term.isconstant]
-    found = [turning_points(*zoomed(partial(_projection, term), scan_times(times))) for term in varying]
+    found = [turning_points(*zoomed(partial(projection, term), scan_times(times))) for term in varying]
     return np.unique(np.concatenate([[], *found]))
 
 
-def _projection(term: qutip.QobjEvo, times: Array) -> Array:
+def projection(term: qutip.QobjEvo, times: Array) -> Array:
     """One number at each time, which changes whenever the term does."""
     real, imaginary = np.random.default_rng(0).normal(size=(2, term.shape[0]))
     ket = qutip.data.Dense(real + 1j * imaginary)
@@ -162,23 +168,17 @@ def list_jumps(c_ops: Any) -> list[Any]:
     return list(c_ops) if isinstance(c_ops, Iterable) and not isinstance(c_ops, qutip.Qobj) else [c_ops]
 
 
-def liouvillian_of(hamiltonian: Any, jumps: list[Any]) -> qutip.QobjEvo:
-    """As in `qutip.mesolve`, a superoperator among the jumps is added as it is."""
-    total = qutip.QobjEvo(qutip.liouvillian(hamiltonian, [jump for jump in jumps if not jump.issuper]))
-    return sum((jump for jump in jumps if jump.issuper), total)
-
-
-def _checked(name: str, operator: Any, emitters: int, times: Array) -> qutip.QobjEvo:
+def read_term(name: str, operator: Any, factors: list[int], times: Array | None) -> qutip.QobjEvo:
     """In any form that `qutip.mesolve` takes. An array of coefficients holds their values at the `times`."""
-    dims = [[2] * emitters] * 2
+    dims = [factors] * 2
     if not (isinstance(operator, list) or callable(operator)):
         raise TypeError(f"{name} must be a Qobj or a QobjEvo, but it is {operator!r}.")
     checked = qutip.QobjEvo(operator, tlist=times)
     if checked.dims not in (dims, [dims, dims]):
         raise ValueError(
-            f"{name} must act on the {emitters} emitter(s), with dims {dims}, but it has {checked.dims}. "
+            f"{name} must act on the emitter(s), with dims {dims}, but it has {checked.dims}. "
             "Build it with qutip.tensor or qutip.expand_operator."
         )
-    if checked.isconstant and not np.isfinite(checked(0).full()).all():
+    if checked.isconstant and not np.isfinite(as_sparse(checked(0)).data).all():
         raise ValueError(f"{name} must be finite, but it holds NaN or infinity.")
     return checked.to("CSR")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
-from .._baths.pseudomodes.pseudomodes import Pseudomodes
+from .._baths.pseudomodes.pseudomodes import Pseudomodes, bath_of
 from .axes import figure, frequency_axis
 
 if TYPE_CHECKING:
@@ -16,7 +16,10 @@ def plot_fit(
     pseudomodes: Pseudomodes, ax: Any, emitter: int, frequency_unit: str | None, detuning: bool | None
 ) -> tuple["Figure", Any]:
     j = _checks.integer("emitter", emitter, 0, len(pseudomodes.emitters) - 1)
-    own, poles, (first, last) = pseudomodes._frequencies[j], pseudomodes.resonances, pseudomodes._fit.sampled
+    bath = bath_of(pseudomodes)
+    own = bath.frequencies[j]
+    poles = pseudomodes.resonances
+    first, last = bath.data.sampled
     edges = np.append(pseudomodes.band, own)
     # The lines that the emitter feels come into view, even where it hardly radiates.
     near = poles[np.abs(poles - own) < 30 * np.ptp(edges)]
@@ -24,8 +27,8 @@ def plot_fit(
     low, high = max(edges.min() - np.ptp(edges) / 8, first), min(edges.max() + np.ptp(edges) / 8, last)
     across = (poles.real + np.outer(np.sinh(np.linspace(-6, 6, 120)), poles.imag)).ravel()
     frequencies = np.union1d(np.linspace(low, high, 600), across[(across > low) & (across < high)])
-    exact = -pseudomodes._response.self_energy(frequencies)[:, j, j].imag / np.pi
-    origin, scale, name = frequency_axis(pseudomodes._frame, high - low, frequency_unit, detuning)
+    exact = -bath.response.self_energy(frequencies)[:, j, j].imag / np.pi
+    origin, scale, name = frequency_axis(bath.frame, high - low, frequency_unit, detuning)
     fig, ax = figure(ax)
     x, fitted = (frequencies - origin) / scale.factor, pseudomodes.spectral_density(frequencies)[:, j, j].real
     ax.plot(x, exact / scale.factor, color="0.75", linewidth=4, label="structure")

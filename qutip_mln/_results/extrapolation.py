@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import Array
 from .._errors import warn_accuracy
 from .._summary import LabUnits, Summarised
+from .emitters import signed_concurrence
 from .result import Result
 
 SHARES = (1 / 2, 1 / 3)
@@ -41,7 +42,7 @@ class Extrapolation(Summarised):
     @property
     def error(self) -> float:
         """The estimated largest error of the populations, from all causes."""
-        errors = self.finite_band._evolution.errors | {"band": self.populations_error.max()}
+        errors = self.finite_band.stats["errors"] | {"band": self.populations_error.max()}
         return float(min(sum(errors.values()), 1))
 
     def concurrence(self, j: int = 0, k: int = 1) -> Array:
@@ -54,7 +55,7 @@ class Extrapolation(Summarised):
 
     def _concurrence(self, j: int, k: int) -> tuple[Array, Array]:
         # The cut at zero comes last, because it is a kink.
-        return self._extrapolate([run._signed_concurrence(j, k) for run in self._results])
+        return self._extrapolate([signed_concurrence(run, j, k) for run in self._results])
 
     def _extrapolate(self, values: list[Array]) -> tuple[Array, Array]:
         best, other = (

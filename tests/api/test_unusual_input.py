@@ -170,7 +170,7 @@ def test_an_interrupt_in_a_driven_run_stays_one():
 
     with pytest.raises(KeyboardInterrupt) as caught:
         mln.compare(mln.Stack(), [ATOM], "g", TIMES, H=qutip.QobjEvo([30 * qutip.sigmax(), rabi]))
-    assert any(entry.name == "solve_master" for entry in caught.traceback)
+    assert any(entry.name == "propagate" for entry in caught.traceback)
 
 
 def test_meshing_does_not_mute_other_threads(capfd):

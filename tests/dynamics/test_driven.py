@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import qutip
 from numpy.testing import assert_allclose
-from samples import bragg_cavity
+from samples import bragg_cavity, narrow_cavity
 
 import qutip_mln as mln
 
@@ -17,15 +17,6 @@ LOWER, NUMBER = qutip.destroy(2), qutip.num(2)
 @pytest.fixture(scope="module")
 def free():
     return mln.find_pseudomodes(mln.Stack(), [ATOM])
-
-
-def narrow_cavity():
-    """A line of half width 2, far from all others, and an atom that couples to it with g = 2."""
-    length = 5e-7
-    wall = mln.Slab(length, length + 1e-15, mln.Dielectric(1.6e11))
-    stack = mln.Stack([wall], mirror_left=0)
-    (pole,) = mln.resonances(stack, (0.9 * OMEGA, 1.1 * OMEGA))
-    return stack, mln.Emitter(length / 2, pole.real, 2 * np.sqrt(length / pole.real)), -pole.imag
 
 
 def test_a_driven_dephased_line_takes_one_mode_and_matches_jaynes_cummings():
@@ -184,13 +175,6 @@ def test_a_drive_that_fills_the_gauss_modes_warns():
         qutip.sesolve(H, model.state("g"), [0, 20], options={"method": "chebyshev"})
     with pytest.warns(mln.AccuracyWarning, match="PseudomodeModel"):
         model.reduce(qutip.sesolve(H, model.state("g"), [0, 20]).final_state)
-
-
-def test_compare_refuses_a_drive_with_a_pulse():
-    with pytest.raises(ValueError, match="put it in H"):
-        mln.compare(
-            mln.Stack(), [ATOM], "g", [0, 9], H=qutip.sigmax(), pulse=mln.Pulse.gaussian(4, 0.5, OMEGA)
-        )
 
 
 @pytest.mark.parametrize("rate", [1.5e-14, 3e-15])

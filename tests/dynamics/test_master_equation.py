@@ -12,10 +12,11 @@ from scipy import linalg
 
 import qutip_mln as mln
 from qutip_mln._baths.markov_limit import MarkovLimit, markov_limit
-from qutip_mln._dynamics.master import free_decay, master_equation
+from qutip_mln._dynamics.master import free_decay, markov_evolution
 from qutip_mln._dynamics.master.drive import Drive
 from qutip_mln._dynamics.master.stepping import step_through
 from qutip_mln._dynamics.master.two_quanta import evolve_two_quanta
+from qutip_mln._emitter_states.histories import FactorHistory
 from qutip_mln._emitter_states.initial import read_initial
 from qutip_mln._fields.interface import Settings
 from qutip_mln._fields.respond import respond
@@ -24,8 +25,7 @@ from qutip_mln._results.emitters import EmitterDynamics
 TIGHT = {"atol": 1e-12, "rtol": 1e-10, "nsteps": 10**6}
 ONE_ATOM = MarkovLimit(np.zeros((1, 1)), np.ones((1, 1)))
 METHODS = {
-    "mesolve": lambda *problem: [free_decay.by_mesolve(*problem)],
-    "exponential": lambda *problem: [free_decay.by_exponential(*problem)],
+    "Liouvillian": lambda *problem: [free_decay.by_liouvillian(*problem)],
     "one quantum": lambda *problem: [free_decay.one_quantum(*problem)],
     "two quanta": lambda *problem: [evolve_two_quanta(*problem)],
     "steps": step_through,
@@ -40,8 +40,8 @@ def random_limit(rng, count, channels=3):
 
 
 def evolve(limit, state, times, drive=None):
-    found = master_equation.evolve_markovian(limit, read_initial(state, len(limit.exchange)), times, drive)
-    return EmitterDynamics(times, found.populations, found.space, found.factors), found.method
+    found = markov_evolution.evolve_markovian(limit, read_initial(state, len(limit.exchange)), times, drive)
+    return EmitterDynamics(times, found.populations, FactorHistory(found.space, found.factors)), found.method
 
 
 def lowering(count, *others):
@@ -67,10 +67,17 @@ def gaussian(couplings, center, width, photons=1, detuning=0.0):
 @pytest.mark.parametrize("rank", [None, 3])
 @pytest.mark.parametrize(
     ("method", "quanta"),
-    [("one quantum", 1), ("two quanta", 2), ("mesolve", 2), ("exponential", 3), ("steps", 1), ("steps", 4)],
+    [
+        ("one quantum", 1),
+        ("two quanta", 2),
+        ("Liouvillian", 2),
+        ("Liouvillian", 3),
+        ("steps", 1),
+        ("steps", 4),
+    ],
 )
 def test_each_method_is_mesolve(monkeypatch, method, quanta, rank):
-    monkeypatch.setattr(master_equation, "decay", lambda *problem: (method, METHODS[method](*problem)))
+    monkeypatch.setattr(markov_evolution, "decay", lambda *problem: (method, METHODS[method](*problem)))
     rng, times = np.random.default_rng(quanta), np.array([1, 1.001, 1.3, 2, 3.5])
     limit, lower = random_limit(rng, 4), lowering(4)
     state, jumps = random_state(rng, 4, quanta, rank), [combine(row, lower) for row in limit.jumps]
@@ -108,7 +115,7 @@ def test_far_detuned_emitters_decay_on_their_own(state, method):
 
 def test_two_quanta_in_sixty_emitters_follow_dickes_ladder(monkeypatch):
     """The states are too large to keep, so the reduced ones come from a second run."""
-    monkeypatch.setattr(master_equation, "_MOST_KEPT", 1e5)
+    monkeypatch.setattr(markov_evolution, "_MOST_KEPT", 1e5)
     count, times = 60, np.linspace(0, 0.05, 6)
     pairs = {
         "g" * j + "e" + "g" * (k - j - 1) + "e" + "g" * (count - k - 1): 1

@@ -9,7 +9,7 @@ from scipy import fft, integrate, special
 from ..._checks import Array
 from ..._errors import warn_accuracy
 from ..._fields.interface import frequency_range
-from .pseudomodes import Pseudomodes
+from .bath import DampedBath
 
 Function = Callable[[Array], Array]
 
@@ -32,26 +32,25 @@ class Filtered(NamedTuple):
 
 
 def filter_pulse(
-    pseudomodes: Pseudomodes, envelope: Function, carrier: float, times: Array, bursts: Array, gain: Function
+    bath: DampedBath, envelope: Function, carrier: float, times: Array, bursts: Array, gain: Function
 ) -> list[Filtered]:
     """Parts whose sum is the envelope after the filter `gain`[w, c]. It is dark outside the `bursts`[n,
     2]."""
     if 0 < len(bursts) <= 1 / _BRIEF and np.diff(bursts).max() < _BRIEF * np.ptp(times):
-        parts = [_filter_burst(pseudomodes, envelope, carrier, first, last, gain) for first, last in bursts]
+        parts = [_filter_burst(bath, envelope, carrier, first, last, gain) for first, last in bursts]
         if all(parts):
             return [part for part in parts if part]
-    return [_filter_whole(pseudomodes, envelope, carrier, times, gain)]
+    return [_filter_whole(bath, envelope, carrier, times, gain)]
 
 
-def _room(pseudomodes: Pseudomodes, carrier: float) -> float:
+def _room(bath: DampedBath, carrier: float) -> float:
     """The largest detuning that the structure's data and the rotating wave reach."""
-    assert pseudomodes.structure is not None
-    low, high = frequency_range(pseudomodes.structure)
+    low, high = frequency_range(bath.structure)
     return min(carrier - low, high - carrier, 0.9 * carrier)
 
 
 def _filter_burst(
-    pseudomodes: Pseudomodes, envelope: Function, carrier: float, first: float, last: float, gain: Function
+    bath: DampedBath, envelope: Function, carrier: float, first: float, last: float, gain: Function
 ) -> Filtered | None:
     """None if the structure rings or delays for many lengths of the burst, or if its edges are too sharp."""
 
@@ -63,9 +62,9 @@ def _filter_burst(
         detunings = 2 * np.pi * fft.fftfreq(len(grid), grid[1] - grid[0])
         kept = np.abs(spectrum) > _ENDED / 10 * np.abs(spectrum).max()
         reach = np.abs(detunings[kept]).max()
-        if reach > min(_room(pseudomodes, carrier), np.abs(detunings).max() / 4):
+        if reach > min(_room(bath, carrier), np.abs(detunings).max() / 4):
             return None
-        pseudomodes._prepared("The pulse", (carrier - reach, carrier + reach))
+        bath.prepared("The pulse", (carrier - reach, carrier + reach))
         gains = gain(carrier + detunings[kept])
         product = np.zeros((len(grid), gains.shape[1]), complex)
         product[kept] = spectrum[kept, None] * gains
@@ -84,7 +83,7 @@ def _filter_burst(
 
 
 def _filter_whole(
-    pseudomodes: Pseudomodes, envelope: Function, carrier: float, times: Array, gain: Function
+    bath: DampedBath, envelope: Function, carrier: float, times: Array, gain: Function
 ) -> Filtered:
     """On even times that cover `times`.
 
@@ -107,10 +106,10 @@ def _filter_whole(
         if previous is None and needed > len(grid) / 8 and count < _MOST_TIMES / 4:
             count *= 2
             continue
-        room = np.count_nonzero(np.abs(detunings) < _room(pseudomodes, carrier))
+        room = np.count_nonzero(np.abs(detunings) < _room(bath, carrier))
         kept = order[: max(min(needed, room, _MOST_FREQUENCIES, len(grid) - 1), 1)]
         frequencies = carrier + detunings[kept]
-        pseudomodes._prepared("The pulse", (frequencies.min(), frequencies.max()))
+        bath.prepared("The pulse", (frequencies.min(), frequencies.max()))
         gains = gain(frequencies)
         filtered = np.zeros((len(grid), gains.shape[1]), complex)
         filtered[kept] = spectrum[kept, None] * gains

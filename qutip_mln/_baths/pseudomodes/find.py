@@ -25,6 +25,7 @@ from ..._memory import require_memory
 from ..._progress import ProgressBar, reported, track
 from ..environment_table import as_table
 from ..markov_limit import markov_limit
+from .bath import DampedBath
 from .fit_data import FitData
 from .growth import grow, misfit_ladder, prune
 from .network import Network
@@ -102,7 +103,8 @@ def find_pseudomodes(
         structure = _from_environment(structure, emitters := check_emitters(emitters), band, tol)
     response, checked = respond(structure, emitters, settings)
     search = Search(structure, response, checked, tol, band)
-    best = search.until(tol, max_modes)
+    bath = search.until(tol, max_modes)
+    best = Pseudomodes(bath.data, bath.response)
     if best.error > tol:
         limited = max_modes is not None and search.tried >= max_modes
         cure = "Raise max_modes or tol" if limited else "Raise tol" + ", or narrow the band" * bool(band)
@@ -174,7 +176,7 @@ class Search:
         """The most modes so far."""
         return len(self._errors) - 1
 
-    def until(self, error: float, max_modes: int | None = None) -> Pseudomodes:
+    def until(self, error: float, max_modes: int | None = None) -> DampedBath:
         """The first fit with at most this error, or else the best."""
         for networks in track(self._wanted(error, max_modes), None, "auto", "fits"):
             least = before = self._errors[-1]
@@ -188,6 +190,10 @@ class Search:
             if smaller is None or (found := self._judge(smaller, error)) >= error:
                 break
             self._best, self._errors[-1] = smaller, found
+        return self._result()
+
+    def markovian(self) -> DampedBath:
+        """The first fit, which has no modes. Ask for it before any other."""
         return self._result()
 
     def _wanted(self, error: float, max_modes: int | None) -> Iterator[list[Network]]:
@@ -206,11 +212,11 @@ class Search:
         """The model of `lindblad`, which a closed structure lacks where an emitter meets a line."""
         own, count = self._target.frame + self._target.own, len(self._emitters)
         if self._response.lines((0.999999 * own.min(), 1.000001 * own.max())) is None:
-            limit = markov_limit(self._response, self._emitters)
-            return Network(count, limit.exchange - np.diag(self._target.own), limit.jumps)
+            frequencies = np.array([emitter.frequency for emitter in self._emitters])
+            return Network.markovian(markov_limit(self._response, self._emitters), frequencies)
         return Network(count, np.zeros((count, count), complex), np.zeros((0, count), complex))
 
-    def _result(self) -> Pseudomodes:
+    def _result(self) -> DampedBath:
         target, network, error = self._target, self._best.diagonalised(), self._errors[-1]
         if network.modes:
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
@@ -232,7 +238,7 @@ class Search:
             np.maximum(upper - lower, target.linewidths),
             target.ambiguity,
         )
-        return Pseudomodes(data, self._response)
+        return DampedBath(data, self._response)
 
 
 def _require_room(emitters: int, modes: int) -> None:

@@ -1,10 +1,13 @@
 """Everything that a set of pseudomodes holds, and that its file stores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ..._checks import Array, Band
-from ..._fields.emitter import Emitter
+from ..._fields.emitter import Emitter, mean_frequency
 from ..._fields.interface import Structure
+from ..._old_pickles import is_picklable
 from .network import Network
 
 
@@ -25,3 +28,16 @@ class FitData:
     """[j]: the width of each emitter's spectrum, which is its decay rate or its Rabi splitting."""
     ambiguity: float
     why_no_structure: str = ""
+
+    @property
+    def frequencies(self) -> Array:
+        return np.array([emitter.frequency for emitter in self.emitters])
+
+    @property
+    def frame(self) -> float:
+        return mean_frequency(self.frequencies)
+
+    def picklable(self) -> "FitData":
+        if is_picklable(self.structure):
+            return self
+        return replace(self, structure=None, why_no_structure="it holds a function that cannot be pickled")

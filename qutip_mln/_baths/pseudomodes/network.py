@@ -14,7 +14,9 @@ import numpy as np
 from scipy import linalg
 
 from ..._checks import Array
+from ..._fields.emitter import mean_frequency
 from ..._numerics.factors import adjoint, hermitian_part, square_root
+from ..markov_limit import MarkovLimit
 
 
 class Network(NamedTuple):
@@ -23,6 +25,11 @@ class Network(NamedTuple):
     """H[a, b]."""
     jumps: Array
     """L[r, a]."""
+
+    @classmethod
+    def markovian(cls, limit: MarkovLimit, frequencies: Array) -> "Network":
+        detunings = np.diag(frequencies - mean_frequency(frequencies))
+        return cls(len(frequencies), limit.exchange - detunings, limit.jumps)
 
     @property
     def modes(self) -> int:

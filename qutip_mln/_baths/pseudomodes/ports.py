@@ -12,28 +12,54 @@ from scipy import optimize
 
 from ..._checks import Array
 from ..._errors import warn_accuracy
-from ..._fields.port import PortName
+from ..._fields.port import Port, PortName
 from ..._numerics.factors import outer, square_root
-from .pseudomodes import Pseudomodes
+from .fit_data import FitData
 
 ROOT = np.sqrt(2 * np.pi)
 
 _RIDGE = 3e-4
-"""Keeps c from large terms that cancel, which the photon cutoff would undo. It costs its square."""
+"""Keeps c from large terms that cancel, which the photon cutoff would undo. It costs its square. The emitters
+have no cutoff and take far less, since a dark state outweighs their bright one in the spectrum."""
 _WARN_ABOVE = 0.03
+_SLOPE_STEP = 1e-12
+"""Of a frequency: the least step over which a phase shows its slope above rounding."""
 
 
 class Emission(NamedTuple):
     weights: Array
     """[a]: the light is Σ weights·(σ−_j, then a_l), in √(photons per unit time)."""
     delay: float
+    misfit: float
+    """The relative error of the field."""
 
 
-def fit_emission(pseudomodes: Pseudomodes, port: PortName, lasers: Array) -> Emission:
+def markov_steps(fit: FitData) -> Array:
+    return _SLOPE_STEP * fit.frame * np.array([1, 1e3])
+
+
+def markov_emission(fit: FitData, channel: Port, lasers: Array) -> Emission:
+    """h at each emitter's own frequency, or at that of a steady laser, where most light leaves then.
+
+    The mean group delay keeps the answer the same wherever the origin lies.
+    """
+    frequencies = np.full(len(fit.emitters), lasers[0]) if len(lasers) else fit.frequencies
+    row = np.diagonal(channel.outgoing(frequencies)).conj()
+    delay = 0.0
+    # The short step counts whole turns of the phase, and the long one is less rounded.
+    for step in markov_steps(fit):
+        turns = np.diagonal(channel.outgoing(frequencies + step)).conj() * row.conj()
+        delay += float(np.angle(turns.sum() * np.exp(-1j * step * delay)) / step)
+    return Emission(-1j * ROOT * row * np.exp(-1j * (frequencies - fit.frame) * delay), delay, 0.0)
+
+
+def fit_emission(fit: FitData, channel: Port, port: PortName, lasers: Array) -> Emission:
     """The best row over the emitters' spectrum, and an all but exact one at the frequencies of `lasers`."""
-    fit, frame, own = pseudomodes._fit, pseudomodes._frame, pseudomodes._frequencies - pseudomodes._frame
-    channel, count, width = pseudomodes._response.port(port), len(own), fit.widths.min()
-    channel.outgoing(pseudomodes._frequencies)
+    frame = fit.frame
+    own = fit.frequencies - frame
+    count = len(own)
+    width = fit.widths.min()
+    channel.outgoing(fit.frequencies)
     matrix = fit.network.matrix
     matrix[:count, :count] += np.diag(own - 1e-4j * fit.widths)
     poles = np.linalg.eigvals(matrix)
@@ -41,12 +67,13 @@ def fit_emission(pseudomodes: Pseudomodes, port: PortName, lasers: Array) -> Emi
     x = np.unique(frame + np.append(x, np.linspace(*fit.band, 60) - frame))
     x = x[(x > fit.sampled[0]) & (x < fit.sampled[1])]
     x = x[channel.is_open(x)] - frame
-    weights = _weights(pseudomodes, x, lasers - frame)
+    weights = _weights(fit, x, lasers - frame)
     x, body = np.append(x, lasers - frame), slice(len(x) * count)
     wanted = channel.outgoing(frame + x).conj()
     design = (fit.network.amplitudes(x)[1] @ weights).swapaxes(1, 2).reshape(-1, len(matrix))
     scales = np.linalg.norm(design[body], axis=0) + 1e-150
-    solver = np.linalg.pinv(np.vstack([design / scales, _RIDGE * np.eye(len(matrix))]))[:, : len(design)]
+    ridge = np.diag(np.where(np.arange(len(matrix)) < count, _RIDGE**2, _RIDGE))
+    solver = np.linalg.pinv(np.vstack([design / scales, ridge]))[:, : len(design)]
     weighted = (wanted[:, None] @ weights)[:, 0]
 
     def solve(delay: float) -> tuple[float, Array]:
@@ -55,7 +82,7 @@ def fit_emission(pseudomodes: Pseudomodes, port: PortName, lasers: Array) -> Emi
         return float(np.linalg.norm(design @ row - target) / (np.linalg.norm(target[body]) + 1e-300)), row
 
     # Memory only adds to the group delay, so τ lies near the least of those, or a little before it.
-    step = max(1e-4 * width, 1e-12 * frame)
+    step = max(1e-4 * width, _SLOPE_STEP * frame)
     turns = channel.outgoing(frame + x + step * np.where(x < 0, 1, -1)).conj() * wanted.conj()
     group = np.angle(turns.sum(axis=1)) / step * np.where(x < 0, 1, -1)
     trials = np.quantile(group, np.linspace(0, 1, 21))
@@ -70,17 +97,18 @@ def fit_emission(pseudomodes: Pseudomodes, port: PortName, lasers: Array) -> Emi
     if misfit > max(_WARN_ABOVE, 3 * fit.error):
         warn_accuracy(
             f"The modes give the field at the port {port!r} only to {misfit:.0%}: on its way there, the "
-            "light is filtered or delayed in a way that the emitters hardly feel. Lower tol in "
-            "find_pseudomodes, or take the light of weak drives from scattering() and of decay from "
+            "light is filtered or delayed in a way that the emitters hardly feel. Lower tol, "
+            "or take the light of weak drives from scattering() and of decay from "
             "evolve()."
         )
-    return Emission(-1j * ROOT * row, float(delay))
+    return Emission(-1j * ROOT * row, float(delay), misfit)
 
 
-def _weights(pseudomodes: Pseudomodes, x: Array, lasers: Array) -> Array:
+def _weights(fit: FitData, x: Array, lasers: Array) -> Array:
     """[w, j, k] at the detunings `x` and then `lasers`: the emitters' spectrum, and any band."""
-    fit, frame = pseudomodes._fit, pseudomodes._frame
-    own, spacing = pseudomodes._frequencies - frame - 1e-4j * fit.widths, np.gradient(x)[:, None, None]
+    frame = fit.frame
+    own = fit.frequencies - frame - 1e-4j * fit.widths
+    spacing = np.gradient(x)[:, None, None]
     inside = (frame + x >= fit.band[0]) & (frame + x <= fit.band[1]) & (not fit.automatic_band)
     x, identity = np.append(x, lasers), np.eye(len(own))
     spectrum = np.linalg.inv((x[:, None] - own)[:, :, None] * identity - fit.network.self_energy(x))

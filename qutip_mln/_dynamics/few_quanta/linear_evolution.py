@@ -140,7 +140,7 @@ class LinearEvolution(Dynamics):
         numbers = np.zeros(len(detunings))
         parts = blocks(len(detunings), 4 * self.propagator.columns**2)
         for part in parts:
-            forms = outer(self.bath.coupling_densities(detunings[part], channel))
+            forms = outer(self.bath.densities_toward(detunings[part], channel))
             if self.packet is not None:
                 forms = self.packet.with_couplings(detunings[part], forms, channel)
             for sector in self._propagated:

@@ -27,7 +27,7 @@ from ..._numerics.panel_series import PanelSeries, fit_series
 from ..branches import Branch
 from ..dynamics import SCAN, Dynamics
 from ..finite_band.band_probes import farthest, leaving, require_off_the_emitters
-from ..master.master_equation import evolve_markovian
+from ..master.markov_evolution import evolve_markovian
 from ..master.stepping import Lowering
 from ..sector import Sector, edges_of_a_decay, integrate_flux
 from .linear_evolution import NoBandEvolution
@@ -259,4 +259,4 @@ class MemorylessEvolution(Dynamics):
     def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
         if not isinstance(self._sector, Redfield):
             raise ValueError(_TOO_MANY)
-        return self._sector.spectrum(detunings, outer(self.bath.coupling_densities(detunings, channel)), time)
+        return self._sector.spectrum(detunings, outer(self.bath.densities_toward(detunings, channel)), time)

@@ -152,7 +152,7 @@ class Evolution(FiniteBand):
         return numbers
 
     def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
-        couplings = self.bath.coupling_densities(detunings, channel)
+        couplings = self.bath.densities_toward(detunings, channel)
         count, emitters, rank = couplings.shape
         bath = DiscreteBath(
             np.repeat(detunings - self.centre, rank), couplings.transpose(1, 0, 2).reshape(emitters, -1)

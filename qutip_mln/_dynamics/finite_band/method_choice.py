@@ -29,15 +29,19 @@ class Method:
     def __post_init__(self) -> None:
         names = [
             *_OWN_METHODS,
+            "pseudomodes",
             *(name for name in qutip.SESolver.avail_integrators() if isinstance(name, str)),
         ]
         if self.name not in names:
             raise ValueError(
                 f"method must be one of {', '.join(dict.fromkeys(names))}, but it is {self.name!r}."
             )
+        check_progress_bar(self.progress_bar)
+
+    def require_no_idle_options(self) -> None:
+        """For a wave function, which only QuTiP's integrators take options for."""
         if self.options and self.name in _OWN_METHODS:
             raise ValueError(f"method={self.name!r} is exact and takes no options. Leave options out.")
-        check_progress_bar(self.progress_bar)
 
 
 class MethodChoice:

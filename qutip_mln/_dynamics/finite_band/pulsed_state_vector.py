@@ -99,7 +99,7 @@ class PulsedStateVector(Evolution):
         return self._adding_up(numbers + np.array([held for _, held in parts]))
 
     def spectrum(self, detunings: Array, time: float, channel: str | None) -> Array:
-        forms = outer(self.bath.coupling_densities(detunings, channel))
+        forms = outer(self.bath.densities_toward(detunings, channel))
         factors = square_root(self.packet.with_couplings(detunings, forms, channel))
         rows = factors.conj().swapaxes(1, 2).reshape(-1, factors.shape[1])
         frequencies = np.repeat(detunings, factors.shape[2])

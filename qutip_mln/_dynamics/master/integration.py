@@ -1,16 +1,28 @@
-"""A master equation by QuTiP's integrators, or by diagonalising it if it is small and stiff."""
+"""dx/dt = 𝓛(t)·x for the vector of a density matrix, by whichever way is quickest."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import qutip
+from scipy import sparse
 
 from ..._checks import Array
-from ..._numerics.factors import hermitian_part
+from ..._emitter_states.qobj import as_sparse
+from ..._numerics.exponentials import blocks
+from ..._numerics.krylov import krylov_action
+from ..._numerics.matrix_exponential import exponential_action
+from .liouvillian import HermitianHalf
 
-MOST_DIAGONALISED, STIFF = 30, 0.02
-"""Up to so many states, diagonalising beats steps that span more radians than this times size⁴."""
+MOST_DENSE = 900
+"""Elements. One product of such matrices takes a seventh of a second."""
+_STIFF = 0.02
+"""Squaring the exponential beats steps that span more radians than this times the elements squared."""
+_KRYLOV_PAYS = 1e5
+"""Entries of a generator whose product outweighs the bookkeeping of Arnoldi's method."""
+_KRYLOV_TOLERANCE = 30
+"""Times "atol", for the whole run. A population adds up a thousand elements at most, so this stays within
+`error_of_steps`."""
 # SciPy's integrators turn Ctrl-C into another error, and step past the times at which they are to stop.
 _OPTIONS = {"method": "vern7", "nsteps": 10**9}
 
@@ -25,32 +37,56 @@ def error_of_steps(options: dict[str, Any]) -> float:
     return float(max(10 * options["rtol"], 1e3 * options["atol"]))
 
 
-def solve_master(
-    liouvillian: qutip.QobjEvo, initial: qutip.Qobj, times: Array, stops: Array, options: dict[str, Any]
-) -> Iterator[qutip.Qobj]:
-    """The state at rising, distinct `times`. No step crosses one of the `stops`."""
-    state = qutip.ket2dm(initial) if initial.isket else initial
-    size, span = state.shape[0], times[-1] - times[0]
-    if liouvillian.isconstant and size <= MOST_DIAGONALISED:
-        matrix = liouvillian(0).full()
-        if np.abs(matrix).max() * span > STIFF * size**4:
-            rates, vectors = np.linalg.eig(matrix)
-            weights = np.linalg.solve(vectors, state.full().ravel("F"))
-            # Large weights that cancel betray equal rates along a cascade.
-            if np.abs(weights).max() < 1e6:
-                rates = np.minimum(rates.real, 0) + 1j * rates.imag
-                columns = (np.exp(np.outer(times - times[0], rates)) * weights) @ vectors.T
-                stacked = hermitian_part(columns.reshape(-1, size, size).swapaxes(1, 2))
-                yield from (qutip.Qobj(each, dims=state.dims) for each in stacked)
-                return
-    chosen = _OPTIONS | options
-    if "interpolate" in qutip.MESolver.avail_integrators()[chosen["method"]].integrator_options:
-        chosen = {"interpolate": liouvillian.isconstant} | chosen
-    solver = qutip.MESolver(liouvillian, options=chosen)
-    solver.start(state, times[0])
-    yield state
-    every = np.union1d(times[1:], stops[(stops > times[0]) & (stops < times[-1])])
-    for time, wanted in zip(every, np.isin(every, times)):
-        reached = solver.step(time)
-        if wanted:
-            yield reached
+def radians_worth_a_dense_exponential(elements: float) -> float:
+    return _STIFF * elements**2 if elements <= MOST_DENSE else np.inf
+
+
+def _matrix(generator: qutip.QobjEvo) -> sparse.csr_array:
+    """Of a constant one. To call it would copy hundreds of megabytes."""
+    parts = generator.to_list()
+    return as_sparse(parts[0] if len(parts) == 1 else generator(0))
+
+
+def is_stiff(generator: qutip.QobjEvo, span: float) -> bool:
+    """And constant, and small enough for a dense exponential."""
+    worth = radians_worth_a_dense_exponential(generator.shape[0])
+    if not generator.isconstant or worth == np.inf:
+        return False
+    return bool(np.abs(_matrix(generator).data).max(initial=0) * span > worth)
+
+
+def propagate(
+    generator: qutip.QobjEvo, vector: Array, times: Array, stops: Array, options: dict[str, Any]
+) -> Iterator[Array]:
+    """The vector at rising times, from the given one at ``times[0]``. No step crosses one of the `stops`."""
+    elapsed = times - times[0]
+    if is_stiff(generator, elapsed[-1]):
+        matrix = _matrix(generator).toarray()
+        for part in blocks(len(times), len(vector)):
+            yield from exponential_action(matrix, vector[:, None], elapsed[part])[:, :, 0]
+    elif generator.isconstant and "method" not in options and _matrix(generator).nnz > _KRYLOV_PAYS:
+        yield from krylov_action(_matrix(generator).dot, vector, elapsed, _KRYLOV_TOLERANCE * options["atol"])
+    else:
+        yield from _by_steps(generator, vector, times, stops, _OPTIONS | options)
+
+
+def propagate_half(
+    half: HermitianHalf, vector: Array, times: Array, options: dict[str, Any]
+) -> Iterator[Array]:
+    """As `propagate`, for a large density matrix."""
+    tolerance = _KRYLOV_TOLERANCE * options["atol"]
+    return map(half.complete, krylov_action(half, half.halve(vector), times - times[0], tolerance))
+
+
+def _by_steps(
+    generator: qutip.QobjEvo, vector: Array, times: Array, stops: Array, options: dict[str, Any]
+) -> Iterator[Array]:
+    kind = qutip.MESolver.avail_integrators()[options["method"]]
+    integrator = kind(generator, {"interpolate": generator.isconstant} | options)
+    integrator.set_state(times[0], qutip.data.Dense(vector))
+    every = np.union1d(times, stops[(stops > times[0]) & (stops < times[-1])])
+    repeats = np.searchsorted(times, every, "right") - np.searchsorted(times, every)
+    for time, count in zip(every, repeats):
+        if time > times[0]:
+            vector = integrator.integrate(time)[1].to_array().ravel()
+        yield from [vector] * count

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...._checks import Array, Band
+from ...._fields.beams.beam import Beam
 from ...._fields.interface import FAMILIES, Response
 from ...._fields.port import PortName
 from ...._fields.pulse import Pulse, envelope_series
@@ -207,11 +208,15 @@ class WavePacket:
 
         return self.filtered(transfer, _FAINT)
 
-    def _fate(self, name: str | None, frequencies: Array) -> Array:
+    def _fate(self, name: Any, frequencies: Array) -> Array:
         """The fraction of the incoming mode that lies in a channel, and then its part of g, as [w, 1 + j]."""
         if name is None or name in FAMILIES:
             couplings = self._port.incoming(frequencies)
             return np.column_stack([np.ones(len(couplings)), couplings]) * (name != "MA")
+        if isinstance(name, Beam):
+            port = self._response.port(name)
+            transfer = port.transfer(self.spectrum.port, frequencies)[:, None]
+            return transfer * np.column_stack([transfer.conj(), port.outgoing(frequencies)])
         fates = self._port.fates(frequencies)
         if not fates:
             raise ValueError(
@@ -245,23 +250,31 @@ class WavePacket:
         form[:, -1, -1] = fate[:, 0] * amplitude.conj()
         return form
 
-    def drive(self, horizon: float) -> Drive:
-        """For the master equation, whose times must count from the initial state too."""
-        step = min(1 / self.spectrum.width, horizon / 8)
-        inner = np.clip(self.spectrum.envelope.edges[[0, -1]], 0, horizon)
-        edges = merged_edges(np.linspace(0, horizon, 9), np.linspace(inner[0], inner[1], 9))
-        size = np.abs(self.rabi.coefficients).max() * self.spectrum.width + 1e-150
+    def _step(self, span: float) -> float:
+        return min(1 / self.spectrum.width, span / 8)
+
+    def in_time(self, series: PanelSeries, start: float, stop: float) -> PanelSeries:
+        """The envelope [row] about the pulse's own carrier, from what `filtered` gives."""
+        step = self._step(stop - start)
+        inner = np.clip(self.spectrum.envelope.edges[[0, -1]], start, stop)
+        size = np.abs(series.coefficients).max() * self.spectrum.width + 1e-150
         slow = fit_series(
-            lambda t: (self.rabi.fourier(t) * np.exp(1j * self._shift * t)[:, None])[:, None],
-            edges,
+            lambda t: (series.fourier(t) * np.exp(1j * self._shift * t)[:, None])[:, None],
+            merged_edges(np.linspace(start, stop, 9), np.linspace(inner[0], inner[1], 9)),
             lambda _, widths, sizes: size * self._tol * np.maximum(step / widths, 1),
             what="The sampling of the pulse",
         )
-        lit = np.flatnonzero(np.abs(slow.coefficients).max(axis=(1, 2, 3)) > self._tol * size)
+        return PanelSeries(slow.edges, slow.coefficients[:, :, 0])
+
+    def drive(self, horizon: float) -> Drive:
+        """For the master equation, whose times must count from the initial state too."""
+        slow = self.in_time(self.rabi, 0.0, horizon)
+        size = np.abs(self.rabi.coefficients).max() * self.spectrum.width
+        lit = np.flatnonzero(np.abs(slow.coefficients).max(axis=(1, 2)) > self._tol * size)
         return Drive(
-            lambda t: slow(t)[:, 0] * np.exp(-1j * self.detuning * t)[:, None],
+            lambda t: slow(t) * np.exp(-1j * self.detuning * t)[:, None],
             (slow.edges[lit[0]], slow.edges[lit[-1] + 1]) if len(lit) else (0.0, 0.0),
-            step,
+            self._step(horizon),
             self.photons,
             self.detuning,
         )

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Array
-from .._dynamics.dynamics import Dynamics
-from .._errors import warn_accuracy
-from .._fields.beams.beam import Beam
-from .._fields.emitter import coupling_points
-from .._fields.port import PortName
-from .._progress import track
+from ..._checks import Array
+from ..._errors import warn_accuracy
+from ..._fields.beams.beam import Beam
+from ..._fields.emitter import coupling_points
+from ..._fields.port import PortName
+from ..._progress import track
+from ..dynamics import Dynamics
+from ..solution import Detections, no_light
 from .fields import check_points, for_fields
 
 _DARK = 1e-10
@@ -20,57 +20,44 @@ _DARK = 1e-10
 _MOST_RIPPLE = 0.5
 
 
-class Detections:
-    """A first detection at (x1, t) and a second at (x2, t + τ). `origin` is the time of the initial state."""
+class Correlation:
+    """Of two detections. `origin` is the time of the initial state."""
 
-    def __init__(
-        self,
-        run: Dynamics,
-        origin: float,
-        x1: ArrayLike,
-        x2: ArrayLike,
-        t: float,
-        taus: ArrayLike,
-        out_of_band: bool | None,
-    ) -> None:
-        self._out_of_band = out_of_band
-        self._origin, self._time = origin, _checks.real("t", t) - origin
-        self._shape = np.shape(taus)
-        self._delays, self._order = np.unique(_checks.finite_vector("taus", taus), return_inverse=True)
-        if self._time < 0:
-            raise ValueError(f"t = {t:g} lies before the initial state at {origin:g}. Choose a later time.")
-        if self._delays[0] < 0:
-            raise ValueError(
-                f"taus must not be negative, but one is {self._delays[0]:g}. For a detection at x2 that "
-                "comes first, swap x1 and x2."
-            )
+    def __init__(self, run: Dynamics, origin: float, detections: Detections) -> None:
+        self._out_of_band = detections.out_of_band
+        self._origin = origin
+        self._time = detections.time - origin
+        self._delays = detections.delays
         end = self._time + self._delays[-1]
         run.bath.require_within_duration("t + τ", end)
-        self._run = for_fields(run, out_of_band).reaching(end)
-        self._first, early = self._detector("x1", x1, np.array([self._time]))
-        self._second, late = self._detector("x2", x2, self._time + self._delays)
+        self._run = for_fields(run, self._out_of_band).reaching(end)
+        self._first, early = self._detector("x1", detections.first, np.array([self._time]))
+        self._second, late = self._detector("x2", detections.second, self._time + self._delays)
         self._intensities = early * late
 
     def g1(self) -> Array:
         parts = [s.coherence(self._first, self._second, self._time, self._delays) for s in self._run.sectors]
-        return self._as_given(sum(parts) * self._run.lab_phase(self._delays) / np.sqrt(self._intensities))
+        return sum(parts) * self._run.lab_phase(self._delays) / np.sqrt(self._intensities)
 
     def g2(self) -> Array:
         parts = [
             s.coincidence(self._first, self._second, self._time, self._delays) for s in self._run.sectors
         ]
-        return self._as_given(sum(parts) / self._intensities)
-
-    def _as_given(self, values: Array) -> Array:
-        return values[self._order].reshape(self._shape)[()]
+        return sum(parts) / self._intensities
 
     def _detector(self, name: str, x: ArrayLike, times: Array) -> tuple[Any, Array]:
         """The field at a point or a port, and its intensity."""
-        probes = self._run.port(x) if isinstance(x, str | Beam) else self._at_point(name, x, times[0])
+        if isinstance(x, str | Beam):
+            name = f"the port {x!r}"
+            probes = self._run.port(x)
+        else:
+            probes = self._at_point(name, x, times[0])
         values = self._intensity(probes, times)
         dark = values <= max(_DARK * self._run.brightest(probes), 1e-150)
         if dark.any():
-            raise self._no_light(name, times[dark][0], "Choose a point and times with some intensity.")
+            raise no_light(
+                name, self._origin + times[dark][0], "Choose a point and times with some intensity."
+            )
         smooth = self._run.without_edges(probes)
         ripple = (
             np.abs(1 - (values if smooth is None else self._intensity(smooth, times)) / values) > _MOST_RIPPLE
@@ -90,14 +77,9 @@ class Detections:
         arrival = self._earliest_arrival(point)
         if not self._run.photons and (time < arrival or time == 0):
             cure = f"None arrives before {self._origin + arrival:.6g}: choose a later time."
-            raise self._no_light(name, time, cure if arrival < np.inf else "No emitter is excited.")
+            raise no_light(name, self._origin + time, cure if arrival < np.inf else "No emitter is excited.")
         (probes,) = self._run.fields(point[None], self._out_of_band)
         return probes
-
-    def _no_light(self, name: str, time: float, cure: str) -> ValueError:
-        return ValueError(
-            f"There is no light at {name} at time {self._origin + time:g}, so g1 and g2 are undefined. {cure}"
-        )
 
     def _earliest_arrival(self, point: Array) -> float:
         sources, owners = coupling_points(self._run.bath.emitters)

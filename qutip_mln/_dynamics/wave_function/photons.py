@@ -1,7 +1,7 @@
 """The channels that photons are counted in."""
 
-from .._baths.bath import Bath
-from .._fields.interface import FAMILIES
+from ..._baths.bath import Bath
+from ..._fields.interface import FAMILIES
 
 
 def families(bath: Bath) -> list[str]:

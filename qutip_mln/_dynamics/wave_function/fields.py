@@ -3,11 +3,28 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
-from .._dynamics.choice_of_dynamics import finite_dynamics
-from .._dynamics.dynamics import Dynamics
-from .._fields.port import PortName
-from .._memory import require_memory
+from ..._checks import Array
+from ..._emitter_states.initial import Initial
+from ..._fields.port import PortName
+from ..._memory import require_memory
+from ..._models.model import Model
+from ..dynamics import Dynamics
+from ..few_quanta.linear_evolution import PulsedEvolution
+from ..few_quanta.propagators.wave_packet import PulseSpectrum
+from ..finite_band.evolution import Evolution
+from ..finite_band.method_choice import NO_BAND_METHODS, Method
+from ..finite_band.pulsed_state_vector import PulsedStateVector
+
+
+def finite_dynamics(
+    model: Model, initial: Initial, times: Array, method: Method, pulse: PulseSpectrum | None
+) -> Dynamics:
+    if method.name in NO_BAND_METHODS:
+        method = Method("auto", {}, method.progress_bar)
+    if pulse is None:
+        return Evolution(model, initial, times, method)
+    linear = initial.space.quanta + pulse.photons <= 2 and method.name in ("auto", "spectral", "volterra")
+    return (PulsedEvolution if linear else PulsedStateVector)(model, initial, times, method, pulse)
 
 
 def for_fields(run: Dynamics, out_of_band: bool | None) -> Dynamics:

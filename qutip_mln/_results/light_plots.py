@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from .._fields.port import PortName
-from .._results.result import Result
+from .._plots.axes import figure
+from .._plots.structure import mark_stack
 from .._summary import unit
-from .axes import figure
-from .structure import mark_stack
+from .result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,7 +124,7 @@ def plot_g2(
     result: Result,
     x1: ArrayLike,
     x2: ArrayLike,
-    t: float,
+    t: float | None,
     taus: ArrayLike,
     ax: Any = None,
     *,
@@ -136,7 +136,9 @@ def plot_g2(
     Parameters
     ----------
     result : Result
-    x1, x2, t, taus, out_of_band
+    x1, x2 : port or point
+        Of the two detections.
+    t, taus, out_of_band
         As in `Result.g2`.
     ax : Axes, optional
     time_unit : str, optional
@@ -148,7 +150,7 @@ def plot_g2(
     ax : Axes
     """
     time = unit("time", time_unit)
-    values = _result(result).g2(x1, x2, t, taus, out_of_band=out_of_band)
+    values = _result(result).g2(taus, x1, t=t, other=x2, out_of_band=out_of_band)
     fig, ax = figure(ax)
     ax.axhline(1, color="0.7", linewidth=0.8)
     ax.plot(np.asarray(taus) / time.factor, values)
@@ -195,6 +197,6 @@ def _result(result: Result) -> Result:
     if not isinstance(result, Result):
         raise TypeError(
             f"result must be what evolve() returns, but it is a {type(result).__name__}. "
-            "Of a comparison take .non_markovian, and of an extrapolation .finite_band."
+            "Of a comparison take .non_markovian or .markovian, and of an extrapolation .finite_band."
         )
     return result
