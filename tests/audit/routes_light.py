@@ -192,7 +192,10 @@ def photon_source(rng):
     overlap = 2 * b.conj().ravel("F") @ fields @ b.ravel("F") / efficiency**2
     slowest = np.sort(-np.linalg.eigvals(generator).real)[1]
     times = np.linspace(0, rng.uniform(3, 12) / slowest / cavity.kappa, 41)
-    source = cavity.model().photon_source("right", "e", times, c_ops=cavity.jumps)
+    if rng.integers(2):
+        source = cavity.model().photon_source("right", "e", times, c_ops=cavity.jumps)
+    else:
+        source = mln.photon_source(cavity.stack, [cavity.atom], "e", "right", c_ops=cavity.jumps)
     problem = words(g=cavity.g, dephasing=cavity.dephasing, lifetimes=times[-1] * slowest * cavity.kappa)
     yield of(source, "efficiency", [], efficiency.real, DRIVEN, problem)
     yield of(source, "indistinguishability", [], overlap.real, DRIVEN, problem)
@@ -224,9 +227,12 @@ def pulsed_source(rng):
     moments = (linalg.expm(60 * chain) @ run.y[:, -1]).reshape(3, 4)[:, ::3].sum(axis=1).real
     times = draw_times(rng, span[1] + rng.uniform(12, 30))
     model = mln.PseudomodeModel(mln.find_pseudomodes(mln.Stack(), line_emitters([0], [0], [1])))
-    source = model.drive("left", envelope, area=area, tlist=times).photon_source(
-        "right", "g", times, c_ops=jumps[1:]
-    )
+    if rng.integers(2):
+        lit = model.drive("left", envelope, area=area, tlist=times)
+        source = lit.photon_source("right", "g", times, c_ops=jumps[1:])
+    else:
+        given = {"light": mln.Laser(OMEGA, amplitude=envelope, area=area), "c_ops": jumps[1:]}
+        source = mln.photon_source(mln.Stack(), model.pseudomodes.emitters, "g", "right", **given)
     problem = words(width=width, area=area, times=len(times))
     yield of(source, "efficiency", [], moments[1] / 2, DRIVEN, problem)
     yield of(source, "purity", [], 1 - 2 * moments[2] / moments[1] ** 2, DRIVEN, problem)
