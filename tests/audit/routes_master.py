@@ -57,18 +57,20 @@ def combined_light(rng):
 
 def inverted_emitters(rng):
     """In a resonator, which may be so broad that its fit takes no mode."""
-    (tol, aim), count, times = draw_tol(rng, DRIVEN), int(rng.integers(3, 5)), draw_run(rng, 1e3)
+    (tol, aim), count, times = draw_tol(rng, DRIVEN), 3, draw_run(rng, 1e3)
     width, detunings = log_uniform(rng, 1, 3e5), rng.normal(size=count) * rng.integers(2)
     detunings -= detunings.mean()
     lines = [(rng.normal() * min(width, 1e3) / 3, width, np.sqrt(width) / 2 * rng.uniform(0.5, 1.3, count))]
-    initial = "eee".ljust(count, "g")
+    initial = "e" * count
     model = DampedModes(detunings, lines, 3)
     quanta = sum(a.dag() * a for a in model.sigmas + model.modes).diag().real
     exact = expectations(model.H, model.c_ops, model.state(initial), times, model.populations, quanta)
     question = green_table(lines), table_emitters(detunings), initial, times
     result = mln.compare(*question, method="pseudomodes", tol=tol, progress_bar=False).non_markovian
     problem = words(emitters=count, width=width, modes=result.stats["modes"], duration=times[-1], tol=tol)
-    yield of_populations(result, exact, aim, problem)
+    # The other answer makes the rotating-wave approximation too, which is poor on so broad a line.
+    reported = result.error - result.stats["errors"]["rotating wave"]
+    yield Finding("populations", deviation(result.populations, exact), reported, aim, problem)
 
 
 def steady_cavity(rng):

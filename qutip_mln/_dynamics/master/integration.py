@@ -81,10 +81,13 @@ def propagate_half(
 def _by_steps(
     generator: qutip.QobjEvo, vector: Array, times: Array, stops: Array, options: dict[str, Any]
 ) -> Iterator[Array]:
-    kind = qutip.MESolver.avail_integrators()[options["method"]]
-    integrator = kind(generator, {"interpolate": generator.isconstant} | options)
-    integrator.set_state(times[0], qutip.data.Dense(vector))
     every = np.union1d(times, stops[(stops > times[0]) & (stops < times[-1])])
+    defaults: dict[str, Any] = {"interpolate": generator.isconstant}
+    if not generator.isconstant and len(every) > 1:
+        # QuTiP's own guess tries the generator far past the run, where a pulse is not known.
+        defaults["first_step"] = every[1] - every[0]
+    integrator = qutip.MESolver.avail_integrators()[options["method"]](generator, defaults | options)
+    integrator.set_state(times[0], qutip.data.Dense(vector))
     repeats = np.searchsorted(times, every, "right") - np.searchsorted(times, every)
     for time, count in zip(every, repeats):
         if time > times[0]:

@@ -96,7 +96,8 @@ class Transient(Solution):
         self.populations = self.compared[:, asked]
         self.excitation = found[-3, asked]
         """[t], in the system and the modes."""
-        self.blocked = float(np.sqrt(found[-2] * found[-1]).max())
+        # Under a Fock pulse, a state that the cutoff has spoilt can have negative weights.
+        self.blocked = float(np.sqrt(np.abs(values)[:, -2:].prod(axis=1)).max())
         densities = partial(iter, [kept[n] for n in asked]) if keeps else self._densities
         self.states = DensityHistory(self.experiment.dims, self.experiment.levels, rows, columns, densities)
 

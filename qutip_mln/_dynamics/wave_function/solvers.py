@@ -15,6 +15,7 @@ from ..._models.model import keeps_out_of_band
 from ..dynamics import Dynamics
 from ..few_quanta.linear_evolution import NoBandEvolution
 from ..few_quanta.memoryless import MemorylessEvolution
+from ..few_quanta.two_quanta import USUAL_TIMES
 from ..finite_band.method_choice import NO_BAND_METHODS
 from ..problem import Problem
 from ..solution import Offer, Solver, Unsuited
@@ -99,8 +100,9 @@ def _require_no_band(problem: Problem) -> None:
 
 
 def _work(run: NoBandEvolution) -> float:
+    """For a usual number of times, so that `tlist` never decides which approximation is made."""
     count = run.initial.space.emitters
-    return (run.radians + 30) * count**2 * (1 + count / 10) * (len(run.times) + 30)
+    return (run.radians + 30) * count**2 * (1 + count / 10) * (USUAL_TIMES + 30)
 
 
 def _no_band(problem: Problem, rival: Offer | None) -> Offer:
