@@ -74,9 +74,11 @@ def plot_pattern(
     """
     from matplotlib.ticker import MaxNLocator
 
-    single, axes = _single(antenna, frequency), _plane_axes(plane)
+    single = _single(antenna, frequency)
+    axes = _plane_axes(plane)
     angles = np.linspace(0, 2 * np.pi, 1441)
-    vectors, values = np.column_stack([np.cos(angles), np.sin(angles)]) @ axes, np.zeros(len(angles))
+    vectors = np.column_stack([np.cos(angles), np.sin(angles)]) @ axes
+    values = np.zeros(len(angles))
     seen = fields_of(single).background.far_index(vectors, np.array([single.frequency]))[0] > 0
     seen |= not seen.any()  # to be refused
     values[seen] = single.pattern(vectors[seen])
@@ -233,7 +235,9 @@ def plot_near_field(
     """
     from matplotlib.colors import LogNorm
 
-    single, axes, length = _single(antenna, frequency), _plane_axes(plane), unit("length", length_unit)
+    single = _single(antenna, frequency)
+    axes = _plane_axes(plane)
+    length = unit("length", length_unit)
     positions = fields_of(single).positions
     interfaces = fields_of(single).background.layers.interfaces
     bodies = [item for item in single.scene.objects if isinstance(item, Body)]
@@ -242,7 +246,8 @@ def plot_near_field(
         center = positions[0] + ((held.min(axis=0) + held.max(axis=0)) / 2 - axes @ positions[0]) @ axes
     if width is None:
         width = 1.5 * np.ptp(held, axis=0).max() or 4 * np.pi / single.frequency
-    middle, half = vector("center", center), _checks.positive("width", width) / 2
+    middle = vector("center", center)
+    half = _checks.positive("width", width) / 2
 
     def grid(count: int) -> tuple[Array, Array]:
         offsets = np.stack(np.meshgrid(*[np.linspace(-half, half, count)] * 2), axis=-1)

@@ -160,7 +160,8 @@ def _view(
     away = np.abs(np.clip(faces, held[:, 2].min(), held[:, 2].max()) - faces)
     reach = max(3 * np.ptp(held, axis=0).max(), away.min(initial=np.inf)) if bodies and faces else np.inf
     held = np.vstack([held, *([*focus[:2], z] for z in np.compress(away <= reach, faces))]) @ frame.T
-    low, high = held.min(axis=0), held.max(axis=0)
+    low = held.min(axis=0)
+    high = held.max(axis=0)
     middle = np.append((low + high)[:2] / 2, focus @ frame[2])
     middle = middle if center is None else frame @ vector("center", center)
     if width is not None:
@@ -182,7 +183,8 @@ def _section(
         # Between these lines the distance is linear.
         heights = [z for z in (item.start, (item.start + item.stop) / 2, item.stop) if np.isfinite(z)]
         right, up = (np.unique(np.clip([*ends, *heights], *ends)) for ends in window.T)
-        z, size = place(right, up)[..., 2], np.ptp(window, axis=0).max()
+        z = place(right, up)[..., 2]
+        size = np.ptp(window, axis=0).max()
         return right, up, np.clip(np.maximum(item.start - z, z - item.stop), -size, size)
     box = bounds([item]) @ frame[:2].T
     low, high = np.clip(box + 0.02 * np.ptp(box, axis=0) * [[-1], [1]], *window)
@@ -190,7 +192,8 @@ def _section(
         return low, high, np.ones((2, 2))
     distances = np.zeros((5, 5))
     while len(distances) < cells:
-        coarse, distances = distances, _halved(_halved(distances).T).T
+        coarse = distances
+        distances = _halved(_halved(distances).T).T
         right, up = np.linspace(low, high, len(distances)).T
         # A distance changes no faster than the place, so only points near the surface need another look.
         near = np.abs(distances) < np.linalg.norm(high - low) / (len(coarse) - 1)

@@ -134,9 +134,11 @@ class _PairPowers:
 
     def _detours(self, lines: Segments) -> Array:
         """Im G [line, pair, 5] of these stretches of the real axis, from paths below them."""
-        sources, count = np.unique(self._pairs.sources), len(self._pairs.radii)
+        sources = np.unique(self._pairs.sources)
+        count = len(self._pairs.radii)
         transform = Transform(Pairs(*map(np.append, self._pairs, (0 * sources, sources, sources))))
-        totals, phases = np.zeros((len(lines.owners), transform.size, 5), complex), self._phases(lines)
+        totals = np.zeros((len(lines.owners), transform.size, 5), complex)
+        phases = self._phases(lines)
         depths = (lines.stops - lines.starts) / np.maximum(4, phases / 3)
         corners = lines.starts, lines.starts + depths * (1 - 1j), lines.stops - depths * (1 + 1j), lines.stops
         paths = Segments(np.ravel(corners[:-1]), np.ravel(corners[1:]), np.tile(np.arange(len(depths)), 3))

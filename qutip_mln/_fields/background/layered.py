@@ -129,7 +129,8 @@ class Layered(Background):
 
     def fates(self, pairs: DipolePairs, frequencies: Array, totals: Array, absorbers: Array) -> Array:
         """J[w, place, pair] of `RADIATED` and of the layers `absorbers`, given the integrals of Im G."""
-        eps, scales = self.layers.permittivities(frequencies), self.error_scales(pairs, frequencies, totals)
+        eps = self.layers.permittivities(frequencies)
+        scales = self.error_scales(pairs, frequencies, totals)
         found = np.zeros((len(frequencies), len(RADIATED) + len(absorbers), len(pairs.rows)), complex)
         for members, lossy in by_lossy_layers(eps):
             several = lossy if len(lossy) > 1 else lossy[:0]
@@ -140,7 +141,8 @@ class Layered(Background):
                 rest = totals[some] - parts.sum(axis=1)
                 self._check_balance(pairs, frequencies[some], totals[some], rest, closed=len(several) > 0)
                 # The modes that leave are the time reverses of those that come in.
-                parts, rest = pairs.project(parts.conj()), pairs.project(rest.conj())
+                parts = pairs.project(parts.conj())
+                rest = pairs.project(rest.conj())
                 found[some, :2] = parts[:, :2]
                 columns = len(RADIATED) + np.flatnonzero(np.isin(absorbers, lossy))
                 if len(several):

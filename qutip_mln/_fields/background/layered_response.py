@@ -30,7 +30,8 @@ class LayeredResponse(BackgroundResponse):
     def __init__(self, scenery: Scenery, emitters: Sequence[Emitter]) -> None:
         super().__init__(scenery, emitters)
         self._tol = max(_INTERPOLATION * self.background.tol, 1e-13)
-        self.noise, self._edges = 3 * self._tol, np.empty(0)
+        self.noise = 3 * self._tol
+        self._edges = np.empty(0)
         self._interpolants: dict[Hashable, Piecewise] = {}
 
     def __getstate__(self) -> dict[str, Any]:

@@ -44,12 +44,14 @@ class Layers:
 def fill(slabs: Sequence[tuple[int, Slab]], medium: Material) -> Layers:
     """Numbered slabs that do not overlap, with `medium` wherever there is none."""
     layers: list[tuple[float, Material, int | None]] = []
-    top, slack = -np.inf, 0.0
+    top = -np.inf
+    slack = 0.0
     for place, slab in sorted(slabs, key=lambda item: item[1].start):
         if slab.start > top + max(slack, face_rounding(slab)):
             layers.append((slab.start, medium, None))
         layers.append((slab.stop, slab.material, place))
-        top, slack = slab.stop, face_rounding(slab)
+        top = slab.stop
+        slack = face_rounding(slab)
     if top < np.inf:
         layers.append((np.inf, medium, None))
     tops, materials, places = zip(*layers)

@@ -171,7 +171,8 @@ class PartialWaves:
 
     def incoming(self, heights: Array, from_top: bool) -> Array:
         """The total field [part, height, ...] of a wave with u = 1 where it meets the outermost interface."""
-        layers, home = self._layers(heights), len(self.interfaces) * from_top
+        layers = self._layers(heights)
+        home = len(self.interfaces) * from_top
         waves = self._spread(home, layers) * self._profiles(heights)[:, None]
         outside = layers == home
         paths = np.abs(heights[outside] - self.interfaces[-1 if from_top else 0])

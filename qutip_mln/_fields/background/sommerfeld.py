@@ -180,12 +180,14 @@ class _Path:
         sizes = np.empty(sums.shape[1:-1])
         step = max(1, 4 * BATCH // (k.size * transform.cost))
         for part in (slice(start, start + step) for start in range(0, len(eps), step)):
-            omega, nodes = self._frequencies[part, None], k[:, None]
+            omega = self._frequencies[part, None]
+            nodes = k[:, None]
             normal_squares = partial(_normal_squares, omega, nodes)
             waves = PartialWaves(self._interfaces, media[:, :, part], omega, nodes, normal_squares)
             kernels = waves.green(transform.points, transform.sources)
             middles = 2 * np.abs(kernels[::4, ..., NODES // 2]).max(axis=0) * np.abs(weights[:, [NODES // 2]])
-            sums[:, :, part], sizes[:, part] = transform(kernels, bessel), transform.per_pair(middles)
+            sums[:, :, part] = transform(kernels, bessel)
+            sizes[:, part] = transform.per_pair(middles)
         return sums, sizes
 
 

@@ -163,9 +163,11 @@ class Lens:
         self.index(frequencies)
         pole = self.pole
         radius = np.linalg.norm(np.cross(self._positions - self.focus, pole), axis=1).max()
-        places, parts = [], []
+        places = []
+        parts = []
         for part, indices in like_frequencies(self.background, frequencies):
-            (other, own), omega = indices[:: 1 if self.upward else -1], frequencies[part]
+            other, own = indices[:: 1 if self.upward else -1]
+            omega = frequencies[part]
             some = [self.cone(own)] if cones is None else cones(own, other)
             phase = own * some[0].sine * omega.max() * radius
             places.append(part)

@@ -27,7 +27,8 @@ _MIRROR = np.array([-1, -1, 1])
 
 class BeamPort(Port):
     def __init__(self, response: SceneFields, beam: Beam) -> None:
-        self._response, self._background = response, response.background
+        self._response = response
+        self._background = response.background
         self._lens = Lens(beam, response.background, response.positions, response.frequency)
         self._jones = self._lens.jones(response.dipoles)
         self._sources: EquivalentDipoles | None = None
@@ -40,7 +41,8 @@ class BeamPort(Port):
 
     @property
     def distance(self) -> float:
-        lens, response = self._lens, self._response
+        lens = self._lens
+        response = self._response
         points = np.vstack([response.positions, response.scenery.corners(), lens.centre])
         if lens.layered:
             face = self._background.layers.interfaces[-lens.upward]

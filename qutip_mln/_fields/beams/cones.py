@@ -88,7 +88,8 @@ def _azimuths(cones: Sequence[Cone], angles: Array, turns: int) -> tuple[Array, 
     starts, stops = arcs[0]
     if len(arcs) > 1:
         shifted = arcs[1] + 2 * np.pi * np.arange(-1, 2)
-        starts, stops = np.maximum(starts, shifted[0]), np.minimum(stops, shifted[1])
+        starts = np.maximum(starts, shifted[0])
+        stops = np.minimum(stops, shifted[1])
     parts = Segments(starts.ravel(), np.maximum(starts, stops).ravel(), np.zeros(starts.size, int))
     nodes, half = kronrod_nodes(parts.divided(np.full(starts.size, 1 + turns // 24)))
     return nodes.reshape(len(angles), -1), (half[..., None] * rule()[1]).reshape(len(angles), -1, 2)
@@ -108,7 +109,8 @@ def _over_rings(
         angles = breaks[m] + (breaks[m + 1] - breaks[m]) * np.sin(np.pi / 2 * (nodes - m)) ** 2
         widths = half * (breaks[m + 1] - breaks[m]) * np.pi / 2 * np.sin(np.pi * (nodes - m)) * np.sin(angles)
         azimuths, weights = _azimuths(cones, angles, turns)
-        sines, cosines = np.sin(angles)[:, None], np.cos(angles)[:, None] + 0 * azimuths
+        sines = np.sin(angles)[:, None]
+        cosines = np.cos(angles)[:, None] + 0 * azimuths
         vectors = np.stack([sines * np.cos(azimuths), sines * np.sin(azimuths), cosines], axis=2)
         pieces = np.array_split(vectors.reshape(-1, 3), 1 + azimuths.size // 2048)
         values = np.concatenate([function(piece) for piece in pieces]).reshape(*azimuths.shape, -1)

@@ -15,5 +15,6 @@ def cross_axes(axis: Array) -> Array:
 
 def through_lens(vectors: Array, axis: Array) -> Array:
     """Polarisations [n, 2, 3] of rays that an aplanatic lens on `axis` turns into those of `cross_axes`."""
-    across, bent = cross_axes(axis), (vectors + axis) / np.maximum(1 + vectors @ axis, 1e-300)[:, None]
+    across = cross_axes(axis)
+    bent = (vectors + axis) / np.maximum(1 + vectors @ axis, 1e-300)[:, None]
     return across - (vectors @ across.T)[:, :, None] * bent[:, None, :]

@@ -90,7 +90,8 @@ class Arrangement:
         for k, slab in self._slabs.items():
             found[(slab.start <= flat[:, 2]) & (flat[:, 2] < slab.stop)] = k
         for k in self.order[len(self.slabs) :]:
-            body, (low, high) = self._bodies[k], self._boxes[k]
+            body = self._bodies[k]
+            low, high = self._boxes[k]
             # Points on a face that two objects share must not fall between them.
             slack = 1e-12 * extents(body).max()
             near = np.flatnonzero(((low - slack <= flat) & (flat <= high + slack)).all(axis=1))
@@ -167,7 +168,8 @@ def _relations(objects: Sequence[Body | Slab], use_cad: bool) -> Iterator[tuple[
         boxes = np.array([(points.min(axis=0), points.max(axis=0)) for points in corners])
     else:
         boxes = np.array([bounds([body]) for body in bodies.values()])
-    sizes, numbers = np.array([least_width(body) for body in bodies.values()]), list(bodies)
+    sizes = np.array([least_width(body) for body in bodies.values()])
+    numbers = list(bodies)
     for n, j in enumerate(numbers):
         apart = np.maximum(boxes[:, 0] - boxes[n, 1], boxes[n, 0] - boxes[:, 1]).max(axis=1)
         reach = np.minimum(sizes, sizes[n]) * (1 if use_cad else -CONTACT / 2)

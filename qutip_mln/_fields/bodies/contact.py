@@ -80,7 +80,8 @@ def _kind(first_inside: bool, second_inside: bool) -> Kind:
 
 def _with_sphere(ball: Sphere, other: Body, slack: float) -> Relation:
     center = np.array(ball.center)
-    depth, farthest = surface_distance(other, center), _farthest_point(other, center)
+    depth = surface_distance(other, center)
+    farthest = _farthest_point(other, center)
     clear = abs(depth) > ball.radius - slack
     reach = float(np.linalg.norm(farthest - center))
     kind = _kind(clear and depth < 0, reach < ball.radius + slack)
@@ -150,7 +151,8 @@ def _inner_point(outline: Outline) -> Array:
 
 
 def _convex(first: Box | Cylinder, second: Box | Cylinder, slack: float) -> Relation:
-    (one, spot), (other, place) = _highest_point(first, second), _highest_point(second, first)
+    one, spot = _highest_point(first, second)
+    other, place = _highest_point(second, first)
     if min(one, other) < slack:
         outer, height, point = (second, one, spot) if one < slack else (first, other, place)
         middle = point if height > -slack else (point + nearest_surface_point(outer, point)) / 2
@@ -167,7 +169,8 @@ def _convex(first: Box | Cylinder, second: Box | Cylinder, slack: float) -> Rela
 def is_tip(body: Body, point: Array) -> bool:
     """Whether the surface beside `point` falls away in all directions: a sphere, a cap, a cone's apex."""
     if isinstance(body, Revolution):
-        pieces, slack = straight_pieces(own_outline(body)), CONTACT * least_width(body)
+        pieces = straight_pieces(own_outline(body))
+        slack = CONTACT * least_width(body)
         foot = nearest_points(own_outline(body), own_axis(body).meridian(point[None]))[0]
         beside = line_distances(pieces[0], pieces[1], foot) < slack
         return bool(foot[0] < 1e3 * slack and np.ptp(pieces[:, beside, 1]) > slack)
@@ -180,9 +183,11 @@ def is_tip(body: Body, point: Array) -> bool:
 def _highest_point(body: Box | Cylinder, other: Body) -> tuple[float, Array]:
     """The largest signed distance from the convex `other` over the body, and its corner or rim point."""
     if isinstance(body, Box):
-        points, rounding = body.center + np.array(list(product((-0.5, 0.5), repeat=3))) * body.size, 0.0
+        points = body.center + np.array(list(product((-0.5, 0.5), repeat=3))) * body.size
+        rounding = 0.0
     else:
-        (radius, half), angles = sharp_core(body), np.linspace(0, 2 * np.pi, 4 * _PER_QUADRANT + 1)
+        radius, half = sharp_core(body)
+        angles = np.linspace(0, 2 * np.pi, 4 * _PER_QUADRANT + 1)
         rim = radius * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
         points = body.center + np.vstack([rim - [0, 0, half], rim + [0, 0, half]]) @ own_axis(body).frame
         rounding = body.rounding
@@ -216,15 +221,19 @@ def _convex_minimum(function: Callable[[Array], Array], box: Array) -> tuple[flo
 
 def _general(first: Body, second: Body) -> Relation:
     """The shared volume and the width from OpenCascade, and the place by projecting back and forth."""
-    occ, box = backend.load("netgen.occ"), bounds([first, second])
-    point, unit = box.mean(axis=0), float(np.ptp(box, axis=0).max())
+    occ = backend.load("netgen.occ")
+    box = bounds([first, second])
+    point = box.mean(axis=0)
+    unit = float(np.ptp(box, axis=0).max())
     with backend.LOCK:
-        one, other = cad_solid(first, point, unit), cad_solid(second, point, unit)
+        one = cad_solid(first, point, unit)
+        other = cad_solid(second, point, unit)
 
         def volume(shape: Any) -> float:
             return sum(abs(solid.mass) for solid in shape.solids)
 
-        least, kind = CONTACT * min(volume(one), volume(other)), _kind(False, False)
+        least = CONTACT * min(volume(one), volume(other))
+        kind = _kind(False, False)
         if volume(one * other) > least:
             kind = _kind(volume(one - other) < least, volume(other - one) < least)
             if kind == "apart":

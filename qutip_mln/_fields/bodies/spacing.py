@@ -33,7 +33,8 @@ def extreme_point(body: Body, normal: Array) -> Array:
         return reach_along(body, vectors / lengths[:, None]) * lengths
 
     # The gradient of the reach lies on the convex hull, which for a ring or a Shape may miss the body.
-    point, widths = slope(reach, normal, 1e-6), extents(body)
+    point = slope(reach, normal, 1e-6)
+    widths = extents(body)
     if abs(surface_distance(body, point)) < 1e-4 * widths.min():
         return point
     return nearest_surface_point(body, point + 10 * widths.max() * normal)

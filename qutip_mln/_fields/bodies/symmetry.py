@@ -65,7 +65,8 @@ def _axis_or_obstacle(objects: Sequence[Body | Slab], positions: ArrayLike) -> A
     else:
         axis, name = _free_axis(bodies, points)
     for k, body in bodies.items():
-        title, own = f"object {k}, a {type(body).__name__},", own_axis(body)
+        title = f"object {k}, a {type(body).__name__},"
+        own = own_axis(body)
         sine, cosine = Axis(np.zeros(3), axis.direction).meridian(own.direction)
         if sine > _ALIGNED and not isinstance(body, Sphere):
             tilt = np.degrees(np.arctan2(sine, abs(cosine)))
@@ -86,7 +87,8 @@ def _free_axis(bodies: dict[int, RoundBody], points: Array) -> tuple[Axis, str]:
         if not isinstance(body, Sphere):
             return _upright(*own_axis(body)), f"the axis of object {k}"
     first = min(bodies)
-    center, slack = np.array(bodies[first].center), _slack(bodies[first])
+    center = np.array(bodies[first].center)
+    slack = _slack(bodies[first])
     for k, body in bodies.items():
         if np.linalg.norm(body.center - center) > slack:
             return _upright(center, body.center - center), f"the line through objects {first} and {k}"

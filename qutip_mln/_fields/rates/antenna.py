@@ -84,7 +84,8 @@ class Antenna(Summarised):
         self.emitters = check_emitters(emitters)
         points, owners = coupling_points(self.emitters)
         response = respond_in_3d(scene, points, settings)
-        self.scene, self._response = scene, response
+        self.scene = scene
+        self._response = response
         if frequency is None:
             frequency = np.mean([emitter.frequency for emitter in self.emitters])
         self._frequencies = check_frequencies(scene, frequency)
@@ -108,7 +109,8 @@ class Antenna(Summarised):
         self.quantum_efficiency = self._shaped(np.sum([fractions[name] for name in radiated], axis=0))
         self.absorption = self._shaped(np.reshape(objects, (-1, len(self._density))).T)
         self.destinations = {name: self._shaped(part) for name, part in fractions.items()}
-        self.mesh_error, self.solver = response.rate_error(), response.solver
+        self.mesh_error = response.rate_error()
+        self.solver = response.solver
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -157,7 +159,8 @@ class Antenna(Summarised):
         def power(vectors: Array, frequencies: Array, _: float) -> Array:
             return (np.abs(self._far_field(vectors, frequencies)) ** 2).sum(axis=2).T
 
-        lens, matrix = lens_of(self, Beam(na, axis)), None
+        lens = lens_of(self, Beam(na, axis))
+        matrix = None
         lens.index(self._frequencies)
         if not lens.axis[:2].any():
             matrix = self._response.collected(lens.beam.na, lens.upward, self._frequencies)

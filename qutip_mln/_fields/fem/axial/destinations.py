@@ -89,7 +89,8 @@ def balance(
     places |= {f"object {k}": np.zeros_like(energy) for k in range(len(section.objects))}
     if any(layers.places[layer] is None for layer in nearest):
         places["background"] = np.zeros_like(energy)
-    closed, shares = all_escapes(excitation, frequencies), np.zeros((len(touching), len(frequencies)))
+    closed = all_escapes(excitation, frequencies)
+    shares = np.zeros((len(touching), len(frequencies)))
     for model, x in solved:
         parts = {
             f"object {k}": model.loss(frequencies, x, model.elements.mesh.regions[:, 0] == k) / np.pi

@@ -33,8 +33,11 @@ class Excitation:
         plan: Plan,
         accuracy: float,
     ) -> None:
-        self.section, self.directions, self.references = section, directions, references
-        self.meshed, self._error = plan.meshed, _RING_ERROR * accuracy
+        self.section = section
+        self.directions = directions
+        self.references = references
+        self.meshed = plan.meshed
+        self._error = _RING_ERROR * accuracy
         waves = wavenumbers(section, section.background.layers.materials, plan.band) * HEADROOM[1]
         self._wavenumbers = waves.real.max(axis=0) + 1j * waves.imag.max(axis=0)
         self._sources: dict[Order, Sources] = {}

@@ -52,15 +52,15 @@ class Fields:
         return found
 
     def sample(self, frequencies: Array, families: tuple[str, ...], family: "Family") -> FieldSample:
-        solved, section = self._solution.solved(frequencies), self._section
+        solved = self._solution.solved(frequencies)
+        section = self._section
         added = self._added(solved, frequencies)
-        tails, density = (
-            self._in_space(solved, added) / np.pi,
-            self._in_space(solved, [-x.imag / np.pi for x in added]),
-        )
+        tails = self._in_space(solved, added) / np.pi
+        density = self._in_space(solved, [-x.imag / np.pi for x in added])
         bare = np.zeros_like(density)
         for n, reference in enumerate(self._excitation.references):
-            members, known = np.flatnonzero(section.reference_of == n), self._known(n)
+            members = np.flatnonzero(section.reference_of == n)
+            known = self._known(n)
             if known.any():
                 place = np.s_[:, np.flatnonzero(known)[:, None], :, members]
                 both = reference.field(self.points[known], frequencies, FAMILIES)

@@ -79,7 +79,8 @@ def first_plan(section: Section, band: Band, accuracy: float) -> Plan:
     hosts = section.materials(section.regions(section.sites))
     lengths = 1 / np.abs(wavenumbers(section, hosts, band)).max(axis=0)
     meshed = section.beyond(section.sites) < np.minimum(_FARTHEST[0], _FARTHEST[1] * lengths)
-    sizes, surfaces = _SOURCE * np.minimum(section.clearances, 4 * lengths), section.surfaces
+    sizes = _SOURCE * np.minimum(section.clearances, 4 * lengths)
+    surfaces = section.surfaces
     seeds = [np.column_stack([section.sites, sizes])[meshed]]
     for site, clearance in zip(section.sites[meshed] @ [1, 1j], section.clearances[meshed]):
         feet = surfaces.at(surfaces.nearest(site))

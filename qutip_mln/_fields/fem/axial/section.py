@@ -36,8 +36,11 @@ class Section:
     """
 
     def __init__(self, objects: Sequence[Body | Slab], background: Background, positions: Array) -> None:
-        self.objects, self.background, self.positions = tuple(objects), background, positions
-        self.arrangement, self.axis = Arrangement(objects), symmetry.require_axis(objects, positions)
+        self.objects = tuple(objects)
+        self.background = background
+        self.positions = positions
+        self.arrangement = Arrangement(objects)
+        self.axis = symmetry.require_axis(objects, positions)
         outlines = {k: symmetry.outline(objects[k], self.axis) for k in self.arrangement.bodies}  # type: ignore[arg-type]
         corners = np.vstack([trace(outline, 1) for outline in outlines.values()])
         self.unit = float(max(corners[:, 0].max(), np.ptp(corners[:, 1]) / 2))

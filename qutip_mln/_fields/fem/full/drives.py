@@ -43,7 +43,9 @@ class Dipoles(Drive):
     name = "dipoles"
 
     def __init__(self, layout: Layout, plan: Plan, elements: Elements) -> None:
-        self._layout, self._parts, self._wavenumber = layout, elements.parts, max(plan.band[1], 1.0)
+        self._layout = layout
+        self._parts = elements.parts
+        self._wavenumber = max(plan.band[1], 1.0)
         self._regions = elements.data.parts
         self._radii = plan.balls[layout.owners]
         random = np.random.default_rng(0)
@@ -60,7 +62,8 @@ class Dipoles(Drive):
         """The source of each sample."""
         self._balls = [np.zeros((len(part.dofs), len(layout.inside))) for part in self._parts]
         for k, source in enumerate(layout.inside):
-            site, dipole = layout.owners[source], layout.dipoles[source]
+            site = layout.owners[source]
+            dipole = layout.dipoles[source]
             for balls, part in zip(self._balls, self._parts):
                 balls[:, k] = part.ball(site, dipole)
         self._rebase()
@@ -98,7 +101,8 @@ class Dipoles(Drive):
 
     def _rebase(self) -> None:
         pairs = [_real_basis(np.hstack(both)) for both in zip(self._samples, self._balls)]
-        self.fields, self._coordinates = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+        self.fields = [pair[0] for pair in pairs]
+        self._coordinates = [pair[1] for pair in pairs]
         self._fits = {source: np.linalg.pinv(known, 1e-12) for source, known in self._probed.items()}
         self._amounts = LastCall(self._fit_samples)
 

@@ -40,11 +40,13 @@ class Layout:
     def __init__(
         self, objects: Sequence[Body | Slab], background: Background, emitters: Sequence[Emitter]
     ) -> None:
-        self.background, self.arrangement = background, Arrangement(objects)
+        self.background = background
+        self.arrangement = Arrangement(objects)
         self.places = self.arrangement.bodies
         self.bodies = tuple(item for item in objects if isinstance(item, Body))
         box = spacing.bounds(self.bodies)
-        self.origin, self.unit = box.mean(axis=0), float(np.ptp(box, axis=0).max() / 2)
+        self.origin = box.mean(axis=0)
+        self.unit = float(np.ptp(box, axis=0).max() / 2)
         self.half_widths = np.ptp(box, axis=0) / (2 * self.unit)
         self.interfaces = np.round((background.layers.interfaces - self.origin[2]) / self.unit, 12)
         points = [emitter.position for emitter in emitters]
@@ -60,10 +62,8 @@ class Layout:
         self.hosts = np.array([self.sites[j].host for j in self.owners])
         self.mixing = (dipoles @ self.dipoles.T) * (firsts[:, None] == np.unique(firsts)[self.owners])
         """[j, source]: d_j = Σ mixing · dipoles."""
-        self.outside, self.inside = (
-            np.flatnonzero(self.hosts == OUTSIDE),
-            np.flatnonzero(self.hosts != OUTSIDE),
-        )
+        self.outside = np.flatnonzero(self.hosts == OUTSIDE)
+        self.inside = np.flatnonzero(self.hosts != OUTSIDE)
         self.bare: BackgroundResponse | None = None
         """The sources outside the bodies, with no body there, in the user's units."""
         if len(self.outside):

@@ -22,7 +22,8 @@ class PointFields:
     """Fields of a reduced model as it stands. What depends on the points alone is kept for later calls."""
 
     def __init__(self, model: ReducedModel) -> None:
-        self._model, self._layout = model, model.layout
+        self._model = model
+        self._layout = model.layout
         self._nodes = node_count(model.plan.band, float(np.linalg.norm(model.layout.half_widths)))
         self._kept: dict[bytes, tuple[Array, InterpolatedMatrix, Piecewise]] = {}
         self._ends = np.empty(0)
@@ -40,8 +41,10 @@ class PointFields:
         order = np.argsort(points[:, 2], kind="stable")
         for start in range(0, len(points), _POINTS):
             batch = order[start : start + _POINTS]
-            meshed, key = self.is_meshed(points[batch]), points[batch].tobytes()
-            near, far = batch[meshed], batch[~meshed]
+            meshed = self.is_meshed(points[batch])
+            key = points[batch].tobytes()
+            near = batch[meshed]
+            far = batch[~meshed]
             kept = self._kept.get(key) or self._prepare(points[near], points[far])
             if len(self._kept) > room:
                 self._kept.popitem()
@@ -52,7 +55,8 @@ class PointFields:
         return fields
 
     def _prepare(self, near: Array, far: Array) -> tuple[Array, InterpolatedMatrix, Piecewise]:
-        elements, values = self._model.elements, np.zeros((0, 3, len(self._model)))
+        elements = self._model.elements
+        values = np.zeros((0, 3, len(self._model)))
         if len(near):
             with backend.LOCK:
                 values = elements.evaluate(elements.space, self._model.basis, elements.locate(near))
@@ -67,13 +71,15 @@ class PointFields:
         table: InterpolatedMatrix,
         smooth: Piecewise,
     ) -> Array:
-        eps, shape = self._layout.layer_eps(frequencies), (len(frequencies), len(points), 3, -1)
+        eps = self._layout.layer_eps(frequencies)
+        shape = (len(frequencies), len(points), 3, -1)
         if eps.shape[1] == 1 and transparent(eps).all():
             k = frequencies * np.sqrt(eps[:, 0].real)
             phases = np.exp(1j * np.outer(k, np.linalg.norm(points, axis=1))) / eps
             return phases[:, :, None, None] * table.multiply(k, polarisation).reshape(shape)
         # Intervals that have their interpolant keep their ends.
-        low, high = frequencies.min(), frequencies.max()
+        low = frequencies.min()
+        high = frequencies.max()
         if high > low:
             ends = np.append(self._layout.knots() * self._layout.unit, [low, high])
             new = (ends < self._ends.min(initial=np.inf)) | (ends > self._ends.max(initial=0))

@@ -23,8 +23,10 @@ class Driver(NamedTuple):
 
 def drivers(layout: Layout, plan: Plan, solids: list[Any]) -> list[Driver]:
     """The tetrahedra that each feature asks for, at least."""
-    unit, axes = layout.unit, layout.half_widths + plan.margin
-    area, wavelength = np.pi * axes[0] * axes[1], 2 * np.pi / plan.band[1]
+    unit = layout.unit
+    axes = layout.half_widths + plan.margin
+    area = np.pi * axes[0] * axes[1]
+    wavelength = 2 * np.pi / plan.band[1]
     shorter = "or lower the highest frequency"
     found = [
         Driver(
@@ -34,7 +36,8 @@ def drivers(layout: Layout, plan: Plan, solids: list[Any]) -> list[Driver]:
         )
     ]
     if len(layout.interfaces):
-        height, faces = np.ptp(ring_heights(layout, plan)), _ON_A_SQUARE * area / plan.interface_sizes**2
+        height = np.ptp(ring_heights(layout, plan))
+        faces = _ON_A_SQUARE * area / plan.interface_sizes**2
         title = layout.background.layers.title
         finest = int(plan.interface_sizes.argmin())
         widths = np.diff(layout.interfaces, prepend=-np.inf, append=np.inf)[finest : finest + 2]
@@ -58,7 +61,8 @@ def drivers(layout: Layout, plan: Plan, solids: list[Any]) -> list[Driver]:
             ),
         ]
     for k, (place, solid) in enumerate(zip(layout.places, solids)):
-        inside, outside = plan.volume_sizes[k], plan.surface_sizes[k]
+        inside = plan.volume_sizes[k]
+        outside = plan.surface_sizes[k]
         widths = np.sort(extents(layout.bodies[k])) / unit
         follows = f"its wavelength or skin depth. Use a smaller object or a less dense material, {shorter}"
         if outside > 0.1 * min(widths[1], 8 * widths[0]):

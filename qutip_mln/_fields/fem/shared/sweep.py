@@ -78,7 +78,8 @@ class Sweep:
     def _grow(self, grid: Array, band: Band, continuous: bool) -> Iterator[None]:
         """Yield after each full solve."""
         count = 1 if self.snapshots.settings.executor is None else _PARALLEL_SOLVES
-        change, limit = np.inf, len(self._solved) + _MOST_SOLVES
+        change = np.inf
+        limit = len(self._solved) + _MOST_SOLVES
         while True:
             trials = self.with_peaks(grid) if continuous and self._solved else grid
             trials = trials[~np.isin(trials, self._solved)]
