@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._baths.change import Change, ChangedResponse, whole_coupling_of
 from .._checks import Array
+from .._dynamics.problem import Light, read_light
 from .._dynamics.steady.photon_pairs import correlation
 from .._dynamics.steady.weak_drive import WeakDrive
 from .._error_of import MARGIN, HasErrors, SecondCalculation, sum_of_changes
@@ -27,6 +28,7 @@ from .._fields.interface import (
 from .._fields.port import PortName
 from .._fields.respond import respond
 from .._memory import require_memory
+from .._models.user_drive import list_jumps
 from .._plots.scattering import plot_g2, plot_spectrum
 from .._progress import ProgressBar, reported, working
 from .._summary import LabUnits, Summarised
@@ -71,11 +73,15 @@ class Scattering(Summarised, HasErrors):
     def __init__(
         self, structure: Structure, drive: WeakDrive, frequency: ArrayLike, progress_bar: ProgressBar
     ) -> None:
-        self._frequencies, self._shape = check_frequencies(structure, frequency), np.shape(frequency)
-        self._drive, self._covered, self._progress_bar = drive, frequency_range(structure), progress_bar
+        self._frequencies = check_frequencies(structure, frequency)
+        self._shape = np.shape(frequency)
+        self._drive = drive
+        self._covered = frequency_range(structure)
+        self._progress_bar = progress_bar
         self.port, self.frequency = drive.source, self._shaped(self._frequencies.copy())
         self._opposite = drive.response.port(self.port).opposite
-        reflected, transmitted = np.abs(self._amplitude(self.port)) ** 2, np.zeros(len(self._frequencies))
+        reflected = np.abs(self._amplitude(self.port)) ** 2
+        transmitted = np.zeros(len(self._frequencies))
         if (
             self._opposite is not None
             and drive.response.port(self._opposite).is_open(self._frequencies).any()
@@ -85,7 +91,8 @@ class Scattering(Summarised, HasErrors):
             self._opposite = None
         self.transmittance, self.reflectance = self._shaped(transmitted), self._shaped(reflected)
         self.absorptance = self._shaped(np.maximum(1 - transmitted - reflected, 0))
-        self.mesh_error, self.solver = drive.response.mesh_error(), drive.response.solver
+        self.mesh_error = drive.response.mesh_error()
+        self.solver = drive.response.solver
 
     def _shaped(self, values: Array, *trailing: int) -> Any:
         return values.reshape((*self._shape, *trailing))[()]
@@ -96,8 +103,10 @@ class Scattering(Summarised, HasErrors):
         structure, emitters, tol = self._question
         values = observe(self)
         lit = ~np.isnan(values)
-        response, transitions = self._drive.response, self._drive.transitions
-        seconds, relative = [], tol + 2 * self.mesh_error
+        response = self._drive.response
+        transitions = self._drive.transitions
+        seconds = []
+        relative = tol + 2 * self.mesh_error
         if emitters:
             frame = mean_frequency(transitions)
             span = np.append(self._frequencies, transitions)
@@ -124,9 +133,11 @@ class Scattering(Summarised, HasErrors):
 
     def _amplitude(self, port: PortName) -> Array:
         """Zero where a half space blocks the way out. A port that is closed throughout raises its error."""
-        drive, omega = self._drive._replace(detector=port), self._frequencies
+        drive = self._drive._replace(detector=port)
+        omega = self._frequencies
         drive.response.prepare_at(omega)
-        passes, amplitudes = drive.response.port(port).is_open(omega), np.zeros(len(omega), complex)
+        passes = drive.response.port(port).is_open(omega)
+        amplitudes = np.zeros(len(omega), complex)
         if port == self.port or not passes.any():
             return drive.one_photon(omega).detected
         amplitudes[passes] = drive.one_photon(omega[passes]).detected
@@ -179,8 +190,10 @@ class Scattering(Summarised, HasErrors):
             Without the axes for which a number was given. Where no light arrives, or the structure's data
             end too near the laser, it is NaN with a warning. If that is everywhere, ValueError is raised.
         """
-        delays, tol = np.abs(_checks.finite_vector("taus", taus)), _checks.positive("tol", tol)
-        drive, omega = self._drive._replace(detector=self._detector(port)), self._frequencies
+        delays = np.abs(_checks.finite_vector("taus", taus))
+        tol = _checks.positive("tol", tol)
+        drive = self._drive._replace(detector=self._detector(port))
+        omega = self._frequencies
         require_memory(24.0 * len(omega) * len(delays), "This map of g2", "Use fewer frequencies or delays.")
         g2 = np.full((len(omega), len(delays)), np.nan)
         with working("finding g2", self._progress_bar):
@@ -276,9 +289,14 @@ class Scattering(Summarised, HasErrors):
 def scattering(
     structure: Structure,
     emitters: Emitter | Iterable[Emitter],
-    frequency: ArrayLike,
+    frequency: ArrayLike | None = None,
     *,
     port: PortName = "left",
+    light: Light = None,
+    H: Any = None,
+    c_ops: Any = (),
+    system: Any = None,
+    lowering: Any = None,
     tol: float = 1e-6,
     executor: Executor | None = None,
     cache: str | os.PathLike[str] | None = None,
@@ -298,6 +316,10 @@ def scattering(
         The laser's.
     port : "left", "right" or Beam
         Where the laser enters.
+    light : Laser, optional
+        A steady one, in place of `frequency` and `port`. Its strength is not used.
+    H, c_ops, system, lowering
+        These have no limit of low power here, and are refused. `steady_state` takes them.
     tol : float
         The relative error of the structure's response.
     executor, cache, progress_bar
@@ -315,6 +337,15 @@ def scattering(
     >>> print(f"{light.reflectance:.3f}", light.g2([0, 2], "left").round(3))
     0.500 [0.    0.738]
     """
+    if H is not None or list_jumps(c_ops) or system is not None or lowering is not None:
+        raise ValueError(
+            "scattering follows the pure state of one or two photons on two-level emitters. H, c_ops and "
+            "further levels mix or pump that state, so give them to steady_state with a weak Laser."
+        )
+    if (light is None) == (frequency is None):
+        raise TypeError("Give the laser in one way: as frequency and port, or as light=Laser(...).")
+    if frequency is None:
+        frequency, port = _one_steady_laser(light)
     settings = Settings(tol, executor, cache, progress_bar)
     listed = tuple(emitters) if isinstance(emitters, Iterable) else (emitters,)
     response = (
@@ -323,6 +354,16 @@ def scattering(
         else respond_at_points(check_structure(structure), (), settings)
     )
     drive = WeakDrive(response, np.array([emitter.frequency for emitter in listed]), port, port)
-    light = Scattering(structure, drive, frequency, progress_bar)
-    light._question = structure, listed, tol
-    return light
+    scattered = Scattering(structure, drive, frequency, progress_bar)
+    scattered._question = structure, listed, tol
+    return scattered
+
+
+def _one_steady_laser(light: Light) -> tuple[float, PortName]:
+    pulses, lasers = read_light(light)
+    if pulses or len(lasers) != 1 or callable(lasers[0].amplitude):
+        raise ValueError(
+            "scattering gives the fractions of one steady laser's power. A pulse has no one frequency, so "
+            "follow it with compare. Several lasers interfere, which steady_state takes into account."
+        )
+    return lasers[0].frequency, lasers[0].port

@@ -8,12 +8,18 @@ from .port import PortName
 
 Envelope = Callable[[float], complex]
 
+STRENGTHS = (
+    "Give a steady laser either an amplitude, whose square is the photon flux, or a Rabi frequency as rabi=. "
+    "For a pulse, the amplitude is a function of time, and area= scales it."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Laser:
-    """A steady or pulsed laser, for the argument `light`. Give its strength in one way.
+    """A steady or pulsed laser, for the argument `light`.
 
-    The emitters feel its field as the structure enhances, delays and filters it.
+    The emitters feel its field as the structure enhances, delays and filters it. Give its strength in one
+    way. `scattering` needs none.
 
     Parameters
     ----------
@@ -51,12 +57,9 @@ class Laser:
                 raise ValueError("A pulse has no one Rabi frequency. Scale it by area, not by rabi.")
             if self.area is not None:
                 _checks.real("area", self.area)
-        elif (self.amplitude is None) == (self.rabi is None) or self.area is not None:
-            raise ValueError(
-                "Give a steady laser either an amplitude, whose square is the photon flux, or a Rabi "
-                "frequency as rabi=. For a pulse, the amplitude is a function of time, and area= scales it."
-            )
-        elif self.amplitude is None:
+        elif self.area is not None or (self.amplitude is not None and self.rabi is not None):
+            raise ValueError(STRENGTHS)
+        elif self.rabi is not None:
             _checks.real("rabi", self.rabi)
-        elif _checks.finite_array("amplitude", self.amplitude, complex).ndim:
+        elif self.amplitude is not None and _checks.finite_array("amplitude", self.amplitude, complex).ndim:
             raise TypeError("amplitude must be one number, or a function of time.")

@@ -15,7 +15,7 @@ from .._baths.pseudomodes.filtered_pulse import filter_pulse
 from .._baths.pseudomodes.ports import ROOT
 from .._checks import Array
 from .._errors import warn_accuracy
-from .._fields.laser import Envelope, Laser
+from .._fields.laser import STRENGTHS, Envelope, Laser
 from .._fields.port import PortName
 from .._numerics.quadrature import gauss_panels
 from .._numerics.time_scan import scan_times, zoomed
@@ -65,7 +65,8 @@ class ScaledLaser(NamedTuple):
 
     def through(self, bath: DampedBath, gain: Callable[[Array], Array], frame: float) -> Field:
         """The laser after the filter `gain`[w, c], in a frame."""
-        marks, missed = np.empty(0), 0.0
+        marks = np.empty(0)
+        missed = 0.0
         factors: list[Any]
         if self.envelope is None or self.times is None:
             values = self.amplitude * gain(np.array([self.frequency]))[0]
@@ -124,7 +125,9 @@ class _Window:
     """One while the pulse is known."""
 
     def __init__(self, start: float, stop: float) -> None:
-        self.start, self.stop, self.warned = start, stop, False
+        self.start = start
+        self.stop = stop
+        self.warned = False
 
     def __call__(self, t: float) -> float:
         if self.start <= t <= self.stop:
@@ -160,6 +163,8 @@ def _rabi_frequencies(bath: DampedBath, port: PortName, frequency: float) -> Arr
 
 def scale_laser(bath: DampedBath, laser: Laser, times: Array | None) -> ScaledLaser:
     """A pulse needs the `times` on which it will be used."""
+    if laser.amplitude is None and laser.rabi is None:
+        raise ValueError(STRENGTHS)
     strongest = _rabi_frequencies(bath, laser.port, laser.frequency).max()
     if not strongest and (laser.rabi is not None or laser.area is not None):
         raise ValueError(

@@ -112,7 +112,8 @@ def keeping_small_rates() -> Iterator[None]:
     # A CoreOptions block would rebuild QuTiP's dispatchers, which takes longer than a small run.
     options = qutip.settings.core
     before = options["auto_tidyup"], options["auto_tidyup_atol"]
-    options["auto_tidyup"], options["auto_tidyup_atol"] = False, 0.0
+    options["auto_tidyup"] = False
+    options["auto_tidyup_atol"] = 0.0
     try:
         yield
     finally:
@@ -137,6 +138,7 @@ def _mode_lowerings(modes: int, photons: int) -> list[sparse.csr_array]:
     starts = np.cumsum([patterns.count(n) for n in range(photons + 1)])
     tables = [patterns.raising(n) for n in range(photons)]
     columns = np.concatenate([start + ranks for start, (ranks, _) in zip(starts, tables)])
-    elements, rows = np.concatenate([values for _, values in tables]), np.arange(len(columns))
+    elements = np.concatenate([values for _, values in tables])
+    rows = np.arange(len(columns))
     shape = (starts[-1],) * 2
     return [sparse.csr_array((elements[:, m], (rows, columns[:, m])), shape=shape) for m in range(modes)]

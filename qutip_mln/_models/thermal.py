@@ -43,7 +43,8 @@ def thermal_modes(space: ProductSpace, occupation: float) -> qutip.Qobj:
 
 def warn_if_heat_fills_the_cutoff(space: ProductSpace, occupation: float, tol: float) -> None:
     if occupation and space.modes:
-        photons, tol = stats.nbinom(space.modes, 1 / (1 + occupation)), max(tol, 1e-3)
+        photons = stats.nbinom(space.modes, 1 / (1 + occupation))
+        tol = max(tol, 1e-3)
         if photons.sf(space.photons) > tol:
             warn_accuracy(
                 f"At this temperature the modes hold {photons.mean():.3g} photons, and "

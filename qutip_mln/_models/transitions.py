@@ -40,7 +40,8 @@ class Transitions(NamedTuple):
         """[2, j]: the lowest and the highest line of each transition, between eigenstates at t = 0."""
         hamiltonian = qutip.QobjEvo(self.hamiltonian)(0)
         if hamiltonian.shape[0] > _MOST_DIAGONALISED:
-            energies, vectors = hamiltonian.diag().real, sparse.identity(hamiltonian.shape[0])
+            energies = hamiltonian.diag().real
+            vectors = sparse.identity(hamiltonian.shape[0])
         else:
             energies, vectors = np.linalg.eigh(hamiltonian.full())
         ranges = []
@@ -164,8 +165,10 @@ def read_system(system: Any, lowering: Any, frequencies: Array, frame: float) ->
 def _count_quanta(hamiltonian: qutip.Qobj, lowering: list[qutip.Qobj]) -> qutip.Qobj | None:
     """Walk the graph of the matrix elements, and see whether the counts agree along all of its edges."""
     lowered = sparse.csr_array(sum(abs(as_sparse(operator)) for operator in lowering) > 0).astype(int)
-    steps, kept = lowered - lowered.T, abs(as_sparse(hamiltonian)) > 0
-    graph, counts = lowered + kept, np.zeros(hamiltonian.shape[0])
+    steps = lowered - lowered.T
+    kept = abs(as_sparse(hamiltonian)) > 0
+    graph = lowered + kept
+    counts = np.zeros(hamiltonian.shape[0])
     labels = csgraph.connected_components(graph, directed=False)[1]
     for root in np.unique(labels, return_index=True)[1]:
         order, parents = csgraph.breadth_first_order(graph, root, directed=False)

@@ -100,7 +100,8 @@ class UserDrive:
         return np.abs(projection(self.hamiltonian, self._probes))
 
     def _band(self, lines: Array, pace: float, frequencies: Array, covered: Band) -> Band:
-        first, last = lines.min(), lines.max()
+        first = lines.min()
+        last = lines.max()
         margin = 1.5 * pace + 0.2 * (last - first) + 1 / self._span
         low = max(first - margin, 0.1 * frequencies.min(), 0.95 * covered[0] + 0.05 * frequencies.min())
         high = min(last + margin, 2 * frequencies.max(), 0.95 * covered[1] + 0.05 * frequencies.max())

@@ -28,7 +28,8 @@ class Extrapolation(Summarised):
     """
 
     def __init__(self, finite_band: Result, narrower: list[Result]) -> None:
-        self.finite_band, self.times = finite_band, finite_band.times.copy()
+        self.finite_band = finite_band
+        self.times = finite_band.times.copy()
         self._results = [finite_band, *narrower]
         populations, self.populations_error = self._extrapolate([run.populations for run in self._results])
         self.populations = np.clip(populations, 0, 1)

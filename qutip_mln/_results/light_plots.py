@@ -51,7 +51,8 @@ def plot_field(
     fig : Figure
     ax : Axes
     """
-    length, time = unit("length", length_unit), unit("time", time_unit)
+    length = unit("length", length_unit)
+    time = unit("time", time_unit)
     points = _checks.finite_array("x", x)
     if quantity not in ("intensity", "field") or (quantity == "field" and points.ndim > 1):
         raise ValueError(f'quantity must be "intensity", or in 1D "field", but it is {quantity!r}.')
@@ -64,10 +65,8 @@ def plot_field(
         values = 2 * _result(result).field(points, out_of_band=out_of_band).real
         style = {"cmap": "RdBu_r", "vmin": -np.abs(values).max(), "vmax": np.abs(values).max()}
     else:
-        values, style = (
-            _result(result).intensity(points, out_of_band=out_of_band),
-            {"cmap": "magma", "vmin": 0},
-        )
+        values = _result(result).intensity(points, out_of_band=out_of_band)
+        style = {"cmap": "magma", "vmin": 0}
     fig, ax = figure(ax)
     image = ax.pcolormesh(
         places / length.factor, result.times / time.factor, values, rasterized=True, **style
@@ -184,7 +183,8 @@ def plot_coincidences(
     ax : Axes
     """
     time = unit("time", time_unit)
-    values, times = _result(result).G2(port, other) * time.factor**2, result.times / time.factor
+    values = _result(result).G2(port, other) * time.factor**2
+    times = result.times / time.factor
     fig, ax = figure(ax)
     mesh = ax.pcolormesh(times, times, values.T, shading="nearest", vmin=0, rasterized=True)
     fig.colorbar(mesh, ax=ax, label="$G^{(2)}$" + (time.symbol and f" (1/{time.symbol}²)"))

@@ -347,7 +347,8 @@ class Result(EmitterDynamics, HasErrors):
             By default, the last time.
         """
         if t is None and not isinstance(port, str | Beam | None):
-            t, port = port, None
+            t = port
+            port = None
         if port is not None and channel is not None:
             raise TypeError("port and channel are one argument. Give one of them, and the time as t=.")
         omega = _checks.finite_vector("frequencies", frequencies)

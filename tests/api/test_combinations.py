@@ -163,4 +163,15 @@ def test_light_and_pulse_are_one_argument():
     with pytest.raises(TypeError, match="light must be"):
         mln.compare(mln.Stack(), [ATOM], "g", TIMES, light=[pulse, "laser"])
     with pytest.raises(ValueError, match="either an amplitude"):
-        mln.Laser(OMEGA)
+        mln.compare(mln.Stack(), [ATOM], "g", TIMES, light=mln.Laser(OMEGA))
+
+
+def test_scattering_takes_a_steady_laser_and_says_why_not_the_rest():
+    weak = mln.scattering(mln.Stack(), [ATOM], light=mln.Laser(OMEGA + 0.5, port="right"))
+    assert (weak.port, weak.reflectance) == ("right", pytest.approx(0.5, abs=1e-5))
+    for name in "pulse", "two sides", "laser pulse", "pulse and laser":
+        with pytest.raises(ValueError, match="one steady laser"):
+            mln.scattering(mln.Stack(), [ATOM], light=lights(OMEGA)[name][0])
+    for row in (3, False, False), (2, True, False), (2, False, True):
+        with pytest.raises(ValueError, match="steady_state"):
+            mln.scattering(mln.Stack(), [ATOM], OMEGA, **description(*row))

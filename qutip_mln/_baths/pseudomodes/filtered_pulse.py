@@ -13,7 +13,9 @@ from .bath import DampedBath
 
 Function = Callable[[Array], Array]
 
-_MOST_TIMES, _MOST_FREQUENCIES, _LONGEST_MARGIN = 2**17, 2**15, 64
+_MOST_TIMES = 2**17
+_MOST_FREQUENCIES = 2**15
+_LONGEST_MARGIN = 64
 _BRIEF = 1 / 64
 """Of the run. Pulses that are all as short as this first try times of their own."""
 _PERIODS = (8, 64)
@@ -56,7 +58,8 @@ def _filter_burst(
 
     def filtered(half: int) -> tuple[Array, Array] | None:
         grid = (first + last) / 2 + (last - first) / _SAMPLES * np.arange(-half, half)
-        samples, inside = np.zeros(len(grid), complex), (grid >= first) & (grid <= last)
+        samples = np.zeros(len(grid), complex)
+        inside = (grid >= first) & (grid <= last)
         samples[inside] = envelope(grid[inside])
         spectrum = fft.ifft(samples)
         detunings = 2 * np.pi * fft.fftfreq(len(grid), grid[1] - grid[0])
@@ -72,8 +75,10 @@ def _filter_burst(
 
     for period in _PERIODS:
         # What wraps around does so at other times in a period of another length.
-        half, more = period * _SAMPLES // 2, 3 * _SAMPLES + 7
-        short, long = filtered(half), filtered(half + more)
+        half = period * _SAMPLES // 2
+        more = 3 * _SAMPLES + 7
+        short = filtered(half)
+        long = filtered(half + more)
         if short is None or long is None:
             return None
         change = np.abs(np.pad(short[1], [(more, more), (0, 0)]) - long[1])
@@ -89,10 +94,12 @@ def _filter_whole(
 
     The window grows until nothing that rings in the structure wraps around into `times`.
     """
-    start, span = times[0], times[-1] - times[0]
+    start = times[0]
+    span = times[-1] - times[0]
     finest = np.diff(np.unique(times)).min()
     count = 2 ** int(np.ceil(np.log2(np.clip(2 * span / finest, 2048, _MOST_TIMES / 4))))
-    margin, previous = 1, None
+    margin = 1
+    previous = None
     while True:
         grid = start + span * np.arange(-margin * count, (margin + 1) * count) / count
         outside = np.abs(grid - start - span / 2) / span - 0.5
@@ -124,7 +131,8 @@ def _filter_whole(
             or (previous is not None and len(grid) > 8 * _MOST_TIMES)
         ):
             break
-        margin, previous = 2 * margin, values
+        margin = 2 * margin
+        previous = values
     lost = beyond[len(kept)] / beyond[0]
     if lost > 1e-3:
         warn_accuracy(

@@ -151,8 +151,12 @@ class Search:
         require_slow_decay(response, frequencies)
         require_covered(structure, "band", band or ())
         _require_room(len(emitters), 0)
-        self._structure, self._response, self._emitters, self._band = structure, response, emitters, band
-        self._tol, frame = tol, mean_frequency(frequencies)
+        self._structure = structure
+        self._response = response
+        self._emitters = emitters
+        self._band = band
+        self._tol = tol
+        frame = mean_frequency(frequencies)
         edges = band and (band[0] - frame, band[1] - frame)
         self._target = Target(
             response,
@@ -183,13 +187,15 @@ class Search:
             for network in networks:
                 found = self._judge(network, least)
                 if found < least and found <= max(_WORTH_A_MODE * before, error):
-                    self._best, least = network, found
+                    self._best = network
+                    least = found
             self._errors[networks[0].modes :] = [least]
         while self._errors[-1] <= error and self._best.modes > 1:
             smaller = prune(self._ladder, self._best, error / self._errors[-1])
             if smaller is None or (found := self._judge(smaller, error)) >= error:
                 break
-            self._best, self._errors[-1] = smaller, found
+            self._best = smaller
+            self._errors[-1] = found
         return self._result()
 
     def markovian(self) -> DampedBath:
@@ -210,14 +216,17 @@ class Search:
 
     def _markovian(self) -> Network:
         """The model of `lindblad`, which a closed structure lacks where an emitter meets a line."""
-        own, count = self._target.frame + self._target.own, len(self._emitters)
+        own = self._target.frame + self._target.own
+        count = len(self._emitters)
         if self._response.lines((0.999999 * own.min(), 1.000001 * own.max())) is None:
             frequencies = np.array([emitter.frequency for emitter in self._emitters])
             return Network.markovian(markov_limit(self._response, self._emitters), frequencies)
         return Network(count, np.zeros((count, count), complex), np.zeros((0, count), complex))
 
     def _result(self) -> DampedBath:
-        target, network, error = self._target, self._best.diagonalised(), self._errors[-1]
+        target = self._target
+        network = self._best.diagonalised()
+        error = self._errors[-1]
         if network.modes:
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 balanced = network.balanced()

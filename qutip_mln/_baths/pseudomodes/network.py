@@ -46,9 +46,11 @@ class Network(NamedTuple):
 
     def amplitudes(self, detunings: Array) -> tuple[Array, Array]:
         """X[w, j, a] = (1, B·(ω − D)⁻¹) and Y[w, a, k] = (1, (ω − D)⁻¹·C), such that δΣ = X·δM·Y."""
-        count, matrix = self.emitters, self.matrix
+        count = self.emitters
+        matrix = self.matrix
         poles, vectors = np.linalg.eig(matrix[count:, count:])
-        inverse, lines = np.linalg.inv(vectors), 1 / (detunings[:, None, None] - poles)
+        inverse = np.linalg.inv(vectors)
+        lines = 1 / (detunings[:, None, None] - poles)
         left, right = np.empty((2, len(detunings), count, len(matrix)), complex)
         left[..., :count] = right[..., :count] = np.eye(count)
         left[..., count:] = _times(lines * (matrix[:count, count:] @ vectors), inverse)
@@ -57,7 +59,8 @@ class Network(NamedTuple):
 
     def self_energy(self, detunings: Array) -> Array:
         """Σ[w, j, k]."""
-        count, matrix = self.emitters, self.matrix
+        count = self.emitters
+        matrix = self.matrix
         poles, vectors = np.linalg.eig(matrix[count:, count:])
         residues = residues_of(matrix[:count, count:], vectors, matrix[count:, :count])
         lines = (1 / (detunings[:, None] - poles)) @ residues.reshape(self.modes, count**2)
@@ -65,7 +68,8 @@ class Network(NamedTuple):
 
     def diagonalised(self) -> "Network":
         """The same model with no coherent coupling between the modes, which rise in frequency."""
-        count, rotation = self.emitters, np.eye(len(self.hamiltonian), dtype=complex)
+        count = self.emitters
+        rotation = np.eye(len(self.hamiltonian), dtype=complex)
         energies, rotation[count:, count:] = np.linalg.eigh(self.hamiltonian[count:, count:])
         couplings = self.hamiltonian[:count] @ rotation[:, count:]
         strongest = couplings[np.abs(couplings).argmax(axis=0), np.arange(self.modes)]
@@ -80,9 +84,11 @@ class Network(NamedTuple):
         Σ fixes the modes only up to a change of basis. Halfway between this model and its transpose lies
         a real one, in which a lone line is a Jaynes–Cummings mode with a loss of its own.
         """
-        count, matrix = self.emitters, self.matrix
+        count = self.emitters
+        matrix = self.matrix
         vectors = np.linalg.eig(matrix[count:, count:])[1]
-        rows, columns = matrix[:count, count:] @ vectors, np.linalg.solve(vectors, matrix[count:, :count]).T
+        rows = matrix[:count, count:] @ vectors
+        columns = np.linalg.solve(vectors, matrix[count:, :count]).T
         vectors = vectors * np.sqrt((rows.conj() * columns).sum(axis=0) / (np.abs(rows) ** 2).sum(axis=0))
         _, values, directions = np.linalg.svd(np.linalg.inv(vectors @ vectors.T))
         change = np.eye(len(matrix), dtype=complex)

@@ -110,7 +110,8 @@ def _weights(fit: FitData, x: Array, lasers: Array) -> Array:
     own = fit.frequencies - frame - 1e-4j * fit.widths
     spacing = np.gradient(x)[:, None, None]
     inside = (frame + x >= fit.band[0]) & (frame + x <= fit.band[1]) & (not fit.automatic_band)
-    x, identity = np.append(x, lasers), np.eye(len(own))
+    x = np.append(x, lasers)
+    identity = np.eye(len(own))
     spectrum = np.linalg.inv((x[:, None] - own)[:, :, None] * identity - fit.network.self_energy(x))
     power = outer(spectrum[: len(spacing)]) * spacing
     total = np.trace(power.sum(axis=0)).real

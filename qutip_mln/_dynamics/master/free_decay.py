@@ -45,7 +45,9 @@ def decay(
         return "Liouvillian", [by_liouvillian(limit, space, start, times)]
 
     # Rough counts of complex multiplications. A call from Python is worth 2e5 of them.
-    count, size, branches = space.emitters, space.size, start.unjumped.shape[2]
+    count = space.emitters
+    size = space.size
+    branches = start.unjumped.shape[2]
     unknowns, entries = step_load(count, space.quanta + (not split), branches)
     steps = (10 * radians + 200) * (2e5 + entries * (3 * count + 100) + 100 * unknowns)
     squarings = closed_form = np.inf

@@ -44,19 +44,26 @@ class MarkovEvolution:
     """Holds `populations` [j, t], the `space` of its states, and the name of the `method`."""
 
     def __init__(self, limit: MarkovLimit, initial: Initial, times: Array, drive: Drive | None) -> None:
-        self._limit, self._initial, self._times = limit, initial, times.copy()
+        self._limit = limit
+        self._initial = initial
+        self._times = times.copy()
         self._drive = (
             drive if drive and max(drive.span[0], times[0]) < min(drive.span[1], times[-1]) else None
         )
         self.space = EmitterSpace(
             initial.space.emitters, initial.space.quanta + (drive.photons if drive else 0)
         )
-        self.method, self._rank = "", 1
-        kept, taken, populations, least = [], 0, [], 0.0
+        self.method = ""
+        self._rank = 1
+        kept = []
+        taken = 0
+        populations = []
+        least = 0.0
         for states in self._states():
             probabilities = states.probabilities()
             populations.append(probabilities @ self.space.excited[: probabilities.shape[1]])
-            least, self._rank = min(least, probabilities.min()), max(self._rank, states.rank)
+            least = min(least, probabilities.min())
+            self._rank = max(self._rank, states.rank)
             taken += states.unjumped.nbytes + states.jumped.nbytes
             kept.append(states)
             if taken > _MOST_KEPT:
@@ -81,28 +88,35 @@ class MarkovEvolution:
                 yield np.pad(factors, ((0, 0), (0, self.space.size - size), (0, self._rank - rank)))
 
     def _states(self) -> Iterator[SplitDensity]:
-        (space, branches, _), times, drive = self._initial, self._times, self._drive
+        space, branches, _ = self._initial
+        times = self._times
+        drive = self._drive
         low = int(space.offsets[space.quanta])
-        state, now = SplitDensity(branches[None], np.zeros((1, low, low), complex)), times[0]
+        state = SplitDensity(branches[None], np.zeros((1, low, low), complex))
+        now = times[0]
         stages: list[tuple[float, Drive | None]] = [(times[-1], None)]
         if drive:
             begin, end = np.clip(drive.span, now, times[-1])
             stages = [(begin, None)] * bool(begin > now) + [(end, drive)] + stages * bool(end < times[-1])
         for end, pulse in stages:
-            space, count = self.space if pulse else space, int(np.searchsorted(times, end, "right"))
+            space = self.space if pulse else space
+            count = int(np.searchsorted(times, end, "right"))
             # The end of the stage comes last, as the start of the next.
-            elapsed, times = np.append(times[:count], end) - now, times[count:]
+            elapsed = np.append(times[:count], end) - now
+            times = times[count:]
             for states in self._stage(space, state, now, elapsed, pulse):
                 if count > 0:
                     yield states.at(slice(count))
                 count -= len(states.jumped)
-            state, now = states.at(slice(-1, None)), end
+            state = states.at(slice(-1, None))
+            now = end
 
     def _stage(
         self, space: EmitterSpace, start: SplitDensity, now: float, elapsed: Array, drive: Drive | None
     ) -> Iterator[SplitDensity]:
         """In the frame of the carrier or of the mean shift, and with the stage as the unit of time."""
-        (exchange, jumps), span = self._limit, elapsed[-1] or 1.0
+        exchange, jumps = self._limit
+        span = elapsed[-1] or 1.0
         frame = drive.detuning if drive else np.diagonal(exchange).real.mean()
         limit = MarkovLimit((exchange - frame * np.eye(len(exchange))) * span, jumps * np.sqrt(span))
         if drive:
@@ -112,14 +126,13 @@ class MarkovEvolution:
                     drive.rabi(now + span * fractions) * span * np.exp(1j * frame * span * fractions)[:, None]
                 )
 
-            self.method, scaled = (
-                "Fock-state master equation",
-                Drive(rabi, (0, 1), drive.step / span, drive.photons),
-            )
+            self.method = "Fock-state master equation"
+            scaled = Drive(rabi, (0, 1), drive.step / span, drive.photons)
             chunks = step_through(limit, space, start, elapsed / span, scaled)
         else:
             method, found = decay(limit, space, start, elapsed / span)
-            self.method, chunks = self.method or method, iter(found)
+            self.method = self.method or method
+            chunks = iter(found)
         for states in chunks:
             part, elapsed = np.split(elapsed, [len(states.jumped)])
             yield states.turned(frame * np.outer(part, space.counts))
