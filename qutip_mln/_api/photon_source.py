@@ -6,7 +6,9 @@ from concurrent.futures import Executor
 from typing import Any
 
 import qutip
+from numpy.typing import ArrayLike
 
+from .. import _checks
 from .._checks import Band
 from .._dynamics import choose
 from .._dynamics.master.emission_time import first_times
@@ -31,6 +33,7 @@ def photon_source(
     c_ops: Any = (),
     system: qutip.Qobj | qutip.QobjEvo | None = None,
     lowering: Sequence[qutip.Qobj] | None = None,
+    tlist: ArrayLike | None = None,
     band: Band | None = None,
     tol: float | None = None,
     executor: Executor | None = None,
@@ -47,11 +50,14 @@ def photon_source(
     structure : Stack or Scene
     emitters : list of Emitter
     initial : str, dict or Qobj
-        "e" for an ideal excitation, or "g" under a pulse. It is the state at time zero, or before any light
+        "e" for an ideal excitation, or "g" under a pulse. It is the state at time zero, or before any pulse
         that comes earlier.
     port : "left", "right" or Beam
     light, H, c_ops, system, lowering, band, tol, executor, cache, progress_bar
         As in `compare`. Whatever excites the emitters must end.
+    tlist : 1D array, optional
+        Times from the initial state to the end of the drive. No search finds every pulse, so give them for
+        a brief one that comes many lifetimes late, with a time within it.
 
     Returns
     -------
@@ -66,9 +72,12 @@ def photon_source(
     0.5 0.8
     """
     settings = Settings.asking_for(tol, executor, cache, progress_bar)
-    problem = read_problem(structure, emitters, settings, None, H, c_ops, system, lowering, band)
+    times = None if tlist is None else _checks.rising_times(tlist)
+    problem = read_problem(structure, emitters, settings, times, H, c_ops, system, lowering, band)
     problem = starting_from(problem, initial)
     problem.response.port(port)
     pulses, lasers = read_light(light)
-    problem = problem.changed(times=first_times(problem, pulses, lasers), port=port)
-    return converged_source(choose.solve(lit_by(problem, pulses, lasers), choose.SOURCE))
+    longer = first_times(problem, pulses, lasers)
+    # An envelope of bare samples belongs to the user's own times.
+    problem = lit_by(problem.changed(times=longer if times is None else times), pulses, lasers)
+    return converged_source(choose.solve(problem.changed(times=longer, port=port), choose.SOURCE))

@@ -21,7 +21,7 @@ def solve(problem: Problem, solvers: tuple[Solver, ...]) -> Any:
     refusals: list[Exception] = []
     for solver in _asked_for(problem.method.name, solvers):
         try:
-            offers.append(solver.offer(problem, min(offers, key=_rank, default=None)))
+            offers.append(solver.offer(problem))
         except (Unsuited, MemoryError) as refusal:
             refusals.append(refusal)
     for offer in sorted(offers, key=_rank):

@@ -196,6 +196,8 @@ def read_problem(
     hamiltonian = None if H is None else read_term("H", H, dims, times)
     if hamiltonian is not None and hamiltonian.issuper:
         raise ValueError("H must be a Hamiltonian, but it is a superoperator. Pass that among c_ops.")
+    if problem.system and hamiltonian:
+        problem = replace(problem, system=problem.system.counting(hamiltonian))
     jumps = tuple(read_term("Each of c_ops", jump, dims, times) for jump in list_jumps(c_ops))
     edges = None if band is None else _checks.frequency_band(band)
     return replace(problem, H=hamiltonian, jumps=jumps, band=edges)

@@ -99,5 +99,5 @@ class Solver(NamedTuple):
 
     names: Container[str]
     """The values of `method` that ask for it."""
-    offer: Callable[[Problem, Offer | None], Offer]
-    """Given the best offer so far. It raises `Unsuited`, or MemoryError for work past a limit."""
+    offer: Callable[[Problem], Offer]
+    """It raises `Unsuited`, or MemoryError for work past a limit."""

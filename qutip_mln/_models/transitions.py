@@ -36,6 +36,14 @@ class Transitions(NamedTuple):
         assert self.quanta is not None
         return self._replace(hamiltonian=self.hamiltonian - shift * self.quanta)
 
+    def counting(self, hamiltonian: qutip.QobjEvo) -> "Transitions":
+        """With quanta that a further Hamiltonian keeps too, as a control field between upper levels does."""
+        if self.quanta is None or not hamiltonian.isconstant:
+            return self
+        pattern = abs(as_sparse(self.hamiltonian)) + abs(as_sparse(hamiltonian(0)))
+        quanta = _count_quanta(as_operator(pattern, self.dims), self.lowering)
+        return self if quanta is None else self._replace(quanta=quanta)
+
     def line_detunings(self) -> Array:
         """[2, j]: the lowest and the highest line of each transition, between eigenstates at t = 0."""
         hamiltonian = qutip.QobjEvo(self.hamiltonian)(0)
@@ -94,8 +102,8 @@ def normalised_density(state: qutip.Qobj) -> qutip.Qobj:
             f"The state must be normalised, but its probabilities add up to {abs(density.tr()):.6g}. "
             "Use its unit()."
         )
-    if not density.isherm:
-        raise ValueError("A density matrix must be Hermitian, but this state is not. Check how it was built.")
+    if not (state.isket or (density.isherm and density.eigenenergies()[0] > -_NORM_SLACK)):
+        raise ValueError("A density matrix must be Hermitian and positive. Check how this state was built.")
     return density
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from .._checks import Array
+from .quadrature import gauss
 
 _TERMS = 19
 """1/19! is below the rounding error."""
@@ -29,3 +30,17 @@ def exponential_action(matrix: Array, vectors: Array, times: Array) -> Array:
         counts, digits = np.divmod(counts, 2)
         rows[digits == 1] = np.tensordot(rows[digits == 1], power, 1)
     return rows.swapaxes(1, 2)
+
+
+def gramian(matrix: Array, vector: Array, span: float) -> Array:
+    """∫ x·x† dt over the span, for x = exp(matrix·t)·vector. Its cost grows as log(span)."""
+    doublings = int(np.ceil(np.log2(1 + np.linalg.norm(matrix, 1) * span)))
+    step = span / 2**doublings
+    nodes, weights = gauss(_TERMS // 2)
+    samples = exponential_action(matrix, vector[:, None], step * (1 + nodes) / 2)[:, :, 0]
+    total = (samples.T * weights * step / 2) @ samples.conj()
+    power = linalg.expm(matrix * step)
+    for _ in range(doublings):
+        total += power @ total @ power.conj().T
+        power = power @ power
+    return total

@@ -88,11 +88,13 @@ class PhotonSource(Summarised, HasErrors):
         return {name: getattr(self, name) for name in (*_FIGURES, "_errors")}
 
     def _describe(self, show: LabUnits) -> str:
-        return (
-            f"PhotonSource(efficiency {self.efficiency:.4f}, purity {self.purity:.4f}, "
-            f"indistinguishability {self.indistinguishability:.4f}"
-            + (")" if np.isnan(self.error) else f", error {self.error:.1g})")
-        )
+        parts = [f"{name} {getattr(self, name):.4f}" for name in _FIGURES]
+        if not np.isnan(self.error):
+            parts.append(f"error {self.error:.1g}")
+        if "_calculation" in vars(self):
+            first, last = self._cutoffs.first.times[[0, -1]]
+            parts.append(f"from time {show.time(first, 3)} to {show.time(last, 3)}")
+        return f"PhotonSource({', '.join(parts)})"
 
 
 def converged_source(cutoffs: Cutoffs) -> PhotonSource:

@@ -217,7 +217,8 @@ class Result(EmitterDynamics, HasErrors):
     def flux(self, port: PortName) -> Array:
         """The photons per unit time that leave at a port, as [t].
 
-        They are counted as they pass the outermost emitter or face on that side.
+        They are counted as they pass the outermost emitter or face on that side, and on the Markovian side
+        as they leave the emitters.
         """
         return self._solution.flux(_checked(port))
 

@@ -129,7 +129,8 @@ def test_every_question_is_answered_or_refused_with_a_reason(question, name, lig
         return
     assert answer.error < 5e-3
     if name == "cavity":
-        assert answer.max_gap > 3 * answer.error or (question, light, drive) == ("steady", "dark", False)
+        # Weak light on resonance settles where Lindblad says.
+        assert answer.max_gap > 3 * answer.error or (question, light) == ("steady", "dark")
     else:
         assert answer.max_gap <= answer.error + 1e-6
 

@@ -98,7 +98,7 @@ def steady_cavity(rng):
 
 def steady_lines(rng):
     """Several resonances under a drive in H, of which the fit may drop some."""
-    (tol, aim), rabi, dephasing = draw_tol(rng, DRIVEN), log_uniform(rng, 0.05, 1), log_uniform(rng, 0.01, 1)
+    (tol, aim), rabi, dephasing = draw_tol(rng, DRIVEN), log_uniform(rng, 1e-3, 1), log_uniform(rng, 0.01, 1)
     lines = [(d, w + 2, g * 0.1**n) for n, (d, w, g) in enumerate(draw_lines(rng, 1, 2))]
 
     def exact(photons):

@@ -103,7 +103,7 @@ def test_a_source_waits_for_a_slow_state():
     assert sum(side.efficiency for side in sides) == pytest.approx(1, abs=1e-4)
 
 
-@pytest.mark.parametrize("centre", [0.0, 40.0])
+@pytest.mark.parametrize("centre", [0.0, pytest.param(40.0, marks=pytest.mark.slow)])
 def test_a_pi_pulse_is_found_whenever_it_comes(centre):
     def envelope(t):
         return np.exp(-((t - centre) ** 2) / (2 * 0.05**2)) / (0.05 * np.sqrt(2 * np.pi))
@@ -111,9 +111,53 @@ def test_a_pi_pulse_is_found_whenever_it_comes(centre):
     model = mln.PseudomodeModel(mln.find_pseudomodes(mln.Stack(), [ATOM]))
     times = centre + np.linspace(-1, 20, 43)
     expected = model.drive("left", envelope, area=np.pi, tlist=times).photon_source("right", "g", times)
-    ways = [{"light": mln.Laser(OMEGA, amplitude=envelope, area=np.pi)}]
-    ways += [{"H": [[np.pi / 2 * qutip.sigmax(), envelope]]}] * bool(centre)
-    for given in ways:
+    laser = mln.Laser(OMEGA, amplitude=envelope, area=np.pi)
+    for given in {"light": laser}, {"H": [np.pi / 2 * qutip.sigmax(), envelope]}:
         source = mln.photon_source(mln.Stack(), [ATOM], "g", "right", **given)
         assert source.purity == pytest.approx(expected.purity, abs=1e-4)
         assert source.efficiency == pytest.approx(expected.efficiency, abs=1e-4)
+
+
+def test_tlist_shows_a_source_its_brief_late_pulse():
+    def two_pi_pulses(t):
+        return sum(np.exp(-(((t - centre) / 0.003) ** 2)) for centre in (0.1, 200.3)) * np.sqrt(np.pi) / 0.006
+
+    H = [qutip.sigmax(), two_pi_pulses]
+    source = mln.photon_source(mln.Stack(), [ATOM], "g", "right", H=H, tlist=[0, 0.1, 200.3])
+    assert (source.efficiency, source.purity) == pytest.approx((1, 0.5), abs=2e-3)
+    assert "to 216" in repr(source)
+
+
+@pytest.mark.parametrize("feeding", [5.0, 1e-4])
+def test_a_source_may_be_fed_from_a_dark_level_at_any_pace(feeding):
+    given = {"system": qutip.qzero(3), "lowering": [qutip.projection(3, 0, 1)]}
+    jumps = [np.sqrt(feeding) * qutip.projection(3, 1, 2)]
+    source = mln.photon_source(mln.Stack(), [ATOM], qutip.basis(3, 2), "right", c_ops=jumps, **given)
+    assert (source.efficiency, source.indistinguishability) == pytest.approx(
+        (0.5, feeding / (1 + feeding)), 1e-3
+    )
+
+
+def test_a_pump_is_a_steady_drive_in_any_form():
+    for pump in qutip.create(2), qutip.lindblad_dissipator(qutip.create(2)):
+        with pytest.raises(ValueError, match="never stops"):
+            mln.photon_source(mln.Stack(), [ATOM], "g", "right", c_ops=[0.3 * pump])
+
+
+def test_a_trapped_state_adds_nothing_to_the_error_of_a_source():
+    source = mln.photon_source(mln.Stack(), [ATOM, ATOM], "eg", "right")
+    assert abs(source.efficiency - 0.25) < source.error < 1e-3
+
+
+def test_a_control_field_in_H_makes_an_atom_transparent():
+    control = 0.5 * qutip.projection(3, 1, 2)
+    given = {"system": qutip.qzero(3), "lowering": [qutip.projection(3, 0, 1)], "H": control + control.dag()}
+    steady = mln.steady_state(mln.Stack(), [ATOM], light=mln.Laser(OMEGA + 0.2, amplitude=1e-3), **given)
+    reflection = 0.5 / abs(0.2 - 0.25 / 0.2 + 0.5j)
+    assert steady.flux("left") == pytest.approx((1e-3 * reflection) ** 2, rel=1e-4)
+
+
+def test_weak_light_has_an_error_in_proportion():
+    stack, atom, _ = narrow_cavity()
+    steady = mln.steady_state(stack, [atom], light=mln.Laser(atom.frequency + 2, port="right", rabi=1e-3))
+    assert steady.error < 1e-3 * steady.populations[0] < steady.max_gap

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from qutip_mln import ConvergenceError
 from qutip_mln._numerics.krylov import gmres, krylov_action
+from qutip_mln._numerics.matrix_exponential import gramian
 
 
 def damped(rng, size):
@@ -34,3 +35,10 @@ def test_gmres_holds_the_true_residual_or_says_that_it_cannot():
     assert_allclose(matrix @ found, vector, atol=1e-10 * np.linalg.norm(vector))
     with pytest.raises(ConvergenceError):
         gmres(matrix.dot, np.copy, vector, 1e-10, 10)
+
+
+def test_a_long_gramian_solves_lyapunovs_equation():
+    rng = np.random.default_rng(0)
+    matrix, vector = damped(rng, 8), complex_normal(rng, 8)
+    exact = linalg.solve_continuous_lyapunov(matrix, -np.outer(vector, vector.conj()))
+    assert_allclose(gramian(matrix, vector, 1e6), exact, atol=1e-12)

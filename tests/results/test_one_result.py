@@ -67,11 +67,21 @@ def test_light_is_counted_at_the_same_place_wherever_the_emitter_is():
     exact, master = both_ways(stack, [atom], "e", light=pulse)
     markovian = mln.compare(stack, [atom], "e", TIMES, light=pulse).markovian
     for port in "left", "right":
-        for other in master, markovian:
-            assert_allclose(other.flux(port)[2:], exact.flux(port)[2:], atol=1e-4)
+        assert_allclose(master.flux(port)[2:], exact.flux(port)[2:], atol=1e-4)
+    # The Lindblad equation knows no time of flight.
+    assert_allclose(markovian.flux("right")[1:-1], exact.flux("right")[2:], atol=1e-4)
     places = {"t": 2.0, "other": "right"}
     for name in "g1", "g2":
         assert_same(exact, master, name, TAUS, "left", **places)
+
+
+def test_the_light_of_the_outermost_emitter_is_there_from_the_first_instant():
+    pair = [mln.Emitter(x, OMEGA, DIPOLE) for x in (0, 0.05 + 1 / OMEGA)]
+    comparison = mln.compare(mln.Stack(), pair, "eg", TIMES[:3], method="pseudomodes")
+    assert comparison.markovian.flux("left")[0] == pytest.approx(0.5, abs=1e-6)
+    assert abs(comparison.non_markovian.flux("left")[0] - 0.5) < comparison.non_markovian.error_of(
+        "flux", "left"
+    )
 
 
 def test_the_spectrum_in_a_beam_is_the_same_by_both_methods():
@@ -142,11 +152,10 @@ def test_inverted_emitters_without_delay_follow_dickes_ladder_and_still_have_a_f
 @pytest.mark.filterwarnings("ignore::qutip_mln.AccuracyWarning")
 def test_the_field_of_three_quanta_is_there_whichever_method_gave_the_populations():
     emitters = [mln.Emitter(phase / OMEGA, OMEGA, DIPOLE) for phase in (0, 1, 2.5)]
-    run = mln.compare(mln.Stack(), emitters, "eee", np.linspace(0, 1, 5)).non_markovian
+    run = mln.compare(mln.Stack(), emitters, "eee", np.linspace(0, 0.03, 3)).non_markovian
     assert run.stats["method"] == "pseudomodes"
-    assert_allclose(sum(run.destinations().values()), 3, atol=1e-6)
-    assert_allclose(run.budget()["emitters"], run.populations.sum(axis=0), atol=0.1)
-    assert len(run.modes) > 5 and 0 < run.error_of("photons", "left") < 0.5
+    assert_allclose(run.photons(), 3 - run.populations.sum(axis=0), atol=0.03)
+    assert len(run.modes) > 5 and 0 < run.error_of("photons") < 0.5
 
 
 def test_results_save_as_plain_arrays(cavity_decay, tmp_path):

@@ -63,6 +63,10 @@ class DampedBath:
         """The light that leaves at a port, under steady lasers of these frequencies."""
         return fit_emission(self.data, self.response.port(port), port, lasers)
 
+    def lag(self, port: PortName, delay: float) -> float:
+        """The time from the model's light to the plane in which a port counts it."""
+        return delay + self.response.port(port).distance
+
     def warn_unless_holds(self, what: str, frequencies: Array, duration: float = np.inf) -> None:
         """Check the fit at `frequencies`[point, j], where `what` puts the emitters for some `duration`."""
         misfit = self._misfit(what, frequencies, duration)
@@ -125,3 +129,7 @@ class MarkovBath(DampedBath):
         frequencies = lasers[:1] if len(lasers) else np.unique(self.frequencies)
         self.response.prepare_at(np.add.outer(np.append(0, markov_steps(self.data)), frequencies).ravel())
         return markov_emission(self.data, self.response.port(port), lasers)
+
+    def lag(self, port: PortName, delay: float) -> float:
+        """The Lindblad equation knows no time of flight."""
+        return 0.0

@@ -22,6 +22,8 @@ _RIDGE = 3e-4
 """Keeps c from large terms that cancel, which the photon cutoff would undo. It costs its square. The emitters
 have no cutoff and take far less, since a dark state outweighs their bright one in the spectrum."""
 _WARN_ABOVE = 0.03
+_WORTH_A_LAG = 2.0
+"""By which it must lower the misfit."""
 _SLOPE_STEP = 1e-12
 """Of a frequency: the least step over which a phase shows its slope above rounding."""
 
@@ -93,13 +95,16 @@ def fit_emission(fit: FitData, channel: Port, port: PortName, lasers: Array) -> 
         lambda delay: solve(delay)[0], bounds=bounds, options={"xatol": 1e-5 / fit.widths.max()}
     ).x
     delay = min(refined, trials[best], key=lambda delay: solve(delay)[0])
+    # The light of the outermost emitter has no way to go, and the slightest lag would hide its first instant.
+    if solve(-channel.distance)[0] < _WORTH_A_LAG * solve(delay)[0]:
+        delay = -channel.distance
     misfit, row = solve(delay)
     if misfit > max(_WARN_ABOVE, 3 * fit.error):
         warn_accuracy(
             f"The modes give the field at the port {port!r} only to {misfit:.0%}: on its way there, the "
             "light is filtered or delayed in a way that the emitters hardly feel. Lower tol, "
             "or take the light of weak drives from scattering() and of decay from "
-            "evolve()."
+            "a run with no drive."
         )
     return Emission(-1j * ROOT * row, float(delay), misfit)
 

@@ -87,7 +87,8 @@ def measure(question: Question, fits: Fits) -> Measured:
     cheap = refined.cheap
     bath = best.system.bath
     # A pulse that is off by an angle moves a population by as much at most.
-    errors = refined.errors | {"steps": fits.brief + 2 * experiment.missed + best.error_of_steps}
+    share = question.share(best)
+    errors = refined.errors | {"steps": fits.brief + 2 * experiment.missed + share * best.error_of_steps}
     whole = second_fits.whole_coupling(bath)
     duration = experiment.problem.duration
     doubts = second_fits.doubts(
@@ -99,7 +100,7 @@ def measure(question: Question, fits: Fits) -> Measured:
         fits.of_any_response(aim),
     )
     for cause, doubt in doubts.items():
-        errors[cause] = doubt.rest + sum_of_changes(
+        errors[cause] = share * doubt.rest + sum_of_changes(
             cheap.compared, doubt.seconds, lambda other: question.on(other, cheap.system.photons).compared
         )
     others = sum(errors.values()) - errors["rotating wave"] + bath.data.ambiguity

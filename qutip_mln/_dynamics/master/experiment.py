@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import qutip
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..._baths.pseudomodes.bath import DampedBath
 from ..._checks import Array, Band
@@ -135,17 +136,21 @@ class Experiment:
 
     @property
     def is_driven_steadily(self) -> bool:
-        """Whether a drive in H or in the system, or a pump among the jumps, still excites it at the end."""
+        """Whether, at the end, some levels lead only to each other and give off light on the way."""
         assert self.times is not None
         end = self.times[-1]
-        excited: Any = sum(each.dag() * each for each in self._bare.lowering)
-        dark = np.flatnonzero(excited.diag() == 0)
-        bright = np.flatnonzero(excited.diag())
+        duration = self.problem.duration
         hamiltonian = qutip.QobjEvo(self._bare.hamiltonian + self._hamiltonian)(end)
-        jumps = [jump(end) for jump in self._jumps if not jump.issuper]
-        angle = abs(as_sparse(hamiltonian)[bright][:, dark]).sum() * self.problem.duration
-        pumped = sum(abs(as_sparse(jump)[bright][:, dark]).power(2).sum() for jump in jumps)
-        return bool(angle**2 + pumped * self.problem.duration > _IDLE)
+        emission: Any = sum(abs(as_sparse(each)) for each in self._bare.lowering)
+        chances = emission + abs(duration * as_sparse(hamiltonian)).power(2)
+        for jump in self._jumps:
+            matrix = abs(as_sparse(jump(end)))
+            diagonal = np.arange(len(self.levels)) * (len(self.levels) + 1)
+            chances += duration * (matrix[diagonal][:, diagonal] if jump.issuper else matrix.power(2))
+        groups = csgraph.connected_components(chances > _IDLE, connection="strong")[1]
+        after, before = (groups[levels] for levels in (chances > _IDLE).nonzero())
+        closed = np.setdiff1d(groups, before[after != before])
+        return bool(np.isin(groups[emission.nonzero()[1]], closed).any())
 
     def excursions(self) -> list[Excursion]:
         """As in `UserDrive`, with the carriers of the light and the lines of the system in each band."""

@@ -56,6 +56,10 @@ class Question(ABC):
     def _work(self, size: Size, speed: float) -> float:
         """For a generator with no frequency or rate above `speed`."""
 
+    def share(self, answer: Any) -> float:
+        """The part of an error for one whole quantum that falls on this answer."""
+        return 1.0
+
     def on(self, bath: DampedBath, photons: int) -> Any:
         with step(f"{bath.modes} mode(s) with {photons} photon(s)"):
             return self.answer(self.experiment.system(bath, photons))
@@ -104,8 +108,9 @@ class Refinement:
             if not (self._add_photon if cause == "cutoff" else self._add_modes)(affordable):
                 stuck.add(cause)
         # The fit is judged on amplitudes that fade a little over the run.
-        self.errors["fit"] = max(np.exp(FADING) * self.errors["fit"], self._against_a_better_fit())
         last = len(self._fits) - 1
+        own = np.exp(FADING) * self.errors["fit"] * question.share(self._run(last, self._photons))
+        self.errors["fit"] = max(own, self._against_a_better_fit())
         spare = self._known.get((last, self._photons + 1)) if self.errors["cutoff"] <= goal else None
         self.best = spare or self._run(last, self._photons)
 

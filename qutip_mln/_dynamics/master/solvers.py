@@ -12,7 +12,7 @@ from ..problem import Problem
 from ..solution import Offer, Solver, Unsuited
 from ..steady.stationary import Stationary
 from .cutoffs import Cutoffs
-from .emission_time import longer, require_no_steady_drive
+from .emission_time import longer, require_no_steady_drive, trapped
 from .error_budget import Fits, Measured, goal_of, measure, warn_if_inaccurate
 from .experiment import Experiment, Size
 from .refinement import MOST_WORK, WORK_IN_A_SECOND, Question, fit_gain
@@ -23,6 +23,9 @@ _STEADY_WORK = 5.0
 """Times the cube of the states: some sixty iterations of four products of matrices."""
 _SOURCE_WORK = 30.0
 """The figures of a source over one run, for the columns that they carry along."""
+_AMPLIFICATION = 16.0
+"""A fit's error ε bounds δΣ over four times the line's full width. On the line, that changes an amplitude by
+8ε of itself, and a population by twice as much."""
 _MOST_EXTENSIONS = 6
 
 
@@ -33,12 +36,18 @@ class Steady(Question):
     def answer(self, system: OpenSystem) -> Stationary:
         return Stationary(self.experiment.equation(system))
 
+    def share(self, answer: Stationary) -> float:
+        """Under weak light all amplitudes are small, and so are their errors."""
+        return min(_AMPLIFICATION * answer.excitation, 1)
+
     def _work(self, size: Size, speed: float) -> float:
         return _STEADY_WORK * size.states**3
 
 
 class Source(InTime):
     """The figures of the light at the problem's port, without the scattered lasers."""
+
+    trapped = 0.0
 
     @keeping_small_rates()
     def figures(self, system: OpenSystem) -> SourceFigures:
@@ -48,7 +57,7 @@ class Source(InTime):
         port = experiment.problem.port
         assert experiment.times is not None
         return SourceFigures(
-            equation, port, False, start, experiment.times, experiment.stops, experiment.missed
+            equation, port, False, start, experiment.times, experiment.stops, experiment.missed, self.trapped
         )
 
     def affords(self, system: OpenSystem, photons: int) -> bool:
@@ -62,8 +71,6 @@ class SteadyAnswers(NamedTuple):
 
 
 def _require_the_whole_field(problem: Problem) -> None:
-    if problem.model is not None:
-        raise Unsuited("")
     if problem.families != FAMILIES or not problem.out_of_band:
         raise Unsuited(
             f"This problem takes a master equation, as {problem.beyond_a_wave_function or 'you asked'}. Its "
@@ -73,7 +80,7 @@ def _require_the_whole_field(problem: Problem) -> None:
 
 
 @keeping_small_rates()
-def _in_time(problem: Problem, rival: Offer | None) -> Offer:
+def _in_time(problem: Problem) -> Offer:
     _require_the_whole_field(problem)
     if problem.beyond_a_wave_function or problem.method.name != "auto":
         return Offer(np.inf, partial(_evolve, problem))
@@ -121,6 +128,8 @@ def _emit(problem: Problem) -> Cutoffs:
         if times is None:
             break
         problem = problem.changed(times=times)
+    warn_if_inaccurate(measured, problem.settings.target)
+    question.trapped = trapped(measured.best)
     system = measured.best.system
     return Cutoffs(
         question.figures(system),
@@ -132,5 +141,5 @@ def _emit(problem: Problem) -> Cutoffs:
 
 
 IN_TIME = Solver(("pseudomodes",), _in_time)
-STEADY = Solver(("pseudomodes",), lambda problem, rival: Offer(np.inf, partial(_settle, problem)))
-SOURCE = Solver(("pseudomodes",), lambda problem, rival: Offer(np.inf, partial(_emit, problem)))
+STEADY = Solver(("pseudomodes",), lambda problem: Offer(np.inf, partial(_settle, problem)))
+SOURCE = Solver(("pseudomodes",), lambda problem: Offer(np.inf, partial(_emit, problem)))

@@ -6,23 +6,29 @@ With b the light at a port and n = ∫⟨b†b⟩ dt,
 
 Both inner integrals are carried along in one pass over the times. That of g2 is a density matrix. The other
 is a sum of outer products of the vectors b·ρ(s), and it is kept as a factor of low rank.
+
+Once nothing depends on time any more, a small model has all these integrals in closed form, at a cost that
+does not grow with its stiffness.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import qutip
 from numpy.typing import ArrayLike
-from scipy import integrate, sparse
+from scipy import integrate, linalg, sparse
 
 from ... import _checks
 from ..._checks import Array
 from ..._emitter_states.qobj import as_sparse
 from ..._errors import ConvergenceError, warn_accuracy
 from ..._fields.port import PortName
-from ..._numerics.factors import thin_svd
+from ..._numerics.factors import outer, thin_svd
+from ..._numerics.matrix_exponential import exponential_action, gramian
 from ..._numerics.quadrature import gauss
 from ..._progress import track
 from .equation import MasterEquation, applied
+from .integration import is_stiff
 from .liouvillian import as_map
 from .spectrum import emitted_spectrum
 
@@ -32,6 +38,8 @@ _PANEL_ERROR = 1e-4
 """Of the light in a panel, which its Gauss nodes may miss."""
 _DEEPEST = 20
 _STEP_ERROR = 1e-7
+_STEPS_COST_MORE = 30
+"""Than those of a plain run, as they are taken in Python and carry more columns."""
 _RANK = 1e-5
 """Directions of the factor with less than this fraction of the largest are dropped."""
 _WARN_ABOVE = 2e-3
@@ -50,7 +58,8 @@ class _Progress(NamedTuple):
 class SourceFigures:
     """The efficiency, purity and indistinguishability as `figures`, at one fit and one cutoff.
 
-    No step crosses one of the `stops`. `missed` is the angle that a laser's table leaves out.
+    No step crosses one of the `stops`. `missed` is the angle that a laser's table leaves out, and
+    `trapped` the excitation that is known to stay for ever.
     """
 
     def __init__(
@@ -62,6 +71,7 @@ class SourceFigures:
         times: Array,
         stops: Array,
         missed: float,
+        trapped: float = 0.0,
     ) -> None:
         self.system = equation.system
         self.equation = equation
@@ -83,18 +93,20 @@ class SourceFigures:
                 "No light leaves through this port. Start from an excited state, or add a pulse."
             )
         reached, counts, averages = map(np.array, zip(*self._history))
-        _warn_unless_ended(reached, counts)
+        self.left = abs(averages[-1, 0] - trapped)
+        if self.left > _PANEL_ERROR * photons:
+            _warn_unless_ended(reached, counts)
         self.figures = np.array([photons, 1 - 2 * pairs / photons**2, 2 * overlap / photons**2])
         self.blocked = float(np.sqrt(averages[:, 1] * averages[:, 2]).max())
         # Whatever is left at the end, or is missing from a pulse, might all have come this way.
-        self.left = averages[-1, 0]
         left = self.left + 2 * missed
         relative = min(2 * left / photons, 1)
         self.errors = [left, relative, relative] + _PANEL_ERROR * np.array([0.01 * photons, 0.1, 1])
         self.errors += 2 * misfit * np.array([photons, 2 * abs(1 - self.figures[1]), 2 * self.figures[2]])
 
     def _run(self) -> _Progress:
-        times = self.times
+        quiet = self._quiet_since()
+        times = np.append(self.times[self.times < quiet], quiet)
         states = np.column_stack([self.start, 0 * self.start])
         now = _Progress(times[0], np.zeros(3, complex), states, np.zeros((self.light.left.shape[0], 0)))
         self._record(now)
@@ -103,6 +115,45 @@ class SourceFigures:
             # A step has twelve stages, so it meets any pulse that tlist meets.
             longest = 4 * (times[high] - times[low]) / (high - low)
             now = self._cross(now, times[high], np.inf if self.equation.generator.isconstant else longest)
+        return now if quiet == self.times[-1] else self._in_closed_form(now)
+
+    def _quiet_since(self) -> float:
+        """The time from which the closed form serves, or else the last."""
+        first, last = self.times[[0, -1]]
+        generator = self.equation.generator
+        if not is_stiff(qutip.QobjEvo(generator(last)), _STEPS_COST_MORE * (last - first)):
+            return float(last)
+        stops = self.stops[(self.stops > first) & (self.stops < last)]
+        latest = stops.max(initial=first)
+        times = np.union1d(np.append(self.times, stops), latest + (last - latest) * 0.5 ** np.arange(1, 20))
+        probe = np.random.default_rng(0).normal(size=len(self.start)) + 0j
+        changes = np.zeros(len(times))
+        for term, power in (generator, 1), (self.light.left, 2):
+            values = np.array([applied(term, time, probe) for time in times])
+            changes += np.abs(values - values[-1]).max(axis=1) ** power
+        # What is still to come, if each change lasted until the next sample.
+        to_come = np.cumsum((changes * np.diff(times, append=last))[::-1])[::-1]
+        return float(times[np.argmax(to_come <= _STEP_ERROR)])
+
+    def _in_closed_form(self, now: _Progress) -> _Progress:
+        """To the end. The overlap lets the delay t − s run as long as s does, which adds only late light."""
+        end = self.times[-1]
+        terms = self.equation.generator, self.equation.lowered_generator, *self.light, self._detect
+        generator, lowered, left, right, detect = (term(end).full() for term in terms)
+        size = len(generator)
+        # For ρ, then ∫b·ρ·b† ds, then the photons and the pairs that each of the two has given.
+        chain = linalg.block_diag(generator, generator, np.zeros((2, 2)))
+        chain[size:-2, :size] = right @ left
+        chain[-2:, :-2] = linalg.block_diag(detect @ left, detect @ left)
+        start = np.append(now.states.T, now.totals[:2])
+        times = np.append(self.times[(self.times > now.time)], now.time + 0.9 * (end - now.time))
+        times = np.union1d(times, now.time + (end - now.time) * 0.5 ** np.arange(1, 20))
+        detected = gramian(lowered.conj().T, detect[0].conj(), end - now.time)
+        sources = left @ gramian(generator, now.states[:, 0], end - now.time) @ left.conj().T
+        overlap = now.totals[2] + np.vdot(detected, sources + outer(now.factor))
+        for time, vector in zip(times, exponential_action(chain, start[:, None], times - now.time)[:, :, 0]):
+            now = _Progress(time, np.append(vector[-2:], overlap), vector[:-2].reshape(2, -1).T, now.factor)
+            self._record(now)
         return now
 
     def _record(self, now: _Progress) -> None:

@@ -155,7 +155,7 @@ class Transient(Solution):
             weights, delay, misfit = self.system.emission(port)
             incident = self.equation.incident(port, delay)
             whole = self.equation.light(incident + self.equation.emitted(weights))
-            lag = delay + self.system.bath.response.port(port).distance
+            lag = self.system.bath.lag(port, delay)
             # A lag that is mere rounding must not hide the first instant of a decay.
             start = self.times[0] - _LIGHT_TOLERANCES["rtol"] * np.ptp(self.times)
             self._detectors[port] = _Detector(whole, self.equation.light(incident), lag, start)

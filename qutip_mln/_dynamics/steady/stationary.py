@@ -194,6 +194,7 @@ class Stationary:
         numbers = [each.dag() * each for each in system.transitions.lowering]
         self.compared = np.array([max(np.vdot(each.full(), own).real, 0) for each in numbers])
         """The populations [j]."""
+        self.excitation = abs(qutip.expect(system.quanta, self.state))
         full, blocked, _ = (abs(qutip.expect(each, self.state)) for each in system.cutoff_operators)
         self.blocked = float(np.sqrt(full * blocked))
         self._holds_pairs = system.photons > 1 or not system.bath.modes

@@ -105,7 +105,7 @@ def _work(run: NoBandEvolution) -> float:
     return (run.radians + 30) * count**2 * (1 + count / 10) * (USUAL_TIMES + 30)
 
 
-def _no_band(problem: Problem, rival: Offer | None) -> Offer:
+def _no_band(problem: Problem) -> Offer:
     _require_no_band(problem)
     run = NoBandEvolution(*_question(problem))
     if problem.quanta < 2:
@@ -118,7 +118,7 @@ def _no_band(problem: Problem, rival: Offer | None) -> Offer:
     return Offer(_work(run) / _WORK_IN_A_SECOND, partial(_solved, problem, run))
 
 
-def _memoryless(problem: Problem, rival: Offer | None) -> Offer:
+def _memoryless(problem: Problem) -> Offer:
     _require_no_band(problem)
     if problem.pulses or problem.quanta < 2:
         raise Unsuited("method='markov' serves two excited emitters, with no pulse. Use 'auto'.")
@@ -139,7 +139,7 @@ def _memory_is_negligible(run: MemorylessEvolution) -> bool:
         return False
 
 
-def _finite_band(problem: Problem, rival: Offer | None) -> Offer:
+def _finite_band(problem: Problem) -> Offer:
     _require_a_wave_function(problem)
     if problem.method.name == "auto" and _has_no_band(problem):
         raise Unsuited("A band would only add its error.")
