@@ -1,5 +1,7 @@
 """The error of any observable: ask a second calculation, with a knob turned, and take the change."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple
 

@@ -23,6 +23,8 @@ Examples
 2.0664
 """
 
+from __future__ import annotations
+
 import math as _math
 
 import numpy as _np

@@ -1,3 +1,4 @@
+import inspect
 import subprocess
 import sys
 from pathlib import Path
@@ -50,3 +51,25 @@ def test_qutip_lists_us_and_we_ship_types(capsys):
     qutip.about()
     assert f"qutip-mln: {mln.__version__}" in capsys.readouterr().out
     assert (PACKAGE / "py.typed").exists()
+
+
+def public_callables():
+    for value in [getattr(mln, name) for name in mln.__all__] + list(vars(mln.units).values()):
+        if getattr(value, "__module__", "").startswith("qutip_mln") and callable(value):
+            members = inspect.getmembers(value, inspect.isroutine) if inspect.isclass(value) else []
+            yield from (member for name, member in members if not name.startswith("_"))
+            yield value
+
+
+def test_help_shows_short_signatures():
+    """An annotation must stay as it is written, and not expand into the private names behind it."""
+    ours = [
+        each for each in public_callables() if (getattr(each, "__module__", "") or "").startswith("qutip_mln")
+    ]
+    signatures = [
+        str(inspect.signature(each))
+        for each in ours
+        if each not in (mln.AccuracyWarning, mln.ConvergenceError)
+    ]
+    assert len(signatures) > 150
+    assert [text for text in signatures if "numpy." in text or "qutip_mln." in text] == []

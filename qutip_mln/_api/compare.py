@@ -1,5 +1,7 @@
 """The non-Markovian answer beside the Lindblad one."""
 
+from __future__ import annotations
+
 import os
 import time
 from collections.abc import Iterable, Sequence
@@ -63,7 +65,7 @@ class Comparison(Summarised):
 
     def plot(
         self, ax: Any = None, *, pair: tuple[int, int] | None = (0, 1), time_unit: str | None = None
-    ) -> tuple["Figure", Any]:
+    ) -> tuple[Figure, Any]:
         """Plot both sets of populations, our error, and the concurrence of a pair. Returns ``fig, ax``.
 
         Parameters

@@ -1,5 +1,7 @@
 """To and from QuTiP's `BosonicEnvironment`, whose spectral density is π times ours."""
 
+from __future__ import annotations
+
 import qutip
 
 from .. import _checks

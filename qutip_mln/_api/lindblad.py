@@ -1,5 +1,7 @@
 """The Lindblad model of a structure, for QuTiP's own solvers."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from concurrent.futures import Executor

@@ -1,5 +1,7 @@
 """How good the photon of a source is."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor

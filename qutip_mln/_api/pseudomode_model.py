@@ -1,5 +1,7 @@
 """Emitters and pseudomodes as a Lindblad model of plain QuTiP objects."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -186,7 +188,7 @@ class PseudomodeModel(Operators):
         area: float | None = None,
         frequency: float | None = None,
         tlist: ArrayLike | None = None,
-    ) -> "PseudomodeModel":
+    ) -> PseudomodeModel:
         """A new model, with a laser that enters through a port. Call it again for a further laser.
 
         The emitters feel the laser's classical field as the structure enhances, delays and filters it. The
@@ -338,7 +340,7 @@ class PseudomodeModel(Operators):
         )
         return float(min(2 * np.sqrt(blocked * excited) + blocked, 1))
 
-    def with_photons(self, photons: int) -> "PseudomodeModel":
+    def with_photons(self, photons: int) -> PseudomodeModel:
         """The same model, lasers included, with another cutoff."""
         model = copy.copy(self)
         model._open = replace(self._open, photons=photons)

@@ -1,5 +1,7 @@
 """A weak steady laser on a structure with its emitters."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
@@ -241,7 +243,7 @@ class Scattering(Summarised, HasErrors):
             "distances, add a little loss, or raise tol."
         )
 
-    def plot(self, ax: Any = None, *, frequency_unit: str | None = None) -> tuple["Figure", Any]:
+    def plot(self, ax: Any = None, *, frequency_unit: str | None = None) -> tuple[Figure, Any]:
         """Draw the transmittance, reflectance and absorptance against the frequency.
 
         Parameters
@@ -265,7 +267,7 @@ class Scattering(Summarised, HasErrors):
         *,
         time_unit: str | None = None,
         frequency_unit: str | None = None,
-    ) -> tuple["Figure", Any]:
+    ) -> tuple[Figure, Any]:
         """Draw `g2` against the delay or the frequency, or as a map if there are many of both.
 
         Parameters

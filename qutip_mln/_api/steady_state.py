@@ -1,5 +1,7 @@
 """What steady light does."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor

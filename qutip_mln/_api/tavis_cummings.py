@@ -1,5 +1,7 @@
 """The quantum model with its `evolve`."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable
 from typing import Any, Literal, overload

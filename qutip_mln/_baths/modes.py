@@ -1,5 +1,7 @@
 """The public face of a bath."""
 
+from __future__ import annotations
+
 import os
 import pickle
 from collections.abc import Iterable
@@ -64,7 +66,7 @@ class Modes(Summarised):
         vars(self)["_bath"] = bath_of_couplings(emitters, frequencies, couplings, out_of_band, duration)
 
     @staticmethod
-    def _from_data(data: ModeData) -> "Modes":
+    def _from_data(data: ModeData) -> Modes:
         """Pickles call this by name."""
         return modes_of(restored(data))
 

@@ -1,5 +1,7 @@
 """Two-level emitters, with one coupling point or several."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -55,7 +57,7 @@ class Emitter:
         names = [*self._ARGUMENTS, *["observed"] * self.observed]
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
-    def _points(self) -> tuple["Emitter", ...]:
+    def _points(self) -> tuple[Emitter, ...]:
         return (self,)
 
 

@@ -4,6 +4,8 @@ Axes: w is frequency; j and k are emitters; r counts degenerate modes; x is a po
 of its field. Couplings are densities: g[w] g[w]† is the spectral density J(ω) of those modes.
 """
 
+from __future__ import annotations
+
 import os
 from abc import ABC, abstractmethod
 from concurrent.futures import Executor
@@ -44,7 +46,7 @@ class Settings:
     """The error in populations that the user asked for. Without one, each route has its own aim."""
 
     @classmethod
-    def asking_for(cls, tol: float | None, *others: Any) -> "Settings":
+    def asking_for(cls, tol: float | None, *others: Any) -> Settings:
         """For a call whose `tol` is the error of its answer, or None."""
         return cls(cls.tol if tol is None else tol, *others, target=tol)  # type: ignore[misc]
 

@@ -1,5 +1,7 @@
 """Coherent light that enters through a port."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 

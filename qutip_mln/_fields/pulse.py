@@ -1,5 +1,7 @@
 """An incident wave packet with a fixed number of photons."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
@@ -77,7 +79,7 @@ class Pulse:
     @classmethod
     def gaussian(
         cls, center: float, width: float, frequency: float, *, photons: int = 1, port: PortName = "left"
-    ) -> "Pulse":
+    ) -> Pulse:
         """A pulse that peaks at the time `center`. `width` is the rms duration of its intensity."""
         envelope = _Gaussian(_checks.real("center", center), _checks.positive("width", width))
         return cls(envelope, frequency, photons=photons, port=port)

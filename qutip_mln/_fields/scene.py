@@ -1,5 +1,7 @@
 """A structure in three dimensions."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any

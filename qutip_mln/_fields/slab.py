@@ -1,5 +1,7 @@
 """A flat layer, and the check that several of them do not overlap."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

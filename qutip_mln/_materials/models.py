@@ -1,5 +1,7 @@
 """Materials given by a formula. A material is any callable from frequency to relative permittivity."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """Read a material from a file."""
 
+from __future__ import annotations
+
 import re
 
 import numpy as np

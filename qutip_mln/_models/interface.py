@@ -1,5 +1,7 @@
 """The states and operators that every model of emitters and modes offers."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import Any
 

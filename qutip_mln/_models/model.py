@@ -1,5 +1,7 @@
 """The Hamiltonian, states and operators of emitters and modes, as QuTiP objects."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Plots of a scene as a photon source."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,7 +29,7 @@ _MOST_ABSORBERS = 6
 
 def plot_purcell(
     antenna: Antenna, ax: Any = None, *, frequency_unit: str | None = None
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """The total and the radiative rate over the vacuum's, against frequency. Returns ``fig, ax``.
 
     `frequency_unit` is a name from `units`, such as "eV".
@@ -42,7 +44,7 @@ def plot_purcell(
 
 def plot_efficiency(
     antenna: Antenna, ax: Any = None, *, frequency_unit: str | None = None
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """The fractions of the quanta by destination against frequency, stacked. Returns ``fig, ax``."""
     order, fig, ax, frequencies = _spectrum(antenna, ax, frequency_unit)
     parts = {name: part[order] for name, part in antenna.destinations.items() if part.max() > 1e-9}
@@ -57,7 +59,7 @@ def plot_efficiency(
 
 def plot_pattern(
     antenna: Antenna, ax: Any = None, *, frequency: float | None = None, plane: str = "xz"
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """A cut through the radiation pattern, as the fraction per steradian. Returns ``fig, ax``.
 
     A half space that absorbs stays empty.
@@ -97,7 +99,7 @@ def plot_pattern(
 
 def plot_collection(
     antenna: Antenna, ax: Any = None, *, frequency: float | None = None, axis: ArrayLike = (0, 0, 1)
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """`Antenna.collection` and `Antenna.fibre_coupling` against the aperture. Returns ``fig, ax``.
 
     `frequency` is as in `plot_pattern`, and `axis` points to the lens.
@@ -127,7 +129,7 @@ def plot_back_focal_plane(
     frequency: float | None = None,
     polarisation: ArrayLike | None = None,
     pixels: int = 201,
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """The image in the pupil of an aplanatic lens: the fraction per area of k∥/k₀. Returns ``fig, ax``.
 
     Parameters
@@ -180,7 +182,7 @@ def plot_back_focal_plane(
 
 def plot_power_spectrum(
     antenna: Antenna, ax: Any = None, *, frequency: float | None = None, largest: float | None = None
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """`Antenna.power_spectrum` up to the effective index `largest`. Returns ``fig, ax``.
 
     Dotted lines mark the light lines of the half spaces. Lossless guided modes are drawn with a small width.
@@ -218,7 +220,7 @@ def plot_near_field(
     width: float | None = None,
     pixels: int = 120,
     length_unit: str | None = None,
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """``|E|²`` on a square, in relative units, with the outlines and interfaces. Returns ``fig, ax``.
 
     Parameters
@@ -294,7 +296,7 @@ def _widest(single: Antenna, axis: ArrayLike) -> float:
     return float(tilt * background.far_index(along[None], frequencies).item())
 
 
-def _spectrum(antenna: Antenna, ax: Any, frequency_unit: str | None) -> tuple[Array, "Figure", Any, Array]:
+def _spectrum(antenna: Antenna, ax: Any, frequency_unit: str | None) -> tuple[Array, Figure, Any, Array]:
     """The order of rising frequency, labelled axes, and the frequencies on them."""
     scale = unit("frequency", frequency_unit)
     if np.size(_checked(antenna).frequency) < 2:

@@ -1,5 +1,7 @@
 """A cross-section of a scene, so that people can check what they described."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -53,7 +55,7 @@ def plot_scene(
     center: ArrayLike | None = None,
     width: float | None = None,
     length_unit: str | None = None,
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """A cut through a scene, to scale, with one colour for each material. Nothing is solved.
 
     The legend gives each object's place in the list. An emitter is a dot, hollow if it lies off the plane,

@@ -1,5 +1,7 @@
 """Plots of a structure's modes."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,7 +35,7 @@ def plot_spectral_density(
     emitter: int = 0,
     frequency_unit: str | None = None,
     detuning: bool | None = None,
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """One emitter's spectral density over the band, with its boundary- and medium-assisted parts.
 
     Parameters
@@ -84,7 +86,7 @@ def plot_spectral_density(
 
 def plot_mode_profiles(
     profiles: ModeProfiles, ax: Any = None, *, length_unit: str | None = None
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """The size of the fields from `mode_profiles`, each over its largest value.
 
     Parameters

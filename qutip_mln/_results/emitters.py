@@ -1,5 +1,7 @@
 """Everything that follows from the density matrix of the emitters."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from math import prod
 from typing import Any

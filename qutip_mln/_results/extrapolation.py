@@ -3,6 +3,8 @@
 With P(W) = P_∞ + c/W and a narrower band sW, P_∞ = P(W) + (P(W) − P(sW))·s/(1 − s). A second s checks it.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._checks import Array

@@ -1,5 +1,7 @@
 """Plots of the emitted light."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,7 +31,7 @@ def plot_field(
     out_of_band: bool | None = None,
     length_unit: str | None = None,
     time_unit: str | None = None,
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """A space–time map of the light.
 
     Parameters
@@ -81,7 +83,7 @@ def plot_field(
 
 def plot_budget(
     result: Result, ax: Any = None, *, by: str = "family", time_unit: str | None = None
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """Where the quanta are over time, stacked.
 
     Parameters
@@ -129,7 +131,7 @@ def plot_g2(
     *,
     out_of_band: bool | None = None,
     time_unit: str | None = None,
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """`Result.g2` against the delay.
 
     Parameters
@@ -165,7 +167,7 @@ def plot_coincidences(
     ax: Any = None,
     *,
     time_unit: str | None = None,
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """The two-photon map `Result.G2` over both times of detection.
 
     Parameters

@@ -1,5 +1,7 @@
 """How good a single photon is."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,5 +1,7 @@
 """The one result of every method, on both sides of a comparison."""
 
+from __future__ import annotations
+
 import functools
 import time
 from collections.abc import Callable
@@ -40,12 +42,12 @@ _MOST_SAVED_STATES = 64
 
 
 def _or_with_the_field(
-    method: Callable[Concatenate["Result", Arguments], Value],
-) -> Callable[Concatenate["Result", Arguments], Value]:
+    method: Callable[Concatenate[Result, Arguments], Value],
+) -> Callable[Concatenate[Result, Arguments], Value]:
     """A master equation may have been the better way to the populations, where a wave function exists too."""
 
     @functools.wraps(method)
-    def call(self: "Result", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
+    def call(self: Result, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         try:
             return method(self, *args, **kwargs)
         except NoField:
@@ -60,7 +62,7 @@ def _or_with_the_delays_last(method: Callable[Arguments, Value]) -> Callable[Arg
     """The first releases spelt a coherence as ``g2(x1, x2, t, taus)``."""
     present: Any = method
 
-    def earlier(self: "Result", x1: Any, x2: Any, t: float, taus: Any, *, out_of_band: Any = None) -> Value:
+    def earlier(self: Result, x1: Any, x2: Any, t: float, taus: Any, *, out_of_band: Any = None) -> Value:
         return present(self, taus, x1, t=t, other=x2, out_of_band=out_of_band)
 
     @functools.wraps(method)
@@ -143,7 +145,7 @@ class Result(EmitterDynamics, HasErrors):
 
     @cached_property
     @reported("solving for the field")
-    def _with_field(self) -> "Result":
+    def _with_field(self) -> Result:
         assert self._solve_with_field is not None
         started = time.perf_counter()
         return Result(self._solve_with_field(), started)
@@ -367,7 +369,7 @@ class Result(EmitterDynamics, HasErrors):
 
     def plot(
         self, ax: Any = None, *, pair: tuple[int, int] | None = (0, 1), time_unit: str | None = None
-    ) -> tuple["Figure", Any]:
+    ) -> tuple[Figure, Any]:
         """Plot the populations with their error, as `Comparison.plot` does. Returns ``fig, ax``."""
         name = "Lindblad" if self.stats["method"] == "Lindblad" else "non-Markovian"
         return plot_populations(self.times, curves_of(self, pair), None, self.error, name, ax, time_unit)

@@ -1,5 +1,7 @@
 """The steady state of emitters under steady light."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable
 from functools import cached_property
@@ -61,9 +63,7 @@ class SteadyState(Summarised, HasErrors):
 
     _MEASURED = ("populations", "flux", "coherent_flux", "g2", "spectrum")
 
-    def __init__(
-        self, cutoffs: Cutoffs, stats: dict[str, Any], source: "SteadyAnswers | SteadyState"
-    ) -> None:
+    def __init__(self, cutoffs: Cutoffs, stats: dict[str, Any], source: SteadyAnswers | SteadyState) -> None:
         """`source` is what the other side of the comparison comes from."""
         first = cutoffs.first
         self._cutoffs = cutoffs
@@ -81,7 +81,7 @@ class SteadyState(Summarised, HasErrors):
 
     @cached_property
     @reported("finding the Markovian steady state")
-    def markovian(self) -> "SteadyState":
+    def markovian(self) -> SteadyState:
         """The same from the Lindblad equation, with the same laser at the emitters."""
         if isinstance(self._source, SteadyState):
             return self
@@ -93,7 +93,7 @@ class SteadyState(Summarised, HasErrors):
         return SteadyState(OneCutoff(answer), stats, self)
 
     @property
-    def non_markovian(self) -> "SteadyState":
+    def non_markovian(self) -> SteadyState:
         """The answer with memory, which is the one that `steady_state` returns."""
         return self._source if isinstance(self._source, SteadyState) else self
 
@@ -216,7 +216,7 @@ class SteadyLight(Summarised, HasErrors):
             state = kept | {"_cutoffs": OneCutoff(StoredStationary(state))}
         vars(self).update(state)
 
-    def _at(self, answer: Stationary) -> "SteadyLight":
+    def _at(self, answer: Stationary) -> SteadyLight:
         return SteadyLight(OneCutoff(answer), self._port, self._laser)
 
     def _measure(self, name: str, observe: Callable[[Any], Any]) -> float:

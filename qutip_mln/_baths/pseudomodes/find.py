@@ -1,5 +1,7 @@
 """From a structure and its emitters to the fewest damped modes."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor

@@ -1,5 +1,7 @@
 """The fitted modes."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Read either kind of saved modes."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 

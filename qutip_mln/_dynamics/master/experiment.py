@@ -167,6 +167,8 @@ class Experiment:
         margin = max(0.01 * problem.markov_bath.data.widths.min(), 1e-12 * problem.frame)
         if not found and any(np.abs(line - problem.frequencies).min() > margin for line in lines):
             found = [Excursion((problem.frequencies.min(), problem.frequencies.max()), 0.0)]
+        if not lines and self.times is not None:
+            return found
         return [each._replace(band=_hull([*each.band, *lines], margin, covered)) for each in found]
 
     def size(self, modes: int, photons: int) -> Size:

@@ -5,6 +5,8 @@ A ray at the angle θ in a medium of index n crosses the pupil at n·sin θ, and
     a = √(2·cos θ/π)·(n/w)·exp(−n²·sin²θ/w²),    ∫ a² dΩ = 1 but for what the aperture cuts off.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any

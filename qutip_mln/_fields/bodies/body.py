@@ -1,5 +1,7 @@
 """What the solvers ask of any object, and of a round one."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import Any
 

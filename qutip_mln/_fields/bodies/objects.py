@@ -1,5 +1,7 @@
 """Spheres, boxes and cylinders."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

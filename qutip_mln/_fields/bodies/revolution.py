@@ -1,5 +1,7 @@
 """Any body of revolution, from its profile."""
 
+from __future__ import annotations
+
 import reprlib
 from dataclasses import dataclass
 from functools import lru_cache

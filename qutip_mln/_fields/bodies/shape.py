@@ -1,5 +1,7 @@
 """Any solid from Netgen's OpenCascade kernel or from a CAD file."""
 
+from __future__ import annotations
+
 import os
 import reprlib
 import tempfile

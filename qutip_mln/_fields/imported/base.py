@@ -1,5 +1,7 @@
 """What all imported structures share: a rising list of frequencies with arrays along it."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,5 +1,7 @@
 """Structures given by a spectral density or by a Purcell spectrum."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -128,7 +130,7 @@ class SpectralDensityTable(ImportedStructure):
         noise: float = NOISE,
         decimal: str | None = None,
         encoding: str | None = None,
-    ) -> "SpectralDensityTable":
+    ) -> SpectralDensityTable:
         """Read a text table with a frequency axis and a column ``J``, or ``J_0_0``, ``J_0_1``, ...
 
         One triangle of J is enough.
@@ -243,7 +245,7 @@ class PurcellTable(SurroundedTable):
         noise: float = NOISE,
         decimal: str | None = None,
         encoding: str | None = None,
-    ) -> "PurcellTable":
+    ) -> PurcellTable:
         """Read a text table with a frequency axis and a column ``Purcell``, ``Purcell factor`` or ``F``.
 
         Parameters

@@ -1,5 +1,7 @@
 """A structure given by its BA and MA mode fields at the emitters."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -141,7 +143,7 @@ class FieldTable(SurroundedTable):
         convention: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
-    ) -> "FieldTable":
+    ) -> FieldTable:
         """Read a text table with one row for each mode.
 
         The columns are a frequency axis, ``family`` (BA or MA), ``weight``, and the field at each emitter:

@@ -1,5 +1,7 @@
 """A structure given by its Green's function at the emitters."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -219,7 +221,7 @@ class GreenTable(SurroundedTable):
         noise: float = NOISE,
         decimal: str | None = None,
         encoding: str | None = None,
-    ) -> "GreenTable":
+    ) -> GreenTable:
         """Read a text table with a frequency axis and columns ``G``, ``G_0_1``, ``Gzz`` or ``Gxz_0_1``.
 
         Each is complex, as in ``1.2+3.4i``, or a pair ``Re G`` and ``Im G``, or ``Im G`` alone.

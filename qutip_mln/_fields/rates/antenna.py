@@ -1,5 +1,7 @@
 """A scene as a photon source: how fast it emits, and where the light goes."""
 
+from __future__ import annotations
+
 import copy
 import os
 from collections.abc import Callable, Iterable

@@ -1,5 +1,7 @@
 """Decay rates in the Markov limit."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from concurrent.futures import Executor

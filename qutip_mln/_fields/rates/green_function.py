@@ -1,5 +1,7 @@
 """The Green's function between the emitters."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 

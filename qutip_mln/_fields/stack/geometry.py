@@ -1,5 +1,7 @@
 """Layered structures in one dimension."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, fields
 

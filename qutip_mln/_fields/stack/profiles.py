@@ -1,5 +1,7 @@
 """The BA and MA modes of a stack as functions of position."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

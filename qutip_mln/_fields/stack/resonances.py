@@ -1,5 +1,7 @@
 """The complex resonance frequencies of a stack."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ... import _checks
