@@ -66,6 +66,7 @@ def test_saved_runs_still_answer(stored):
     assert_allclose(old.markovian.concurrence(), new.markovian.concurrence(), atol=1e-5)
     one = mln.TavisCummings(modes).evolve("eg", TIMES, extrapolate=True)
     assert_allclose(stored["extrapolation"].concurrence(), one.concurrence(), atol=1e-5)
+    assert "error" in repr(stored["extrapolation"])
     for saved, fresh in ((old.non_markovian, new.non_markovian), (stored["state_vector"], one.finite_band)):
         assert_allclose(saved.populations, fresh.populations, atol=1e-5)
         assert_allclose(saved.concurrence(), fresh.concurrence(), atol=1e-5)

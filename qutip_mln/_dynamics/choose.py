@@ -17,22 +17,21 @@ SOURCE = (master.SOURCE,)
 def solve(problem: Problem, solvers: tuple[Solver, ...]) -> Any:
     """By an accurate method if there is one, and among those by the quickest. One that finds the work past
     its limits leaves it to the next."""
-    offers: list[Offer] = []
-    refusals: list[Exception] = []
+    offers: dict[Solver, Offer] = {}
+    refusals: dict[Solver, Exception] = {}
     for solver in _asked_for(problem.method.name, solvers):
         try:
-            offers.append(solver.offer(problem))
+            offers[solver] = solver.offer(problem)
         except (Unsuited, MemoryError) as refusal:
-            refusals.append(refusal)
-    for offer in sorted(offers, key=_rank):
+            refusals[solver] = refusal
+    for solver in sorted(offers, key=lambda solver: _rank(offers[solver])):
         try:
-            return offer.solve()
+            return offers[solver].solve()
         except MemoryError as refusal:
-            refusals.append(refusal)
-    limits = [refusal for refusal in refusals if isinstance(refusal, MemoryError)]
-    if limits:
-        raise limits[0]
-    raise ValueError(" ".join(dict.fromkeys(map(str, refusals))).strip())
+            refusals[solver] = refusal
+    # A limit says most. Next comes the reason of the master equation, which serves every description.
+    limits = [refusal for refusal in refusals.values() if isinstance(refusal, MemoryError)]
+    raise limits[0] if limits else ValueError(*refusals.get(master.IN_TIME, [*refusals.values()][-1]).args)
 
 
 def _rank(offer: Offer) -> tuple[bool, float]:

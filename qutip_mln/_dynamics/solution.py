@@ -15,8 +15,8 @@ class NoField(ValueError):
     """A solution that knows the light only where it leaves was asked for more."""
 
 
-class Solution(ABC):
-    """Times are those of the user, and frequencies are in the lab frame."""
+class Run(ABC):
+    """One calculation. Times are those of the user, and frequencies are in the lab frame."""
 
     times: Array
     populations: Array
@@ -26,22 +26,6 @@ class Solution(ABC):
     @property
     def is_lit_steadily(self) -> bool:
         return False
-
-    @property
-    @abstractmethod
-    def errors(self) -> dict[str, float]:
-        """The largest errors of a population, by cause."""
-
-    @abstractmethod
-    def stats(self) -> dict[str, Any]:
-        """The "method", the "solver" of the structure, the number of "modes" and the "mesh error"."""
-
-    def uncertain_line(self) -> UncertainLine | None:
-        return None
-
-    @abstractmethod
-    def error_of(self, name: str, observe: Callable[["Solution"], Any]) -> float:
-        """From second calculations, each of which `observe` is given."""
 
     @abstractmethod
     def flux(self, port: PortName) -> Array:
@@ -66,6 +50,26 @@ class Solution(ABC):
             "flux, spectrum, g1, g2 or G2 with a port. The field itself needs two-level emitters with at "
             "most one Pulse, no H, c_ops or Laser, and the non-Markovian side."
         )
+
+
+class Solution(Run):
+    """A run that knows its errors."""
+
+    @property
+    @abstractmethod
+    def errors(self) -> dict[str, float]:
+        """The largest errors of a population, by cause."""
+
+    @abstractmethod
+    def stats(self) -> dict[str, Any]:
+        """The "method", the "solver" of the structure, the number of "modes" and the "mesh error"."""
+
+    def uncertain_line(self) -> UncertainLine | None:
+        return None
+
+    @abstractmethod
+    def error_of(self, name: str, observe: Callable[[Run], Any]) -> float:
+        """From second calculations, each of which `observe` is given."""
 
 
 class Detections(NamedTuple):

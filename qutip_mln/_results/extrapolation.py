@@ -11,7 +11,7 @@ from .._checks import Array
 from .._errors import warn_accuracy
 from .._summary import LabUnits, Summarised
 from .emitters import signed_concurrence
-from .result import Result
+from .result import Result, errors_by_cause
 
 SHARES = (1 / 2, 1 / 3)
 """The widths of the narrower bands. Wider ones amplify the ripple, and narrower ones miss resonances."""
@@ -45,7 +45,7 @@ class Extrapolation(Summarised):
     @property
     def error(self) -> float:
         """The estimated largest error of the populations, from all causes."""
-        errors = self.finite_band.stats["errors"] | {"band": self.populations_error.max()}
+        errors = errors_by_cause(self.finite_band) | {"band": self.populations_error.max()}
         return float(min(sum(errors.values()), 1))
 
     def concurrence(self, j: int = 0, k: int = 1) -> Array:

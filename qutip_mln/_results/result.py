@@ -6,7 +6,7 @@ import functools
 import time
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from .. import _checks
 from .._baths.modes import Modes
 from .._checks import Array
 from .._dynamics.dynamics import Dynamics
-from .._dynamics.solution import Detections, NoField, Solution
+from .._dynamics.solution import Detections, NoField, Run, Solution
 from .._dynamics.wave_function import fields, photons
 from .._dynamics.wave_function.solution import unsolved
 from .._error_of import HasErrors
@@ -175,14 +175,14 @@ class Result(EmitterDynamics, HasErrors):
 
     @_or_with_the_field
     def _measure(self, name: str, observe: Callable[[Any], Any]) -> float:
-        def of_solution(solution: Solution) -> Any:
-            if solution is self._solution and self._solve_with_field is None:
+        def of_run(run: Run) -> Any:
+            if run is self._solution and self._solve_with_field is None:
                 return observe(self)
-            other = Result(solution, 0.0)
+            other = Result(cast(Solution, run), 0.0)  # No observable asks for its errors.
             other._brightest = self._brightest
             return observe(other)
 
-        return self._solution.error_of(name, of_solution)
+        return self._solution.error_of(name, of_run)
 
     def _describe(self, show: LabUnits) -> str:
         return " ".join(filter(None, [super()._describe(show), doubt(self, show)]))
@@ -392,6 +392,11 @@ def plain_arrays(result: EmitterDynamics) -> dict[str, Any]:
     if count_of_states(result) <= _MOST_SAVED_STATES:
         arrays["states"] = np.array([state.full() for state in result.emitter_states])
     return arrays
+
+
+def errors_by_cause(result: Result) -> dict[str, float]:
+    """Also for one that the first release stored, whose `stats` lack them."""
+    return result._errors
 
 
 def doubt(result: EmitterDynamics, show: LabUnits) -> str:

@@ -86,6 +86,7 @@ def test_a_poor_basis_is_still_reciprocal_and_passive():
     assert np.linalg.eigvalsh(green.imag).min() > 0
 
 
+@pytest.mark.fem3d
 def test_a_few_solves_serve_a_band_and_its_narrow_lines_are_found():
     model = String(1e-3)
     sweep = swept(model, (2, 12))
@@ -108,6 +109,7 @@ def test_the_cache_serves_the_same_material_alone(tmp_path):
     assert again.green(np.array([5.0])) == pytest.approx(first.green(np.array([5.0])))
 
 
+@pytest.mark.fem3d
 def test_a_sweep_that_never_settles_is_refused():
     sweep = Sweep(String(0.1), lambda w, *_: np.ones(len(w)), 1e-6, Settings(progress_bar=False))
     with pytest.raises(mln.ConvergenceError, match="not converged after 60 full solves"):

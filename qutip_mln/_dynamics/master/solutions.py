@@ -21,7 +21,7 @@ from ..._models.product_space import keeping_small_rates
 from ..._old_pickles import is_picklable
 from ..dynamics import SCAN, Dynamics
 from ..problem import Problem
-from ..solution import Detections, Solution
+from ..solution import Detections, Run, Solution
 from .cutoffs import Converged, Cutoffs, OneCutoff
 from .error_budget import Measured, goal_of
 from .experiment import Experiment, Size
@@ -29,7 +29,7 @@ from .integration import radians_worth_a_dense_exponential, tolerances
 from .markov_evolution import evolve_markovian, require_room
 from .refinement import MOST_WORK, Question, fit_gain
 from .stepping import step_load
-from .transient import Transient
+from .transient import Transient, statistics
 
 _MOST_STOPS_COMPARED = 40
 
@@ -118,7 +118,7 @@ class MasterSolution(Solution):
     @abstractmethod
     def _solve_again(self, question: InTime) -> Cutoffs: ...
 
-    def _converged(self, name: str, observe: Callable[[Solution], Any]) -> Converged:
+    def _converged(self, name: str, observe: Callable[[Run], Any]) -> Converged:
         scale = 1.0 if name in ("g1", "g2", "populations", "concurrence") else None
         return self._cutoffs.converge(name, observe, scale, least=1 + (name in ("g2", "G2")))
 
@@ -151,7 +151,7 @@ class PseudomodeSolution(MasterSolution):
         self.photons: int = best.system.photons
         self._errors = measured.errors
         self._line = measured.line
-        self._stats = best.stats()
+        self._stats = statistics(best.system)
         self._cutoffs = cutoffs_for(question, best)
 
     @property
@@ -171,7 +171,7 @@ class PseudomodeSolution(MasterSolution):
     def _solve_again(self, question: InTime) -> Cutoffs:
         return cutoffs_for(question, question.on(self.bath, self.photons))
 
-    def error_of(self, name: str, observe: Callable[[Solution], Any]) -> float:
+    def error_of(self, name: str, observe: Callable[[Run], Any]) -> float:
         with quietly():
             shown = observe(self)
             if name == "populations":
@@ -224,7 +224,7 @@ class LindbladSolution(MasterSolution):
         ours = self._ours.stats()
         return {"method": "Lindblad", "solver": ours["solver"], "modes": 0, "mesh error": ours["mesh error"]}
 
-    def error_of(self, name: str, observe: Callable[[Solution], Any]) -> float:
+    def error_of(self, name: str, observe: Callable[[Run], Any]) -> float:
         return self._ours.error_of(name, observe) + np.abs(observe(self) - observe(self._ours)).max()
 
 

@@ -21,7 +21,7 @@ from ..._fields.port import PortName
 from ..._models.open_system import OpenSystem
 from ..._models.product_space import keeping_small_rates
 from ..._progress import track
-from ..solution import Detections, Solution, no_light
+from ..solution import Detections, Run, no_light
 from .equation import Light, applied
 from .experiment import Experiment
 from .integration import error_of_steps, propagate
@@ -56,7 +56,7 @@ class _Detector(NamedTuple):
         return self.whole if time >= self.start else self.early
 
 
-class Transient(Solution):
+class Transient(Run):
     """At one fit and one cutoff. `compared` holds the populations at `compare_at`, which has all `times`."""
 
     def __init__(
@@ -131,16 +131,6 @@ class Transient(Solution):
         """To rising times. Nothing moves before the initial state."""
         every = np.maximum(np.append(since, times), self.times[0])
         return islice(evolve(vector, every, self.experiment.stops, options), 1, None)
-
-    @property
-    def errors(self) -> dict[str, float]:
-        raise NotImplementedError("One run does not know its error.")
-
-    def stats(self) -> dict[str, Any]:
-        return statistics(self.system)
-
-    def error_of(self, name: str, observe: Callable[[Solution], Any]) -> float:
-        raise NotImplementedError("One run does not know its error.")
 
     @property
     def _light_options(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ..._errors import quietly
 from ..._fields.beams.beam import Beam
 from ..._fields.port import PortName
 from ..dynamics import Dynamics
-from ..solution import Detections, Solution
+from ..solution import Detections, Run, Solution
 from . import fields
 from .correlations import Correlation, coincidence_map
 
@@ -58,7 +58,7 @@ class WaveFunction(Solution):
             runs = self.run.second_calculations()
             return [SecondCalculation(WaveFunction(run, self.times), weight) for run, weight in runs]
 
-    def error_of(self, name: str, observe: Callable[[Solution], Any]) -> float:
+    def error_of(self, name: str, observe: Callable[[Run], Any]) -> float:
         values = observe(self)
         is_intensity = name in ("flux", "intensity", "G2")
         relative = self.run.unmeasured_error + (self.run.misses_wavefronts and is_intensity)

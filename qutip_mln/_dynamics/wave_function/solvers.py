@@ -49,8 +49,6 @@ def _require_a_wave_function(problem: Problem) -> None:
         raise Unsuited(
             f"method={problem.method.name!r} follows the wave function of a few quanta, but {reason}. Use "
             "'auto'."
-            if problem.method.name != "auto"
-            else ""
         )
     problem.method.require_no_idle_options()
 
