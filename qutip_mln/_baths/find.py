@@ -38,6 +38,8 @@ from .modes import Modes, modes_of
 from .origin import Origin
 from .validity import SHARES, Validity
 
+_LONG_CHAIN = 30
+"""Emitters. To try a band takes seconds for 13, and grows as their square."""
 _WORTH_A_RIVAL = 5e-3
 """Past this error with no band, a finite band is tried too."""
 
@@ -170,7 +172,8 @@ def _band_may_do_better(origin: Origin, windows: Windows, hull: Band) -> bool:
     confined = support(origin.require_structure("A band needs")) != validity.band
     if not windows.error > (validity.goal() if confined else _WORTH_A_RIVAL):
         return False
-    if isinstance(windows.items[0], ChainWindow) and windows.ripples_dominate:
+    is_long_chain = isinstance(windows.items[0], ChainWindow) and len(origin.emitters) >= _LONG_CHAIN
+    if is_long_chain and windows.ripples_dominate:
         return False  # A band would have to follow the same echoes, for all pairs of emitters.
     if not confined:
         # A band errs by about the rate over its width, and takes a quarter of its radians as modes.
