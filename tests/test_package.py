@@ -56,7 +56,7 @@ def test_qutip_lists_us_and_we_ship_types(capsys):
 def public_callables():
     for value in [getattr(mln, name) for name in mln.__all__] + list(vars(mln.units).values()):
         if getattr(value, "__module__", "").startswith("qutip_mln") and callable(value):
-            members = inspect.getmembers(value, inspect.isroutine) if inspect.isclass(value) else []
+            members = inspect.getmembers(value, callable) if inspect.isclass(value) else []
             yield from (member for name, member in members if not name.startswith("_"))
             yield value
 

@@ -215,3 +215,17 @@ def test_a_source_takes_qutip_s_forms_of_c_ops_and_needs_a_normalised_state(free
         model.photon_source("left", qutip.basis(2, 0) + qutip.basis(2, 1), times)
     with pytest.raises(ValueError, match="finite"):
         mln.compare(mln.Stack(), [ATOM], "g", times, H=np.nan * qutip.sigmax())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_may_pass_time_zero_between_any_two_times(seed):
+    """One rounded step past its aim would crash QuTiP's integrator."""
+    times = np.sort(np.random.default_rng(seed).normal(size=6) * 10.0 ** np.arange(-5, 1))
+    times = np.concatenate([[-3.1], times.clip(-3, 3), [3.3]])
+    runs = [
+        mln.compare(
+            mln.Stack(), [ATOM], "g", times + shift, H=[qutip.sigmax(), lambda t, s=shift: np.cos(t - s)]
+        )
+        for shift in (0, 10)
+    ]
+    assert_allclose(*(run.non_markovian.populations for run in runs), atol=1e-6)

@@ -81,6 +81,10 @@ def propagate_half(
 def _by_steps(
     generator: qutip.QobjEvo, vector: Array, times: Array, stops: Array, options: dict[str, Any]
 ) -> Iterator[Array]:
+    # QuTiP crashes if rounding takes a step past its aim. On even binary fractions, and from zero, none does.
+    grid = 2 * np.spacing(np.abs(times).max())
+    times = grid * np.rint(times / grid)
+    stops = grid * np.rint(np.append(stops, 0).clip(times[0], times[-1]) / grid)
     every = np.union1d(times, stops[(stops > times[0]) & (stops < times[-1])])
     defaults: dict[str, Any] = {"interpolate": generator.isconstant}
     if not generator.isconstant and len(every) > 1:

@@ -173,10 +173,12 @@ class Refinement:
         """The error of the last fit, if a better one is cheap enough to show it."""
         fit = self._fits[-1]
         work = self._question.work(fit, self._photons, fit.modes + MORE_MODES)
-        if fit.data.error < _EXACT * self._goal or work > _CHEAP_WORK:
+        # Several quanta reach frequencies that one does not, where a fit may have put a mode for its slope.
+        affordable = MOST_WORK if self._least_gain > 1 and fit.modes else _CHEAP_WORK
+        if fit.data.error < _EXACT * self._goal or work > affordable:
             return 0.0
         better = finer_from(self._search, fit)
-        if better is None or self._work(better.answer, self._photons) > _USUAL_WORK:
+        if better is None or self._work(better.answer, self._photons) > max(affordable, _USUAL_WORK):
             return 0.0
         answer = self._run(len(self._fits) - 1, self._photons)
         return better.weight * change(answer, self._question.on(better.answer, self._photons))
