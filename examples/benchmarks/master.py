@@ -72,12 +72,11 @@ if __name__ == "__main__":
     with_peer = "alone" not in sys.argv
     cases = [
         ("240 states, 3 modes and 7 photons: steady g2 and spectrum", steady_light, g2_by_qutip, (3, 7)),
-        ("240 states, 14 modes and 2 photons", steady_light, None, (14, 2)),
         ("ten inverted emitters, 101 times to t = 5", inverted, inverted_by_qutip, ()),
     ]
     for title, task, peer, arguments in cases:
         heading(f"{title} (error: against ours)")
         ours = measure(task, *arguments)
         report("qutip-mln", ours, ours.value)
-        if peer and with_peer:
+        if with_peer:
             report("mesolve", measure(peer, *arguments), ours.value, ours)

@@ -20,6 +20,8 @@ _CLOSED = 1e-13
 VECTORS = 40
 """In one step in time. More make longer steps, and cost their square to keep orthogonal."""
 _TRIAL_STEPS = 300
+_BETWEEN_TRIALS = 5
+"""Vectors. A trial costs as much as a few products."""
 
 
 class Subspace(NamedTuple):
@@ -59,12 +61,17 @@ def krylov_action(
 ) -> Iterator[Array]:
     """exp(A·t)·vector at each of the rising times, which are not negative, to `tolerance` in its norm."""
     rate = tolerance / (times[-1] or 1.0)
+    step = 0.0
     while len(times):
         length = np.linalg.norm(vector)
         if not length or not times[-1]:
             yield from (vector for _ in times)
             return
-        *_, subspace = arnoldi(apply, vector, VECTORS, passes=1)
+        for subspace in arnoldi(apply, vector, VECTORS, passes=1):
+            # The last step may need fewer vectors.
+            may_end = step > times[-1] / 2 and not len(subspace.matrix) % _BETWEEN_TRIALS
+            if may_end and _longest_step(subspace, times[-1], rate / length) == times[-1]:
+                break
         step = _longest_step(subspace, times[-1], rate / length)
         reached = int(np.searchsorted(times, step, "right"))
         first = length * np.eye(len(subspace.matrix), 1)
@@ -99,12 +106,18 @@ def gmres(
     length = np.linalg.norm(vector)
     if not length:
         return vector
+    directions = []
+
+    def preconditioned(residual: Array) -> Array:
+        directions.append(precondition(residual))
+        return apply(directions[-1])
+
     # The least residual is 1/|p|, for the vector p with p₀ = 1 that is orthogonal to the range of [H; h].
     normal = np.ones(1, complex)
-    for basis, matrix, rest in arnoldi(lambda x: apply(precondition(x)), vector, most):
+    for _, matrix, rest in arnoldi(preconditioned, vector, most):
         normal = np.append(normal, -normal @ matrix[:, -1] / (rest or 1))
         if not rest or tolerance * np.linalg.norm(normal) >= 1:
             extended = np.vstack([matrix, rest * np.eye(1, len(matrix), len(matrix) - 1)])
             weights = np.linalg.lstsq(extended, np.eye(len(extended))[0])[0]
-            return length * precondition(weights @ basis)
+            return length * (weights @ np.array(directions))
     raise ConvergenceError(f"A linear equation was not solved in {most} iterations.")

@@ -30,8 +30,10 @@ _Observe = Callable[[Stationary], Any]
 def _converged(cutoffs: Cutoffs, name: str, observe: _Observe) -> Converged:
     if name == "g2":
         return cutoffs.converge(name, observe, scale=1.0, least=2)
-    observe(cutoffs.first)
-    rounding = cutoffs.first.rounding * name.endswith("flux")
+    rounding = 0.0
+    if name.endswith("flux"):
+        observe(cutoffs.first)
+        rounding = cutoffs.first.rounding
     return cutoffs.converge(f"the {name}", observe, rounding=rounding)
 
 
@@ -39,8 +41,10 @@ def _error(cutoffs: Cutoffs, name: str, observe: _Observe, shown: Any) -> float:
     with quietly():
         found = _converged(cutoffs, name, observe)
         # A flux has two factors of the field, and g2 has four.
-        misfit = (4 if name == "g2" else 2) * cutoffs.first.misfit * np.abs(shown).max()
-        return cutoffs.error(found, observe) + misfit + np.abs(shown - found.best).max()
+        relative = (4 if name == "g2" else 2) * cutoffs.first.misfit + cutoffs.first.density.error
+        return (
+            cutoffs.error(found, observe) + relative * np.abs(shown).max() + np.abs(shown - found.best).max()
+        )
 
 
 class SteadyState(Summarised, HasErrors):

@@ -32,6 +32,10 @@ from .stepping import step_load
 from .transient import Transient, statistics
 
 _MOST_STOPS_COMPARED = 40
+_LARGE = 5e6
+"""Entries of a generator that takes seconds."""
+_LOOSER = 30
+"""For such a one. The error of its steps is then 3% of the goal, and is reported."""
 
 
 class InTime(Question):
@@ -50,6 +54,9 @@ class InTime(Question):
         """A model is not worth solving far more closely than it was fitted."""
         options = tolerances(max(self.goal, system.bath.data.error)) | self.experiment.problem.method.options
         options.pop("max_step", None)
+        size = self.experiment.size(system.bath.modes, system.photons)
+        if size.entries > _LARGE and "atol" not in self.experiment.problem.method.options:
+            options["atol"] *= _LOOSER
         return Transient(self.experiment, system, self.times, options)
 
     def _work(self, size: Size, speed: float) -> float:

@@ -33,6 +33,8 @@ _DARK = 1e-13
 """A flux over the sum of the terms that cancel in it."""
 _ERROR = 1e-6
 """Of a spectrum or of g2, over its largest value."""
+_ITERATED_ERROR = 1e-5
+"""The same where each solve is an iteration, whose own errors blur the sixth digit."""
 _MOST_VECTORS = 640
 _BETWEEN_CHECKS = 4
 """Vectors. One or two may happen to change nothing."""
@@ -60,6 +62,11 @@ class SteadyDensity:
             liouvillian / self._unit, None if effective is None else effective / self._unit
         )
         self.rho = self._solve()
+
+    @property
+    def error(self) -> float:
+        """Of a spectrum or of g2, over its largest value."""
+        return _ITERATED_ERROR if self._resolvent.iterates else _ERROR
 
     def _solve(self) -> Array:
         resolvent = self._resolvent
@@ -137,7 +144,7 @@ class SteadyDensity:
             return np.full(len(function(-np.eye(1))), offset)
         previous = np.inf
         # Under a weak laser, the elements that count are smaller than the vector by the excitation.
-        tightest = tolerance = max(_ERROR * min(1 - self.rho[0, 0].real, 0.1), _TIGHTEST)
+        tightest = tolerance = max(self.error * min(1 - self.rho[0, 0].real, 0.1), _TIGHTEST)
 
         def solve(vector: Array) -> Array:
             return self._resolvent.solve(vector, tolerance, shift)
@@ -150,7 +157,7 @@ class SteadyDensity:
                 weights = function(shift * np.eye(count) - np.linalg.inv(inverse))
                 values = offset + length * (weights @ (basis @ row)).real
                 change = np.abs(values - previous).max() / (np.abs(values).max() + 1e-300)
-            if not rest or change <= _ERROR:
+            if not rest or change <= self.error:
                 return values
             # Later vectors add ever less, and need ever fewer digits.
             if change < 1:
